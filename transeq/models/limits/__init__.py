@@ -1,0 +1,1 @@
+"""Side constraints, written once for all three models."""

@@ -1,0 +1,87 @@
+"""The tables of a traffic model."""
+
+from transeq.tables.columns import LINK_COLUMNS, Column, Layout
+
+DELAY_CURVES = ("bpr", "conical", "akcelik", "kleinrock")
+
+LINKS = Layout(
+    "links",
+    (
+        *LINK_COLUMNS,
+        Column(
+            "free_flow_time",
+            "number",
+            "The time on an empty link; `inf` closes the link.",
+            required=True,
+            sign="non-negative",
+            infinite=True,
+            unit="time",
+            synonyms=("fft", "fftt", "t0", "free_flow_travel_time", "travel_time"),
+        ),
+        Column(
+            "capacity",
+            "number",
+            "Shapes the delay curve, and is no hard limit. Blank: the time is constant.",
+            sign="non-negative",
+            infinite=True,
+            unit="flow",
+            synonyms=("cap",),
+        ),
+        Column("delay", "text", "The link's delay curve; blank for that of `[assignment]`.", choices=DELAY_CURVES),
+        Column(
+            "alpha",
+            "number",
+            "BPR: the factor (0.15). Conical: the steepness (4). Akcelik: the delay parameter J (0.1).",
+            sign="non-negative",
+        ),
+        Column("beta", "number", "BPR: the power.", default=4.0, sign="non-negative", synonyms=("power",)),
+        Column("length", "number", "The link's length.", default=0.0, sign="non-negative", synonyms=("distance",)),
+        Column("toll", "number", "Money for each vehicle; negative for a subsidy.", default=0.0, unit="money"),
+        Column("preload", "number", "Fixed flow that adds to delay.", default=0.0, sign="non-negative", unit="flow"),
+    ),
+)
+
+DEMAND = Layout(
+    "demand",
+    (
+        Column("origin", "id", "The zone where the trips start.", required=True, synonyms=("from", "o", "orig")),
+        Column("destination", "id", "The zone where they end.", required=True, synonyms=("to", "d", "dest")),
+        Column(
+            "trips",
+            "number",
+            "Vehicles in the period. Repeated pairs add up.",
+            required=True,
+            sign="non-negative",
+            unit="flow",
+            synonyms=("demand", "volume", "flow"),
+        ),
+        Column(
+            "reference_price",
+            "number",
+            "Elastic demand: the price at which `trips` travel. Blank: the pair's cost on the empty network.",
+            sign="positive",
+            unit="time",
+        ),
+        Column("elasticity", "number", "Elastic demand: the pair's own elasticity, zero or negative."),
+    ),
+    matrix=("origin", "destination", "trips"),
+)
+
+TURNS = Layout(
+    "turns",
+    (
+        Column("from_link", "id", "The link that the turn leaves.", required=True),
+        Column("to_link", "id", "The link that it enters.", required=True),
+        Column("penalty", "number", "The time that the turn takes.", default=0.0, sign="non-negative", unit="time"),
+        Column("banned", "flag", "True: no route makes this turn.", default=False),
+    ),
+)
+
+INTERACTIONS = Layout(
+    "interactions",
+    (
+        Column("link_id", "id", "The link that is slowed.", required=True, synonyms=("link",)),
+        Column("other_link", "id", "The link whose flow slows it.", required=True),
+        Column("weight", "number", "The share of that flow that loads it.", required=True, sign="non-negative"),
+    ),
+)

@@ -1,0 +1,1 @@
+"""Checked tables: what every reader gives and every model takes."""

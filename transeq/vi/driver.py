@@ -1,0 +1,92 @@
+"""The one loop: it owns the limits, the progress reports, interruption and the best point so far."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Generic, Literal, NamedTuple, TypeVar
+
+from transeq.vi.residuals import Residuals
+
+T = TypeVar("T")
+Ending = Literal["solved", "iterations", "time", "stalled", "interrupted"]
+
+ADVICE: dict[Ending, str] = {
+    "solved": "All residuals are within the tolerance.",
+    "iterations": "The iteration limit was reached: raise max_iterations, or loosen the tolerance.",
+    "time": "The time limit was reached: raise time_limit, or loosen the tolerance.",
+    "stalled": "The residuals stopped falling: loosen the tolerance, or look for extreme values in the input.",
+    "interrupted": "The run was interrupted.",
+}
+
+
+class Record(NamedTuple):
+    """One row of the convergence history."""
+
+    iteration: int
+    seconds: float
+    gap: float
+    violation: float
+    complementarity: float
+
+
+# Takes each iteration's record, and a sentence when something slow begins, such as compiling.
+Progress = Callable[[Record | str], None]
+
+
+@dataclass(frozen=True)
+class Stop:
+    """When to stop. `patience` is how many iterations may pass without a better point."""
+
+    tolerance: float
+    max_iterations: int
+    time_limit: float | None = None
+    patience: int | None = None
+
+
+@dataclass(frozen=True)
+class Run(Generic[T]):
+    """The best step of a run, and how the run ended."""
+
+    best: T
+    residuals: Residuals
+    ending: Ending
+    history: list[Record]
+
+
+def drive(steps: Iterable[tuple[T, Residuals]], stop: Stop, progress: Progress | None = None) -> Run[T]:
+    """Take steps until one is good enough or a limit is reached. Steps that run out have stalled.
+
+    The first step is the start, iteration 0. A step must not change once it is yielded, since it may be the best.
+    """
+    began = time.perf_counter()
+    history: list[Record] = []
+    best: tuple[T, Residuals, int] | None = None
+    ending: Ending | None = None
+    try:
+        for iteration, (step, residuals) in enumerate(steps):
+            if best is None or residuals.worst < best[1].worst:
+                best = step, residuals, iteration
+            history.append(Record(iteration, time.perf_counter() - began, *residuals))
+            if progress:
+                progress(history[-1])
+            if ending := _ending(stop, history[-1], residuals, iteration - best[2]):
+                break
+    except KeyboardInterrupt:
+        if best is None:
+            raise
+        ending = "interrupted"
+    if best is None:
+        raise RuntimeError("a method must yield its start")
+    return Run(best[0], best[1], ending or "stalled", history)
+
+
+def _ending(stop: Stop, record: Record, residuals: Residuals, since_best: int) -> Ending | None:
+    if residuals.worst <= stop.tolerance:
+        return "solved"
+    if record.iteration >= stop.max_iterations:
+        return "iterations"
+    if stop.time_limit is not None and record.seconds >= stop.time_limit:
+        return "time"
+    if stop.patience is not None and since_best >= stop.patience:
+        return "stalled"
+    return None
