@@ -1,0 +1,65 @@
+"""Everything that is known of one run. The writers and the maps all start from this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+MAIN_TABLES = ("flows", "prices", "constraints", "convergence")
+
+
+class Units(NamedTuple):
+    """The scenario's own labels for amounts. They are never guessed, so any may be blank."""
+
+    flow: str = ""
+    cost: str = ""
+    money: str = ""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Answer:
+    """A run's tables, with the network and the settings that they came from."""
+
+    summary: dict[str, Any]
+    flows: pd.DataFrame
+    prices: pd.DataFrame
+    constraints: pd.DataFrame
+    convergence: pd.DataFrame
+    links: pd.DataFrame
+    nodes: pd.DataFrame
+    crs: str | None = None
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    matrices: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    state: Mapping[str, np.ndarray[Any, Any]] = field(default_factory=dict)
+    scenario: Mapping[str, Any] = field(default_factory=dict)
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def status(self) -> str:
+        """`solved`, `not-converged` or `infeasible`."""
+        return str(self.summary["status"])
+
+
+def setting(answer: Answer, section: str, key: str, default: Any = None) -> Any:
+    value = (answer.scenario.get(section) or {}).get(key)
+    return default if value is None else value
+
+
+def units_of(answer: Answer) -> Units:
+    given = setting(answer, "output", "units", {})
+    return Units(*(given.get(name) or "" for name in Units._fields))
+
+
+def is_traffic(answer: Answer) -> bool:
+    return answer.summary.get("model") == "traffic"
+
+
+def binding(answer: Answer) -> pd.DataFrame:
+    """The rows of `constraints` that bind, the dearest first."""
+    rows = answer.constraints
+    if rows.empty:
+        return rows
+    return rows[rows["status"] == "binding"].sort_values("multiplier", ascending=False, kind="stable")

@@ -1,0 +1,103 @@
+"""The files that programs read: the network as Arrow, matrices as OMX, and a warm start's arrays. None has a pickle."""
+
+import io
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from transeq.report.csv_files import as_arrow, column_kinds
+
+STATE_VERSION = 1
+_VERSION_KEY = "transeq_state_version"
+
+Arrays = Mapping[str, np.ndarray[Any, Any]]
+
+
+def write_arrow(frame: pd.DataFrame, path: Path) -> None:
+    frame = frame.rename(columns=str)
+    columns = {name: as_arrow(frame[name], kind) for name, kind in column_kinds(frame).items() if name != "geometry"}
+    if "geometry" in frame:
+        import shapely
+
+        columns["geometry"] = pa.array(shapely.to_wkb(shapes_of(frame)), pa.large_binary())
+    table = pa.table(columns)
+    with path.open("wb") as file, pa.ipc.new_file(file, table.schema) as writer:
+        writer.write_table(table)
+
+
+def read_arrow(path: Path) -> pd.DataFrame:
+    frame = pd.DataFrame(pa.ipc.open_file(path.read_bytes()).read_pandas())
+    if "geometry" in frame:
+        import shapely
+
+        frame["geometry"] = shapely.from_wkb(shapes_of(frame), on_invalid="ignore")
+    return frame
+
+
+def shapes_of(frame: pd.DataFrame) -> np.ndarray[Any, Any]:
+    """The `geometry` column as shapely takes it, with None for a blank."""
+    if "geometry" not in frame:
+        return np.full(len(frame), None)
+    return np.where(frame["geometry"].notna(), frame["geometry"].to_numpy(object), np.array(None))
+
+
+def write_state(state: Arrays, path: Path) -> None:
+    np.savez(path, allow_pickle=False, **state, **{_VERSION_KEY: np.array(STATE_VERSION)})
+
+
+def read_state(path: Path) -> Arrays:
+    """The saved arrays; none if the file is missing, damaged or of another version, since a cold start will do."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
+                return {}  # Ours is never compressed, so it cannot unpack to more than its size.
+            state = {
+                name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
+                for name in archive.namelist()
+            }
+    except (OSError, ValueError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile):
+        return {}
+    return state if np.array_equal(state.pop(_VERSION_KEY, []), STATE_VERSION) else {}
+
+
+def write_omx(matrices: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """Open Matrix 0.2. The matrices share their zones, which are in the lookup `zone`."""
+    import h5py
+
+    first = next(iter(matrices.values()))
+    content = io.BytesIO()
+    with h5py.File(content, "w") as file:
+        file.attrs["OMX_VERSION"] = np.bytes_("0.2")
+        file.attrs["OMX_CREATED_WITH"] = np.bytes_("transeq")
+        file.attrs["SHAPE"] = np.array(first.shape, np.int32)
+        file.create_group("lookup")["zone"] = _zone_labels(first.index)
+        for name, matrix in matrices.items():
+            values = matrix.reindex(index=first.index, columns=first.columns).to_numpy(float)
+            # A slash would open a group, and OMX readers list only matrices that are stored in chunks.
+            key = name.replace("%", "%25").replace("/", "%2F")
+            file.create_dataset(f"data/{key}", data=values, chunks=True, compression="gzip", compression_opts=1)
+    path.write_bytes(content.getbuffer())
+
+
+def read_omx(path: Path) -> dict[str, pd.DataFrame]:
+    from urllib.parse import unquote
+
+    import h5py
+
+    with h5py.File(path) as file:
+        labels = file["lookup/zone"][:]
+        zones = pd.Index(np.char.decode(labels) if labels.dtype.kind == "S" else labels.astype(str))
+        return {unquote(key): pd.DataFrame(data[:], zones, zones) for key, data in file["data"].items()}
+
+
+def _zone_labels(zones: pd.Index) -> np.ndarray[Any, Any]:
+    """Whole numbers, as most planning software needs, unless that would change an id."""
+    labels = zones.astype("str")
+    if labels.str.fullmatch(r"0|-?[1-9][0-9]{0,8}").all():
+        return labels.to_numpy(object).astype(np.int32)
+    return np.array([label.encode() for label in labels])

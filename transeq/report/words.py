@@ -1,0 +1,163 @@
+"""A run's answer in plain sentences, for the terminal, the notebook and the report alike."""
+
+import math
+import re
+from typing import Any
+
+import pandas as pd
+
+from transeq.report.answer import Answer, binding, is_traffic, setting, units_of
+
+MODELS = {"traffic": "Traffic assignment", "transportation": "Transportation", "spatial-price": "Spatial prices"}
+VERDICTS = {"solved": "Solved", "not-converged": "Not converged", "infeasible": "Infeasible"}
+# Control characters can redraw a terminal, and direction marks can reorder a line.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: object) -> str:
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def amount(value: Any, unit: str = "", signed: bool = False) -> str:
+    """A number as a person would write it: four figures, or every digit before the point."""
+    if pd.isna(value):
+        return ""
+    size, sign = abs(value), "+" if signed and value else ""
+    if size == 0:
+        text = "0"
+    elif not 1e-4 <= size < 1e15:
+        text = f"{value:{sign}.3g}"
+    else:
+        text = f"{value:{sign},.{max(0, 3 - math.floor(math.log10(size)))}f}"
+        text = text.rstrip("0").rstrip(".") if "." in text else text
+    return f"{text} {unit}".rstrip()
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: list[str], most: int = 8) -> str:
+    shown = names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def labelled(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def title(answer: Answer) -> str:
+    return str(answer.summary.get("title") or MODELS.get(answer.summary.get("model", ""), "Results"))
+
+
+def verdict(answer: Answer) -> str:
+    """What follows the word in `VERDICTS`: how the run ended, and how far its figures can be trusted."""
+    summary = answer.summary
+    if answer.status == "infeasible":
+        return "No flow can meet the demand within the limits."
+    effort = f"{counted(summary['iterations'], 'iteration')} of {summary['method']}"
+    errors = ", ".join(f"{name} {_residual(summary[name])}" for name in ("gap", "violation", "complementarity"))
+    if answer.status == "solved":
+        return f"It took {effort} and {amount(round(summary['seconds']['solve'], 2), 's')}: {errors}."
+    return f"{summary['reason']} These figures are the best of {effort}, and are not an equilibrium: {errors}."
+
+
+def account(answer: Answer) -> list[str]:
+    """The totals and the state of the limits; or, where there is no answer, why not."""
+    if answer.status == "infeasible":
+        return _why_infeasible(answer)
+    totals = _traffic_totals(answer) if is_traffic(answer) else _freight_totals(answer)
+    return [*totals, *_limits_in_all(answer)]
+
+
+def limit_sentence(answer: Answer, row: "pd.Series[Any]") -> str:
+    """What one binding limit does, and what it is worth."""
+    cost = units_of(answer).cost
+    held = f"{row['name']} is held {'up ' if _is_floor(row) else ''}to {amount(row['bound'])}"
+    if row.get("excess", 0) > 0:
+        held = f"{row['name']} misses its soft limit of {amount(row['bound'])} by {amount(row['excess'])}"
+    if not is_traffic(answer):
+        worth = "costs" if _is_floor(row) else "earns a rent of"
+        return f"{held}, and {worth} {amount(row['multiplier'], cost)} for each unit."
+    if _is_floor(row):
+        return f"{held}, which takes a subsidy worth {amount(row['multiplier'], cost)} for each unit."
+    if pd.notna(row.get("toll", math.nan)) and pd.isna(row.get("queue", math.nan)):
+        money = units_of(answer).money
+        return f"{held} by a toll of {amount(row['toll'], money)}, which raises {amount(row['revenue'], money)}."
+    return f"{held} by a queue, or a toll, worth {amount(row['multiplier'], cost)} for each unit."
+
+
+def multiplier_meaning(answer: Answer) -> str:
+    if is_traffic(answer):
+        return "A multiplier is the queue or toll that enforces a limit, for each unit that the limit counts."
+    return "A multiplier is a limit's rent: what one more unit of room would be worth."
+
+
+def loosening(answer: Answer) -> pd.DataFrame:
+    """The least loosening that makes an infeasible run feasible, the largest step first."""
+    rows = answer.tables.get("loosening", pd.DataFrame(columns=["name", "bound", "loosen_by"]))
+    return rows.sort_values("loosen_by", ascending=False, kind="stable")
+
+
+def _residual(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:.1e}" if value else "0"
+
+
+def _is_floor(row: "pd.Series[Any]") -> bool:
+    return row["sense"] in (">=", "min")
+
+
+def _traffic_totals(answer: Answer) -> list[str]:
+    summary, cost = answer.summary, units_of(answer).cost
+    trips, total = summary["trips"], summary["total_cost"]
+    each = f", or {amount(total / trips['assigned'], cost)} a trip" if trips["assigned"] and total is not None else ""
+    sentences = [f"{amount(trips['assigned'])} trips travel at a total cost of {amount(total, cost)}{each}."]
+    others = [f"{amount(n)} are {kind}" for kind, n in trips.items() if kind not in ("read", "assigned") and n]
+    if others:
+        sentences.append(f"Of {amount(trips['read'])} trips read, {listed(others).replace('_', ' ')}.")
+    if summary.get("price_of_anarchy"):
+        sentences.append(f"Selfish routing costs {amount(summary['price_of_anarchy'])} times the system optimum.")
+    elif setting(answer, "assignment", "principle") == "system-optimum":
+        sentences.append("This is the system optimum: the least total cost, not each traveller's own choice.")
+    return sentences
+
+
+def _freight_totals(answer: Answer) -> list[str]:
+    summary, units = answer.summary, units_of(answer)
+    used = f"{int((answer.flows['flow'] > 0).sum()):,} of {len(answer.flows):,}"
+    lanes = "pairs of link and commodity" if "commodity" in answer.flows else "links"
+    delivered = amount(answer.prices["demand"].sum(), units.flow or "units")
+    sentences = [
+        f"{delivered} are delivered over {used} {lanes}, at a transport cost of {amount(summary['total_cost'], units.cost)}."
+    ]
+    if summary.get("welfare") is not None:
+        sentences.append(f"Welfare is {amount(summary['welfare'], units.cost)}.")
+    return sentences
+
+
+def _limits_in_all(answer: Answer) -> list[str]:
+    total, tight = len(answer.constraints), len(binding(answer))
+    if not total:
+        return []
+    if total == 1:
+        return ["The one limit binds." if tight else "The one limit does not bind."]
+    return [f"{f'{tight:,}' if tight else 'None'} of the {total:,} limits bind{'s' if tight <= 1 else ''}."]
+
+
+def _why_infeasible(answer: Answer) -> list[str]:
+    shortfall, conflict = answer.summary.get("shortfall"), list(answer.summary.get("conflict") or [])
+    unit = "trips" if is_traffic(answer) else units_of(answer).flow or "units of demand"
+    sentences = [
+        "Serving less demand would not help."
+        if shortfall is None
+        else f"At least {amount(shortfall, unit)} must go unserved."
+    ]
+    if conflict:
+        blame = "This limit cannot be met" if len(conflict) == 1 else f"These {len(conflict):,} limits conflict"
+        sentences.append(f"{blame}: {listed(conflict)}.")
+    if steps := len(loosening(answer)):
+        sentences.append(f"The least loosening that makes it feasible changes {counted(steps, 'limit')}.")
+        sentences.append("A constraint can also be made soft, with `penalty`.")
+    elif answer.summary.get("reason"):
+        sentences.append(answer.summary["reason"])
+    return sentences
