@@ -8,7 +8,7 @@ from typing import Generic, Literal, NamedTuple, TypeVar
 from transeq.vi.residuals import Residuals
 
 T = TypeVar("T")
-Ending = Literal["solved", "iterations", "time", "stalled", "interrupted"]
+Ending = Literal["solved", "iterations", "time", "stalled", "interrupted", "failed"]
 
 ADVICE: dict[Ending, str] = {
     "solved": "All residuals are within the tolerance.",
@@ -16,7 +16,12 @@ ADVICE: dict[Ending, str] = {
     "time": "The time limit was reached: raise time_limit, or loosen the tolerance.",
     "stalled": "The residuals stopped falling: loosen the tolerance, or look for extreme values in the input.",
     "interrupted": "The run was interrupted.",
+    "failed": "The cost function failed, or does not suit the method.",
 }
+
+
+class Failure(ValueError):
+    """A run cannot go on, because f failed or does not suit the method. The driver keeps the last good step."""
 
 
 class Record(NamedTuple):
@@ -45,18 +50,27 @@ class Stop:
 
 @dataclass(frozen=True)
 class Run(Generic[T]):
-    """The best step of a run, and how the run ended."""
+    """The best step of a run, or its last good one after a `failure`, and how the run ended."""
 
     best: T
     residuals: Residuals
     ending: Ending
     history: list[Record]
+    failure: Failure | None = None
+
+    @property
+    def message(self) -> str:
+        """Why the run ended, and what to try next."""
+        if self.failure is None:
+            return ADVICE[self.ending]
+        return f"Stopped in iteration {len(self.history)}, keeping the last good point: {self.failure}."
 
 
 def drive(steps: Iterable[tuple[T, Residuals]], stop: Stop, progress: Progress | None = None) -> Run[T]:
     """Take steps until one is good enough or a limit is reached. Steps that run out have stalled.
 
     The first step is the start, iteration 0. A step must not change once it is yielded, since it may be the best.
+    An interruption or a `Failure` before the first step is raised, as there is nothing to keep.
     """
     began = time.perf_counter()
     history: list[Record] = []
@@ -75,6 +89,10 @@ def drive(steps: Iterable[tuple[T, Residuals]], stop: Stop, progress: Progress |
         if best is None:
             raise
         ending = "interrupted"
+    except Failure as failure:
+        if best is None:
+            raise
+        return Run(step, residuals, "failed", history, failure)
     if best is None:
         raise RuntimeError("a method must yield its start")
     return Run(best[0], best[1], ending or "stalled", history)

@@ -1,7 +1,8 @@
-"""The variational inequality VI(f, S), with S = {Ax = b, Cx <= d, lower <= x <= upper}."""
+"""The variational inequality VI(f, S), with S = {Ax = b, Cx <= d, x in X} and X a box or another simple set."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,10 +16,11 @@ Matrix: TypeAlias = Any  # anything two-dimensional that scipy.sparse.csr_array 
 
 @dataclass(frozen=True)
 class Factored:
-    """The Jacobian D^T diag(slopes) D, left as factors because their product would be far denser."""
+    """The Jacobian diag(diagonal) + D^T diag(slopes) D, left as factors because their product is far denser."""
 
     D: sparse.csr_array
     slopes: Floats
+    diagonal: Floats
 
 
 class Point(NamedTuple):
@@ -29,16 +31,21 @@ class Point(NamedTuple):
     z: Floats
 
 
+# A method yields each new point with the value of f there.
+Steps: TypeAlias = Iterator[tuple[Point, Floats]]
+
+
 class Problem:
     """Find x in S such that (x' - x)^T f(x) >= 0 for every x' in S.
 
     Args:
-        f: A function of x, or a vector where the costs are constant.
+        f: A function of x, or a vector where the costs are constant. It is only ever called within X.
         A, b: The equations, dense or sparse.
         C, d: The inequalities, dense or sparse.
-        lower, upper: Bounds on x, each a number or a vector.
+        lower, upper: The box X, each a number or a vector.
         size: The length of x, needed only where nothing else shows it.
         jacobian: A function of x that gives the Jacobian of f: a dense or sparse matrix, or a vector for a diagonal.
+        projection: In place of the box, a function that gives the nearest point of a closed convex set X.
     """
 
     def __init__(
@@ -53,38 +60,51 @@ class Problem:
         upper: ArrayLike = np.inf,
         size: int | None = None,
         jacobian: Callable[[Floats], Any] | None = None,
+        projection: Callable[[Floats], ArrayLike] | None = None,
     ) -> None:
         self.size = _size_of(size, f=None if callable(f) else f, A=A, C=C, lower=lower, upper=upper)
         self.A, self.b = _rows("A", A, "b", b, self.size)
         self.C, self.d = _rows("C", C, "d", d, self.size)
-        self.lower, self.upper = (np.broadcast_to(np.asarray(v, float), self.size).copy() for v in (lower, upper))
-        if not np.all((self.lower <= self.upper) & (self.lower < np.inf) & (self.upper > -np.inf)):
-            raise ValueError("lower and upper must be numbers with lower <= upper, and leave a finite x")
-        self.costs: Floats | None = None
+        self.lower, self.upper = _box(lower, upper, self.size)
+        if projection is not None and np.isfinite([self.lower, self.upper]).any():
+            raise ValueError("give a projection or bounds, not both: put the bounds in the projection, or in C and d")
+        if jacobian is not None and not callable(jacobian):
+            raise ValueError("jacobian must be a function of x; for a constant matrix M, give lambda x: M")
+        self.projection = projection
         self.jacobian = jacobian
+        self.costs: Floats | None = None
+        self.f: Callable[[Floats], Floats]
         if callable(f):
-            self._f = f
+            self.f = partial(_vector_from, "f", f)
         else:
-            costs = self.costs = np.broadcast_to(np.asarray(f, float), self.size)
-            self._f = lambda _: costs
+            costs = self.costs = _vector("f", f, self.size)
+            if not np.isfinite(costs).all():
+                raise ValueError("constant costs must be finite")
+            self.f = lambda _: costs
             self.jacobian = np.zeros_like
 
-    def f(self, x: Floats) -> Floats:
-        value = np.asarray(self._f(x), dtype=float)
-        if value.shape != x.shape:
-            raise ValueError(f"f must return a vector of length {self.size}, and returned shape {value.shape}")
-        return value
-
     def project(self, x: Floats) -> Floats:
-        return np.clip(x, self.lower, self.upper)
+        """The nearest point of X."""
+        if self.projection is None:
+            return np.minimum(np.maximum(x, self.lower), self.upper)
+        return _vector_from("projection", self.projection, x)
 
     def origin(self) -> Point:
         """The default start: the point nearest to zero."""
         return Point(self.project(np.zeros(self.size)), np.zeros(len(self.b)), np.zeros(len(self.d)))
 
 
+def _vector_from(name: str, function: Callable[[Floats], ArrayLike], x: Floats) -> Floats:
+    # Both sides are copied, since a simulator may write over its input or reuse its output.
+    value = np.array(function(x.copy()), dtype=float, ndmin=1)
+    if value.shape != x.shape:
+        raise ValueError(f"{name} must return a vector of length {len(x)}, and returned shape {value.shape}")
+    return value
+
+
 def _size_of(size: int | None, **parts: Any) -> int:
-    sizes = {name: np.shape(part)[-1] for name, part in parts.items() if np.ndim(part) > 0}
+    shapes = {name: np.shape(part) for name, part in parts.items() if part is not None}
+    sizes = {name: shape[-1] for name, shape in shapes.items() if shape}
     if size is not None:
         sizes["size"] = size
     if not sizes:
@@ -92,6 +112,21 @@ def _size_of(size: int | None, **parts: Any) -> int:
     if len(set(sizes.values())) > 1:
         raise ValueError(f"these disagree on the length of x: {sizes}")
     return int(next(iter(sizes.values())))
+
+
+def _vector(name: str, values: ArrayLike, size: int) -> Floats:
+    if np.ndim(values) > 1:
+        raise ValueError(f"{name} must be a number or a vector, and has shape {np.shape(values)}")
+    return np.full(size, values, dtype=float)
+
+
+def _box(lower: ArrayLike, upper: ArrayLike, size: int) -> tuple[Floats, Floats]:
+    low, high = _vector("lower", lower, size), _vector("upper", upper, size)
+    sound = (low <= high) & (low < np.inf) & (high > -np.inf)
+    if not sound.all():
+        at = np.argmin(sound)
+        raise ValueError(f"no number x[{at}] lies between lower = {low[at]} and upper = {high[at]}")
+    return low, high
 
 
 def _rows(name: str, matrix: Matrix, side: str, values: ArrayLike | None, size: int) -> tuple[sparse.csr_array, Floats]:

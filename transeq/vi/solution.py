@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from transeq.arrays import Floats
-from transeq.vi.driver import Ending, Record
+from transeq.vi.driver import Ending, Failure, Record
 from transeq.vi.problem import Point
 from transeq.vi.residuals import Residuals
 
@@ -17,6 +17,9 @@ class Solution:
 
     An infeasible problem has a `certificate` (y, z) with z >= 0, for which (C^T z - A^T y)^T x > d^T z - b^T y
     throughout the box. An unbounded one has a ray x in it, along which the cost falls for ever.
+
+    `evaluations` counts the values of f. `notices` tell what was seen of f, such as that it is not monotone. After a
+    `failure` the point is the last good one, and any exception from f is the failure's `__cause__`.
     """
 
     x: Floats
@@ -29,6 +32,9 @@ class Solution:
     history: list[Record]
     ending: Ending
     certificate: Point | None = None
+    evaluations: int = 0
+    notices: tuple[str, ...] = ()
+    failure: Failure | None = None
 
     @property
     def iterations(self) -> int:

@@ -1,21 +1,42 @@
 """Choose a method, run it under the driver, and judge what it found."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from transeq.arrays import Floats
-from transeq.vi.driver import ADVICE, Progress, Stop, drive
-from transeq.vi.linear import highs, refute
+from transeq.errors import Fault, InputError
+from transeq.vi.adm import Settings, adm
+from transeq.vi.driver import Progress, Run, Stop, drive
+from transeq.vi.linear import highs
 from transeq.vi.newton import newton
-from transeq.vi.problem import Point, Problem
+from transeq.vi.problem import Point, Problem, Steps
+from transeq.vi.proof import Sceptic
 from transeq.vi.residuals import Gauge, Residuals
 from transeq.vi.solution import NoSolution, Solution, Status
+from transeq.vi.watch import NOT_MONOTONE, Watch
 
-# A method yields each new point with the value of f there.
-Steps = Iterator[tuple[Point, Floats]]
+Measure = Callable[[Point, Floats], Residuals]
+Measured = Iterator[tuple[Point, Residuals]]
 
+
+class _Pace(NamedTuple):
+    """A method's iterations: in all by default, without a better point, and before its problem is doubted."""
+
+    most: int
+    patience: int | None
+    probation: int
+
+
+_PACES = {
+    "highs": _Pace(1, None, 4),
+    "newton": _Pace(300, None, 32),
+    "adm": _Pace(500_000, 50_000, 512),
+    "adm-fast": _Pace(50_000, 2_000, 32),
+}
 _PROOFS = {"infeasible": "No x meets the constraints.", "unbounded": "The cost falls without end along a ray."}
 
 
@@ -27,41 +48,76 @@ def solve(
     max_iterations: int | None = None,
     time_limit: float | None = None,
     start: Point | ArrayLike | None = None,
-    measure: Callable[[Point, Floats], Residuals] | None = None,
+    beta: float | None = None,
+    delta: float | None = None,
+    mu: float | None = None,
+    measure: Measure | None = None,
     progress: Progress | None = None,
+    certify: bool = True,
 ) -> Solution:
     """Solve a variational inequality.
 
     Args:
         problem: What to solve.
-        method: `newton`, or `auto` to choose.
+        method: `newton`, `adm-fast`, `adm`, or `auto`: `newton` where there is a Jacobian, and otherwise `adm-fast`.
         tolerance: The bound on all three relative residuals.
         max_iterations, time_limit: When to give up and return the best point so far.
         start: x, or a `Point` with multipliers too.
+        beta, delta, mu: The step, the relaxation and the co-coercivity modulus of `adm`. Other methods have none.
         measure: Residuals of your own, from a point and the value of f there, in place of the standard ones.
         progress: Called with the record of each iteration.
+        certify: Whether a run that makes no headway looks for a proof that there is no solution.
     """
-    first = _start_at(problem, start)
-    measure = measure or Gauge(problem, problem.f(problem.origin().x))
-    method = "highs" if problem.costs is not None else "newton"
+    method, settings = _choose(problem, method), Settings(beta, delta, mu)
+    pace = _PACES[method]
+    stop = Stop(tolerance, pace.most if max_iterations is None else max_iterations, time_limit, pace.patience)
+    watch = Watch(problem)
+    problem, first = watch.problem, _start_at(problem, start)
+    judge = measure or Gauge(problem, tolerance)
+    sceptic = Sceptic(problem, tolerance, pace.probation, time_limit) if certify and method != "highs" else None
     proof: NoSolution | None = None
 
-    def measured() -> Iterator[tuple[Point, Residuals]]:
+    def measured() -> Measured:
         nonlocal proof
-        yield first, measure(first, problem.f(first.x))
+        yield first, judge(first, problem.f(first.x))
+        watch.strict = method != "newton"
         try:
-            steps = highs(problem, time_limit) if method == "highs" else newton(problem, first, tolerance)
-            for point, fx in steps:
-                yield point, measure(point, fx)
-            refute(problem, time_limit)
+            for point, fx in _steps(method, problem, first, stop, settings):
+                residuals = judge(point, fx)
+                yield point, residuals
+                if sceptic:
+                    sceptic.observe(residuals)
         except NoSolution as found:
             proof = found
 
-    run = drive(measured(), Stop(tolerance, max_iterations or 300, time_limit), progress)
-    status: Status = proof.status if proof else "solved" if run.ending == "solved" else "not-converged"
-    message = _PROOFS[status] if proof else ADVICE[run.ending]
-    certificate = proof.certificate if proof else None
-    return Solution(*run.best, status, message, method, run.residuals, run.history, run.ending, certificate)
+    run = drive(measured(), stop, progress)
+    if sceptic and run.ending in ("iterations", "stalled"):
+        try:
+            sceptic.ask()
+        except NoSolution as found:
+            proof = found
+    return _solution(run, method, watch, proof)
+
+
+def _choose(problem: Problem, method: str) -> str:
+    if method not in ("auto", "newton", "adm", "adm-fast"):
+        raise InputError(Fault(f"there is no method {method!r}", suggestion="Use auto, newton, adm-fast or adm."))
+    suits_newton = problem.jacobian is not None and problem.projection is None
+    if method == "newton" and not suits_newton:
+        lack = "the derivative of the costs" if problem.projection is None else "a box in place of a projection"
+        raise InputError(Fault(f"newton needs {lack}", suggestion="Give that, or use adm-fast."))
+    if method == "auto":
+        method = "newton" if suits_newton else "adm-fast"
+    return "highs" if method == "newton" and problem.costs is not None else method
+
+
+def _steps(method: str, problem: Problem, start: Point, stop: Stop, settings: Settings) -> Steps:
+    match method:
+        case "highs":
+            return highs(problem, stop.time_limit)
+        case "newton":
+            return newton(problem, start, stop.tolerance)
+    return adm(problem, start, settings)
 
 
 def _start_at(problem: Problem, start: Point | ArrayLike | None) -> Point:
@@ -71,4 +127,24 @@ def _start_at(problem: Problem, start: Point | ArrayLike | None) -> Point:
     x, y, z = (np.array(part, float) for part in (start if isinstance(start, Point) else (start, *origin[1:])))
     if [part.shape for part in (x, y, z)] != [part.shape for part in origin]:
         raise ValueError(f"start must have x, y and z of lengths {[len(part) for part in origin]}")
+    if not all(np.isfinite(part).all() for part in (x, y, z)):
+        raise ValueError("start must be finite")
     return Point(problem.project(x), y, np.maximum(z, 0.0))
+
+
+def _solution(run: Run[Point], method: str, watch: Watch, proof: NoSolution | None) -> Solution:
+    status: Status = proof.status if proof else "solved" if run.ending == "solved" else "not-converged"
+    notices = () if watch.monotone else (NOT_MONOTONE,)
+    return Solution(
+        *run.best,
+        status=status,
+        message=" ".join([_PROOFS[status] if proof else run.message, *notices]),
+        method=method,
+        residuals=run.residuals,
+        history=run.history,
+        ending=run.ending,
+        certificate=proof.certificate if proof else None,
+        evaluations=watch.count,
+        notices=notices,
+        failure=run.failure,
+    )

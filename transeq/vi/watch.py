@@ -1,0 +1,82 @@
+"""Stands between a method and f: counts its values, catches its failures, and sees whether it is monotone."""
+
+from collections.abc import Callable
+from copy import copy
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from transeq.arrays import Floats
+from transeq.errors import InputError
+from transeq.vi.driver import Failure
+from transeq.vi.problem import Problem
+
+T = TypeVar("T")
+
+NOT_MONOTONE = (
+    "The costs are not monotone: between two points they fell, on the whole, where the flows rose. "
+    "There may be other solutions, and no method is sure to find one."
+)
+_NOISE = 1e-6  # of the largest value of f: wide enough for a simulator in single precision
+
+
+class Overflow(Failure):
+    """f is infinite here, so a shorter step may yet succeed."""
+
+
+class Watch:
+    """`problem` is the given problem, with its f under watch.
+
+    A value that is not finite is a `Failure` while `strict`; otherwise it is noted, and left to the method.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.count = 0
+        self.strict = True
+        self.monotone = True
+        self.fault: Failure | None = None
+        self._f = problem.f
+        self._last: tuple[Floats, Floats] | None = None
+        self._largest = 0.0
+        self.problem = copy(problem)
+        self.problem.f = self._value
+        if problem.jacobian is not None:
+            self.problem.jacobian = partial(_guarded, "the derivative of the cost function", problem.jacobian)
+
+    def _value(self, x: Floats) -> Floats:
+        if self._last is not None and (x == self._last[0]).all():
+            return self._last[1].copy()
+        if not np.isfinite(x).all():
+            return self._refuse(Failure("the method reached a point that is not finite"), np.full(len(x), np.nan))
+        self.count += 1
+        fx = _guarded("the cost function", self._f, x)
+        if not np.isfinite(fx).all():
+            return self._refuse(_not_finite(fx), fx)
+        self._largest = max(self._largest, float(np.abs(fx).max(initial=0.0)))
+        if self._last is not None and self.monotone:
+            step = x - self._last[0]
+            self.monotone = bool(step @ (fx - self._last[1]) >= -_NOISE * self._largest * np.abs(step).sum())
+        self._last = x.copy(), fx.copy()
+        return fx
+
+    def _refuse(self, fault: Failure, fx: Floats) -> Floats:
+        if self.strict:
+            raise fault
+        self.fault = fault
+        return fx
+
+
+def _guarded(name: str, function: Callable[[Floats], T], x: Floats) -> T:
+    try:
+        return function(x)
+    except (Failure, InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise Failure(f"{name} raised {type(error).__name__}: {error}") from error
+
+
+def _not_finite(fx: Floats) -> Failure:
+    if np.isnan(fx).any():
+        return Failure(f"the cost function returned NaN in entry {np.argmax(np.isnan(fx))}")
+    return Overflow(f"the cost function returned an infinite value in entry {np.argmax(np.isinf(fx))}")
