@@ -1,0 +1,1 @@
+"""Goods on a network: the transportation and spatial-price models."""
