@@ -1,5 +1,6 @@
 """Limits as rows of a matrix, which is how the models take them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,21 @@ class Limits:
     in_equivalents: Flags
     charged: Flags
 
+    @classmethod
+    def stack(cls, parts: Sequence["Limits"], columns: int) -> "Limits":
+        """The rows of all the parts, of which there may be none."""
+        text, numbers, flags = pd.Index([], dtype="str"), np.zeros(0), np.zeros(0, bool)
+        return cls(
+            names=text.append([part.names for part in parts]),
+            kinds=text.append([part.kinds for part in parts]),
+            weights=sparse.vstack([sparse.csr_array((0, columns)), *(part.weights for part in parts)], format="csr"),
+            lower=np.concatenate([numbers, *(part.lower for part in parts)]),
+            upper=np.concatenate([numbers, *(part.upper for part in parts)]),
+            penalty=np.concatenate([numbers, *(part.penalty for part in parts)]),
+            in_equivalents=np.concatenate([flags, *(part.in_equivalents for part in parts)]),
+            charged=np.concatenate([flags, *(part.charged for part in parts)]),
+        )
+
     def __len__(self) -> int:
         return len(self.names)
 
@@ -35,3 +51,10 @@ class Limits:
         above, below = np.flatnonzero(np.isfinite(self.upper)), np.flatnonzero(np.isfinite(self.lower))
         signs = np.concatenate([np.ones(len(above)), -np.ones(len(below))])
         return np.concatenate([above, below]), signs, np.concatenate([self.upper[above], -self.lower[below]])
+
+    def scales(self, flow: float) -> Floats:
+        """A typical value of each row: a typical flow times its largest weight, so that it is in the row's units."""
+        largest = np.ones(len(self))
+        filled = np.diff(self.weights.indptr) > 0
+        largest[filled] = np.maximum.reduceat(np.abs(self.weights.data), self.weights.indptr[:-1][filled])
+        return largest * flow

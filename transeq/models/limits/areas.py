@@ -1,0 +1,173 @@
+"""Picks the links that enter, leave, cross or lie inside GIS shapes: polygons, or a screenline."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from transeq.arrays import Flags, Floats, Ints
+from transeq.errors import Fault, Findings, InputError
+from transeq.models.limits.select import matching, moving
+from transeq.models.limits.spec import Area, Movement
+from transeq.tables.table import Table
+from transeq.tables.topology import Topology
+
+Shapes = NDArray[Any]
+
+
+class Paths(NamedTuple):
+    """Where the nodes are, and the line of each link from its tail to its head."""
+
+    places: Floats
+    lines: Shapes
+
+
+def links_of_shapes(
+    area: Area, movement: Movement | None, table: Table, topology: Topology, findings: Findings, key: str
+) -> Flags:
+    """The links that make this movement. To find none is a fault."""
+    try:
+        shapes = _chosen_shapes(area, table, findings, key)
+        paths = _paths(topology, _transformer(area, table, topology, findings, key), key)
+        if shapely.get_dimensions(shapes[0]) == 2:
+            chosen = moving(movement, *_ends_inside(shapes, paths, topology, findings, key))
+        elif movement == "inside":
+            raise InputError(Fault(f"{key}: a screenline has no inside", suggestion='Use "crossing", or a polygon.'))
+        else:
+            crossings = _leftward_crossings(paths.lines, shapes)
+            chosen = moving(movement, crossings < 0, crossings > 0)
+    except InputError as error:
+        findings.add(*error.faults)
+        return np.zeros(len(topology.tails), bool)
+    if not chosen.any():
+        spans = f"The shapes span {_extent(shapes)}, and in the same coordinates the network {_extent(paths.lines)}."
+        findings.add(Fault(f"{key}: no link is {movement or 'crossing'} the shapes of {table.file}", suggestion=spans))
+    return chosen
+
+
+def _extent(shapes: Shapes) -> str:
+    return "({:.7g}, {:.7g}) to ({:.7g}, {:.7g})".format(*shapely.total_bounds(shapes))
+
+
+def _ends_inside(shapes: Shapes, paths: Paths, topology: Topology, findings: Findings, key: str) -> tuple[Flags, Flags]:
+    """Whether each link starts in the polygons, and whether it ends in them. Their boundary is inside."""
+    region = shapely.union_all(shapely.make_valid(shapes))
+    shapely.prepare(region)
+    inside = shapely.intersects_xy(region, paths.places)
+    starts, ends = inside[topology.tails], inside[topology.heads]
+    passing = topology.links.frame["link_id"][~starts & ~ends & shapely.intersects(region, paths.lines)].unique()
+    if len(passing):
+        findings.notice(
+            f"{key}: links that pass through the area with both ends outside it are not counted "
+            f"({len(passing):,}, such as {passing[0]!r})."
+        )
+    return starts, ends
+
+
+def _chosen_shapes(area: Area, table: Table, findings: Findings, key: str) -> Shapes:
+    """Polygons, among which a closed line counts, or else open lines."""
+    chosen = matching(area.where, table, findings, f"{key}.where") if area.where else np.ones(len(table), bool)
+    if area.where and not chosen.any():
+        raise InputError([])
+    given = table.frame["geometry"][chosen].dropna().to_numpy(dtype=object)
+    parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(given)))
+    shapes: Shapes = parts[~shapely.is_empty(parts)]
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise InputError(Fault(f"{key}: a shape of {table.file} has a coordinate that is not a number"))
+    rings = shapely.is_closed(shapes) & (shapely.get_num_points(shapes) > 3)
+    shapes[rings] = [shapely.Polygon(ring) for ring in shapes[rings]]
+    if set(shapely.get_dimensions(shapes)) not in ({1}, {2}):
+        problem = f"{key}: the shapes of {table.file} must be all polygons or all lines"
+        raise InputError(Fault(problem, suggestion="Choose among them with area.where or area.layer."))
+    return shapes
+
+
+def _transformer(area: Area, table: Table, topology: Topology, findings: Findings, key: str) -> Transformer | None:
+    """From the network's coordinates to those of the shapes, in which their edges are straight."""
+    theirs, ours = area.crs or table.declared.get("crs"), topology.crs
+    if theirs == "network":
+        return None
+    if not theirs and not ours:
+        findings.notice(
+            f"{key}: neither {table.file} nor the network has a CRS, so their coordinates are taken as alike."
+        )
+        return None
+    if not theirs or not ours:
+        problem = (
+            f"{table.file} is in {theirs}, but the network's" if theirs else f"the network is in {ours}, but the area's"
+        )
+        remedy = (
+            f'State {"data.crs" if theirs else "area.crs"}, or area.crs = "network" if their coordinates are alike.'
+        )
+        raise InputError(Fault(f"{key}: {problem} CRS is unknown", suggestion=remedy))
+    try:
+        return None if CRS(ours) == CRS(theirs) else Transformer.from_crs(ours, theirs, always_xy=True)
+    except ProjError:
+        problem = f"{key}: coordinates cannot be converted from {ours} to {theirs}"
+        raise InputError(Fault(problem, suggestion='A CRS is written as "EPSG:3067".')) from None
+
+
+def _paths(topology: Topology, transformer: Transformer | None, key: str) -> Paths:
+    places = topology.nodes[["x", "y"]].to_numpy(np.float64, na_value=np.nan, copy=True)
+    bends, owners = _bends(topology, places)
+    if (unplaced := np.isnan(places).any(axis=1)).any():
+        problem = f"{key}: nodes have no coordinates ({unplaced.sum():,}, such as {topology.node_ids[unplaced][0]!r})"
+        raise InputError(Fault(problem, suggestion="Give x and y in data.nodes, or list the area's `nodes` instead."))
+    if transformer is not None:
+        places, bends = (np.column_stack(transformer.transform(*points.T)) for points in (places, bends))
+    if not (np.isfinite(places).all() and np.isfinite(bends).all()):
+        raise InputError(Fault(f"{key}: the network's coordinates do not fit its CRS", suggestion="Check data.crs."))
+    every = np.arange(len(topology.tails))
+    owners = np.concatenate([every, owners, every])
+    order = np.argsort(owners, kind="stable")
+    points = np.concatenate([places[topology.tails], bends, places[topology.heads]])
+    return Paths(places, shapely.linestrings(points[order], indices=owners[order]))
+
+
+def _bends(topology: Topology, places: Floats) -> tuple[Floats, Ints]:
+    """The points of the links' own lines, from tail to head, and the link of each. Places nodes that have no place."""
+    if "geometry" not in topology.links:
+        return np.zeros((0, 2)), np.zeros(0, int)
+    lines = topology.links.frame["geometry"].to_numpy(dtype=object, copy=True)
+    lines[~shapely.is_geometry(lines)] = None
+    points, owners = shapely.get_coordinates(lines, return_index=True)
+    drawn, first, counts = np.unique(owners, return_index=True, return_counts=True)
+    last, tails, heads = first + counts - 1, topology.tails[drawn], topology.heads[drawn]
+    for nodes, ends in ((tails, first), (heads, last)):
+        unplaced = np.isnan(places[nodes]).any(axis=1)
+        places[nodes[unplaced]] = points[ends[unplaced]]
+    backwards = np.einsum("ij,ij->i", points[last] - points[first], places[heads] - places[tails]) < 0
+    position = np.arange(len(points))
+    return points[np.where(backwards.repeat(counts), (first + last).repeat(counts) - position, position)], owners
+
+
+def _leftward_crossings(lines: Shapes, screenlines: Shapes) -> Floats:
+    """How often each line crosses to the left of a screenline, less how often it crosses back.
+
+    Ties are broken as if the network lay a hair to the east, and far less to the north. A route that meets the
+    screenline at a node, or runs along it, is then counted once.
+    """
+    near = np.unique(shapely.STRtree(screenlines).query(lines)[0])
+    (steps, owners), (gates, _) = _segments(lines[near]), _segments(screenlines)
+    step, gate = shapely.STRtree(shapely.linestrings(gates)).query(shapely.linestrings(steps))
+    steps, gates = steps[step], gates[gate]
+    through = _on_left(gates[:, 0], steps, nudge=-1) != _on_left(gates[:, 1], steps, nudge=-1)
+    leftward = _on_left(steps[:, 1], gates, nudge=1).astype(float) - _on_left(steps[:, 0], gates, nudge=1)
+    return np.bincount(near[owners[step]], through * leftward, len(lines)).astype(np.float64)
+
+
+def _segments(lines: Shapes) -> tuple[Floats, Ints]:
+    """The straight pieces of the lines, as (pieces, two ends, x and y), and the line of each."""
+    points, owners = shapely.get_coordinates(lines, return_index=True)
+    within = owners[:-1] == owners[1:]
+    return np.stack([points[:-1], points[1:]], axis=1)[within], owners[1:][within]
+
+
+def _on_left(points: Floats, segments: Floats, nudge: int) -> Flags:
+    (dx, dy), (x, y) = (segments[:, 1] - segments[:, 0]).T, (points - segments[:, 0]).T
+    side = dx * y - dy * x
+    left: Flags = np.where(side != 0, side, nudge * np.where(dy != 0, -dy, dx)) > 0
+    return left

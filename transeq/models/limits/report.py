@@ -1,0 +1,52 @@
+"""The result tables of the limits."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from transeq.arrays import Floats
+from transeq.models.limits.rows import Limits
+from transeq.tables.table import Table
+
+
+def constraint_table(limits: Limits, values: Floats, prices: Floats, *, flow: float, tolerance: float) -> pd.DataFrame:
+    """The rows of constraints.csv. `prices` are positive at an upper bound and negative at a lower; `flow` is typical.
+
+    A row binds when it has no slack, within the tolerance. Complementarity bounds only the product of multiplier and
+    slack, so a row with a multiplier is allowed the square root of the tolerance.
+    """
+    above, below = limits.upper - values, values - limits.lower
+    at_upper = np.where(prices == 0, above <= below, prices > 0)
+    at_upper = np.isfinite(limits.upper) & (at_upper | np.isinf(limits.lower))
+    bound, slack = np.where(at_upper, limits.upper, limits.lower), np.where(at_upper, above, below)
+    allowed = np.where(prices == 0, tolerance, max(tolerance, np.sqrt(tolerance)))
+    binding = slack <= allowed * np.maximum(np.abs(bound), limits.scales(flow))
+    table = pd.DataFrame(
+        {
+            "name": limits.names,
+            "kind": limits.kinds,
+            "value": values,
+            "sense": pd.Index([">=", "<="]).take(at_upper.astype(np.intp)),
+            "bound": bound,
+            "slack": slack,
+            "multiplier": np.abs(prices),
+            "status": pd.Index(["slack", "binding"]).take(binding.astype(np.intp)),
+        }
+    )
+    if (soft := np.isfinite(limits.penalty)).any():
+        table["excess"] = np.where(soft, np.maximum(-slack, 0.0), np.nan)
+    return table
+
+
+def constraint_links(limits: Limits, links: Table) -> pd.DataFrame:
+    """The links that each limit covers: name, link_id and any direction."""
+    keys = links.frame[[name for name in ("link_id", "direction") if name in links]]
+    rows = limits.weights.indices % len(links)
+    if "commodity" in links:
+        owners = keys.groupby(list(keys), sort=False, dropna=False).ngroup().to_numpy()
+        rows = np.unique(owners, return_index=True)[1][owners[rows]]
+    covered = sparse.csr_array((np.ones(len(rows)), rows, limits.weights.indptr.copy()), (len(limits), len(links)))
+    covered.sum_duplicates()
+    table: pd.DataFrame = keys.iloc[covered.indices].reset_index(drop=True)
+    table.insert(0, "name", limits.names.repeat(np.diff(covered.indptr)))
+    return table

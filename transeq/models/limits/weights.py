@@ -1,0 +1,131 @@
+"""What one unit of each group's flow on each link counts for in a constraint."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from transeq.arrays import Flags, Floats
+from transeq.errors import Fault, Findings
+from transeq.models.limits.links import Links, on_any_group, text_of
+from transeq.models.limits.select import find_column, named, spelt_as, suggestion
+from transeq.models.limits.spec import Constraint
+from transeq.tables.table import Table
+
+
+def column_numbers(
+    name: str, table: Table, needed: Flags, findings: Findings, key: str, *, bound: bool = False
+) -> Floats:
+    """A column as numbers, checked on the needed rows. Only a bound may be infinite, or blank (NaN)."""
+    column = find_column(name, table, findings, key)
+    if column is None:
+        return np.zeros(len(table))
+    cells, described = table.frame[column], table.layout.get(column)
+    if described and described.kind == "number":
+        values = table.numbers(column)
+    else:
+        plain = cells if pd.api.types.is_numeric_dtype(cells) else cells.astype("str")
+        values = pd.to_numeric(plain, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    blank = cells.isna().to_numpy() & np.isnan(values)
+    table.report(findings, needed & np.isnan(values) & ~blank, column, f"is not a number, which {key} needs")
+    if bound:
+        return values
+    remedy = "Fill it in (0 for a link that does not count), or leave the link out of the constraint."
+    table.report(findings, needed & blank, column, f"is blank, and {key} needs a number", remedy)
+    table.report(findings, needed & np.isinf(values), column, f"is not finite, as {key} must be", remedy)
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def counted_groups(constraint: Constraint, links: Links, findings: Findings, key: str) -> Flags:
+    other = "commodities" if links.group_key == "classes" else "classes"
+    if getattr(constraint, other) is not None:
+        findings.add(Fault(f"{key}.{other}: this model has no {other}", suggestion=f"Use `{links.group_key}`."))
+    listed = getattr(constraint, links.group_key)
+    if listed is None:
+        return np.ones(links.group_count, bool)
+    return _named_groups(listed, links, findings, f"{key}.{links.group_key}")
+
+
+def unit_weights(constraint: Constraint, links: Links, counted: Flags, findings: Findings, key: str) -> Floats:
+    """`weight`, times length if asked, and zero where flow is not `counted`: (groups, rows)."""
+
+    def numbers(given: float | str, needed: Flags, name: str) -> float | Floats:
+        return (
+            column_numbers(given, links.table, needed, findings, f"{key}.{name}") if isinstance(given, str) else given
+        )
+
+    weights = counted.astype(np.float64)
+    if isinstance(constraint.weight, dict):
+        for group, given in _by_group(constraint.weight, links, counted, findings, f"{key}.weight").items():
+            weights[group] *= numbers(given, counted[group], "weight")
+    else:
+        weights *= numbers(constraint.weight, on_any_group(counted), "weight")
+    if constraint.times_length:
+        weights *= numbers("length", on_any_group(counted), "times_length")
+    return weights
+
+
+def listed_coefficients(table: Table, links: Links, findings: Findings) -> Floats:
+    """The coefficients of a table, and zero for whatever it leaves out: (groups, rows)."""
+    ids, directions = spelt_as(text_of(table, "link_id"), links.ids), text_of(table, "direction")
+    unknown = ids.isna() & table.frame["link_id"].notna().to_numpy()
+    table.report(findings, unknown, "link_id", f"is not a link of {links.table.file}")
+    listed = pd.DataFrame({"id": ids, "wanted": directions, "entry": np.arange(len(table))})
+    network = pd.DataFrame({"id": links.ids, "way": text_of(links.table, "direction"), "row": np.arange(len(links))})
+    pairs = listed.merge(network.replace({"way": {"": "ab"}}), on="id").query("wanted == '' or wanted == way")
+    entries, rows = pairs["entry"].to_numpy(), pairs["row"].to_numpy()
+    unmatched = ids.notna() & (np.bincount(entries, minlength=len(table)) == 0)
+    table.report(findings, unmatched, "direction", "is not a direction of this link")
+
+    groups, places = np.nonzero(_groups_of_rows(table, links, findings)[:, entries])
+    entries, rows = entries[places], rows[places]
+    repeats = np.bincount(entries, pd.Index(groups * len(links) + rows).duplicated(), len(table)) > 0
+    table.report(findings, repeats, "link_id", "already has a coefficient", "Keep one row for it.")
+    coefficients = np.zeros((links.group_count, len(links)))
+    coefficients[groups, rows] = table.numbers("coefficient", 0.0)[entries]
+    return coefficients
+
+
+def counts_equivalents(constraint: Constraint, coefficients: Table | None, links: Links) -> bool:
+    """Road space is counted in equivalents; distance, and whatever has a rate for each group, in units."""
+    if constraint.count:
+        return constraint.count == "equivalents"
+    by_length = constraint.times_length or (
+        isinstance(constraint.weight, str) and find_column(constraint.weight, links.table, Findings(), "") == "length"
+    )
+    by_group = isinstance(constraint.weight, dict) or (
+        coefficients is not None and (text_of(coefficients, links.group_noun) != "").any()
+    )
+    return not (by_length or by_group)
+
+
+def _named_groups(listed: list[str | int], links: Links, findings: Findings, key: str) -> Flags:
+    chosen = named(listed, links.groups, findings, key, f"a {links.group_noun} of this model")
+    return chosen if len(links.groups) else np.zeros(1, bool)
+
+
+def _by_group(
+    given: Mapping[str, float | str], links: Links, counted: Flags, findings: Findings, key: str
+) -> dict[int, float | str]:
+    weights = {
+        int(group): weight
+        for name, weight in given.items()
+        for group in np.flatnonzero(_named_groups([name], links, findings, key))
+    }
+    if missing := [name for group, name in enumerate(links.groups) if counted[group].any() and group not in weights]:
+        remedy = f"Give 0 for one that does not count, or list the others in `{links.group_key}`."
+        findings.add(Fault(f"{key}: there is none for {', '.join(map(repr, missing))}", suggestion=remedy))
+    return weights
+
+
+def _groups_of_rows(table: Table, links: Links, findings: Findings) -> Flags:
+    """The groups that each row of a table of coefficients is for: (groups, its rows)."""
+    noun, groups = links.group_noun, links.groups
+    other = "commodity" if noun == "class" else "class"
+    table.report(findings, text_of(table, other) != "", other, f"cannot be used, as this model has no {other}")
+    given = text_of(table, noun)
+    found = groups.get_indexer(spelt_as(given, groups))
+    if (unknown := (found < 0) & (given != "")).any():
+        table.report(findings, unknown, noun, f"is not a {noun} of this model", suggestion(given[unknown][0], groups))
+    chosen: Flags = (given == "") | (found == np.arange(links.group_count)[:, None])
+    return chosen
