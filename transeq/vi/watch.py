@@ -6,6 +6,7 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from transeq.arrays import Floats
 from transeq.errors import InputError
@@ -65,6 +66,18 @@ class Watch:
             raise fault
         self.fault = fault
         return fx
+
+
+def checked(cost: Callable[[Floats], ArrayLike]) -> Callable[[Floats], Floats]:
+    """A user's function, for use outside the core: an exception or a value that is not finite becomes a `Failure`."""
+
+    def value(x: Floats) -> Floats:
+        fx = np.array(_guarded("the cost function", cost, x.copy()), dtype=float)
+        if not np.isfinite(fx).all():
+            raise _not_finite(fx)
+        return fx
+
+    return value
 
 
 def _guarded(name: str, function: Callable[[Floats], T], x: Floats) -> T:
