@@ -1,5 +1,9 @@
 """The `[data]` keys that every model has."""
 
+from typing import Literal
+
+from pydantic import Field
+
 from transeq.tables.source import Strict, TableSource
 
 
@@ -10,3 +14,9 @@ class NetworkData(Strict):
     """Coordinates, zones, and the nodes that routes may not pass."""
     crs: str | None = None
     """The coordinate reference system of the coordinates, such as `EPSG:3067`."""
+    length_unit: Literal["m", "km", "ft", "mi"] | None = None
+    """The unit of the links' `length`. It overrides what the files declare."""
+    speed_unit: Literal["km/h", "mph", "m/s"] | None = None
+    """The unit of the links' speed, where times come from lengths and speeds. It overrides what the files declare."""
+    period_hours: float | None = Field(default=None, gt=0)
+    """The hours that the trips cover. It multiplies the links' `capacity`, which is then read as hourly."""

@@ -1,9 +1,10 @@
 """Where a table comes from, as a scenario states it."""
 
-from os import PathLike, fspath
-from typing import Any
+import os
+from pathlib import Path
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 
@@ -18,16 +19,42 @@ class Strict(BaseModel):
 class TableSource(Strict):
     """A table: a path alone, or a path with the keys that say how to read it."""
 
-    file: str | None = None
+    file: str | None = Field(default=None, min_length=1)
     """The path, relative to the scenario file."""
+    sheet: str | None = None
+    """Excel: the sheet, where several could hold the table."""
+    layer: str | None = None
+    """GeoPackage: the layer, where there are several."""
+    matrix: str | None = None
+    """OMX: the matrix, where there are several."""
+    lookup: str | None = None
+    """OMX: the zone labels, where there are several sets."""
     columns: dict[str, str] = Field(default_factory=dict)
     """Our name for a column, and the file's."""
+    encoding: str | None = None
+    """The text encoding; by default a byte-order mark's, else UTF-8, else Windows-1252."""
+    delimiter: str | None = Field(default=None, pattern=r"^[\t !#-~]$")
+    """The character between cells; by default whichever of comma, semicolon, tab and bar reveals the header."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark; by default the one that the numbers show."""
     content: SkipJsonSchema[Any] = Field(default=None, exclude=True, repr=False)
     """In Python: a DataFrame, GeoDataFrame or networkx graph, in place of a file."""
 
     @model_validator(mode="before")
     @classmethod
     def _from_shorthand(cls, given: Any) -> Any:
-        if isinstance(given, str | PathLike):
-            return {"file": fspath(given)}
+        if isinstance(given, str | os.PathLike):
+            return {"file": os.fspath(given)}
+        if isinstance(given, int | float | list):
+            raise ValueError('a table is a path in quotes, or { file = "...", ... }')
         return given if isinstance(given, dict | TableSource) else {"content": given}
+
+    @field_validator("file")
+    @classmethod
+    def _absolute(cls, file: str | None, info: ValidationInfo) -> str | None:
+        """Paths start from the `folder` of the validation context, and either slash parts their names."""
+        if file is None or not info.context:
+            return file
+        if "\0" in file:
+            raise ValueError("a path cannot hold a null character")
+        return os.path.realpath(info.context["folder"] / Path(file.replace("\\", "/")))

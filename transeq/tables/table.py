@@ -1,6 +1,6 @@
 """A checked table, which remembers where each of its rows came from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,8 +9,10 @@ import pandas as pd
 from transeq.arrays import Flags, Floats
 from transeq.errors import Fault, Findings
 from transeq.tables.columns import Layout
+from transeq.tables.ids import squash
 
 MOST_FAULTS_OF_A_KIND = 5
+LONGEST_VALUE_SHOWN = 80
 
 
 @dataclass(frozen=True)
@@ -18,22 +20,34 @@ class Table:
     """Rows of input under our column names, with the user's other columns kept beside them.
 
     Ids and text are `str`, numbers `float64` and flags `boolean`; a blank or faulty cell is missing. Geometry is
-    shapely objects. The frame's index is each row's number in its file. A links table always has `link_id`, and has
-    `direction` (`ab`, `ba`) where a two-way link became two rows.
+    shapely objects. The user's other columns are numbers if all their cells are, else text. The frame's index is each
+    row's number in its file, and may repeat. A links table always has `link_id`. Where a two-way link became two rows
+    it has `direction`: `ab` or `ba`, and missing on one-way links.
 
-    `declared` holds what the file says of itself: `first_thru_node`, `toll_weight`, `distance_weight`, `crs`.
+    `declared` holds what the file says of itself: `first_thru_node`, `toll_weight`, `distance_weight`, `crs`, and
+    `metres`, the size of its unit of length. `headers` has the file's own name for each column that we renamed, and
+    `square` marks the cells of a matrix.
     """
 
     frame: pd.DataFrame
     layout: Layout
     file: str
     declared: Mapping[str, str | float] = field(default_factory=dict)
+    headers: Mapping[str, str] = field(default_factory=dict)
+    square: bool = False
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def __contains__(self, name: str) -> bool:
         return name in self.frame
+
+    def column(self, name: str) -> str | None:
+        """The frame's name for a column that a scenario names: by ours or the file's, in any case and spacing."""
+        if name in self.frame:
+            return name
+        spellings = [*((ours, ours) for ours in self.frame.columns), *self.headers.items()]
+        return next((ours for ours, their in spellings if squash(their) == squash(name) and ours in self), None)
 
     def numbers(self, name: str, default: float | None = None) -> Floats:
         """A column as floats. Blanks become `default`, else the column's own default, else NaN."""
@@ -48,16 +62,30 @@ class Table:
         return self.numbers(name) > 0
 
     def report(
-        self, findings: Findings, wrong: Flags, column: str, message: str, suggestion: str | None = None
+        self,
+        findings: Findings,
+        wrong: Flags,
+        column: str,
+        message: str,
+        suggestion: str | Callable[[str], str | None] | None = None,
     ) -> None:
         """Record a fault for each `wrong` row. `message` follows the cell's value: "is negative"."""
         rows = np.flatnonzero(wrong)
-        faults = [
-            Fault(message, self.file, int(self.frame.index[row]), column, self._shown(column, row), suggestion)
-            for row in rows[:MOST_FAULTS_OF_A_KIND]
-        ]
-        findings.add(*faults, count=len(rows))
+        faults = []
+        for row in rows[:MOST_FAULTS_OF_A_KIND]:
+            value = self._shown(column, row)
+            advice = suggestion(value or "") if callable(suggestion) else suggestion
+            said = f"the cell {message}" if value is None and message.startswith("is ") else message
+            faults.append(Fault(said, self.file, int(self.frame.index[row]), self._header(column, row), value, advice))
+        findings.add(*dict.fromkeys(faults), count=len(rows) - len(faults) + len(set(faults)))
+
+    def _header(self, column: str, row: int) -> str | None:
+        if self.square and self.layout.matrix and column in self.layout.matrix:
+            return None if column == self.layout.matrix[0] else self._shown(self.layout.matrix[1], row)
+        return self.headers.get(column, column)
 
     def _shown(self, column: str, row: int) -> str | None:
         value = self.frame[column].iloc[row] if column in self.frame else None
-        return None if pd.isna(value) else f"{value:.15g}" if isinstance(value, float) else str(value)
+        if pd.isna(value):
+            return None
+        return f"{value:.15g}" if isinstance(value, float) else str(value)[:LONGEST_VALUE_SHOWN]

@@ -1,12 +1,16 @@
 """Nodes and links as positions in arrays, and the lookup of ids in them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from transeq.arrays import Flags, Ints
 from transeq.errors import Findings
+from transeq.tables.coordinates import check_lengths, fill_from_geometry, settle_crs
+from transeq.tables.ids import did_you_mean, listed, locate, plain_ids, text_array
 from transeq.tables.table import Table
 
 
@@ -15,6 +19,7 @@ class Topology:
     """The network's shape. `tails` and `heads` give, for each row of `links`, a position in `node_ids`.
 
     `nodes` has a row for each of `node_ids`: node, x, y (NaN where unknown) and the node table's other columns.
+    Each `find_` method gives -1 for a blank cell, and -1 with a fault for an id that it does not know.
     """
 
     links: Table
@@ -26,25 +31,99 @@ class Topology:
     crs: str | None
 
     def find_nodes(self, table: Table, column: str, findings: Findings) -> Ints:
-        """The position of each node that `column` names; -1, with a fault, where there is none."""
-        found = self.node_ids.get_indexer(pd.Index(table.frame[column]))
-        table.report(findings, found < 0, column, "is not a node of the network")
-        return found
+        """The position of each node that `column` names."""
+        return _find(table, column, self.node_ids, "is not a node of the network", findings)
 
     def find_zones(self, table: Table, column: str, findings: Findings) -> Ints:
         """As `find_nodes`, for origins and destinations, which are zones where the node table has them."""
-        return self.find_nodes(table, column, findings)
+        if "zone" not in self.nodes or self.nodes["zone"].isna().all():
+            return self.find_nodes(table, column, findings)
+        zones, centres = _zone_centres(self.nodes)
+        found = _find(table, column, zones, "is not a zone of the nodes table", findings)
+        nodes = np.where(found < 0, -1, centres[found])
+        advice = "Give its centroid the zone's id or the node_type `centroid`, or clear the zone of the other nodes."
+        table.report(findings, (found >= 0) & (nodes < 0), column, "is a zone of several nodes", advice)
+        return nodes
+
+    def find_links(self, table: Table, column: str, findings: Findings) -> Ints:
+        """The first row of `links` for each link that `column` names. A two-way link is `12/ab` or `12/ba`."""
+        names = link_names(self.links)
+        found = locate(table.frame[column], names)
+        two_way = (found < 0) & (locate(table.frame[column], self.links.frame["link_id"]) >= 0)
+        table.report(findings, two_way, column, "is a two-way link", lambda link: f"Write {link}/ab or {link}/ba.")
+        unknown = (found < 0) & ~two_way & table.frame[column].notna().to_numpy()
+        table.report(findings, unknown, column, "is not a link of the network", partial(did_you_mean, known=names))
+        return found
+
+
+def link_names(links: Table) -> pd.Index:
+    """The name of each row's link: its id, with `/ab` or `/ba` if it is one side of a two-way link."""
+    ids = links.frame["link_id"].reset_index(drop=True)
+    if "direction" not in links:
+        return pd.Index(ids)
+    return pd.Index((ids + "/" + links.frame["direction"].reset_index(drop=True)).fillna(ids))
+
+
+def _find(table: Table, column: str, known: pd.Index, message: str, findings: Findings) -> Ints:
+    found = locate(table.frame[column], known)
+    unknown = (found < 0) & table.frame[column].notna().to_numpy()
+    table.report(findings, unknown, column, message, partial(did_you_mean, known=known))
+    return found
+
+
+def _zone_centres(nodes: pd.DataFrame) -> tuple[pd.Index, Ints]:
+    """Each zone, and its node: the one marked a centroid, else the one with its id, else the only one, else -1."""
+    members = nodes[nodes["zone"].notna()]
+    namesake = pc.equal(*(plain_ids(text_array(members[name])) for name in ("node", "zone")))
+    rank = 2 * ~members.get("through", pd.Series(True, members.index)).fillna(True).astype(bool) + np.asarray(namesake)
+    best = members["zone"][rank == rank.groupby(members["zone"]).transform("max")]
+    centres = np.where(best.duplicated(keep=False), -1, best.index)
+    return pd.Index(best), centres
 
 
 def build_topology(links: Table, nodes: Table | None, crs: str | None, findings: Findings) -> Topology:
-    ends = pd.concat([links.frame["from"], links.frame["to"]])
-    node_ids = pd.Index(ends.unique())
+    """The nodes are those at the ends of links, followed by any others of the node table."""
+    node_ids, tails, heads = _number_ends(links, findings)
     frame = pd.DataFrame({"node": node_ids})
     if nodes is not None:
-        frame = frame.merge(nodes.frame, on="node", how="left")
+        frame = _join_nodes(node_ids, nodes, findings)
     frame = frame.reindex(columns=list(dict.fromkeys(["node", "x", "y", *frame.columns])))
-    through = frame["through"].fillna(True).to_numpy(bool) if "through" in frame else np.ones(len(frame), bool)
-    if "first_thru_node" in links.declared:
-        through = through & (node_ids.astype(int) >= int(links.declared["first_thru_node"]))
-    tails, heads = node_ids.get_indexer(pd.Index(ends)).reshape(2, -1)
-    return Topology(links, frame, node_ids, tails, heads, through, crs)
+    crs = settle_crs(crs, links, nodes, frame, findings)
+    fill_from_geometry(frame, links, tails, heads)
+    check_lengths(links, frame, tails, heads, crs, findings)
+    return Topology(links, frame, pd.Index(frame["node"]).rename(None), tails, heads, _through(frame, links), crs)
+
+
+def _number_ends(links: Table, findings: Findings) -> tuple[pd.Index, Ints, Ints]:
+    """The nodes in order of appearance, and each link's ends. A blank end, already a fault, is a node named ''."""
+    tails, heads = (text_array(links.frame[end]).fill_null("").dictionary_encode() for end in ("from", "to"))
+    ids = pd.Index(tails.dictionary.to_pandas(), dtype="str").append(
+        pd.Index(heads.dictionary.to_pandas(), dtype="str")
+    )
+    codes, node_ids = pd.factorize(ids)
+    if len(twins := node_ids[pd.Index(plain_ids(text_array(node_ids)).to_pandas()).duplicated(keep=False)]):
+        findings.notice(f"{links.file}: these are different nodes, since their ids differ: {listed(twins)}.")
+    return node_ids, codes[tails.indices.to_numpy()], codes[len(tails.dictionary) + heads.indices.to_numpy()]
+
+
+def _join_nodes(node_ids: pd.Index, nodes: Table, findings: Findings) -> pd.DataFrame:
+    """A row for each of `node_ids`, then for each node of the table that is on no link."""
+    given = nodes.frame.dropna(subset="node").drop_duplicates("node").reset_index(drop=True)
+    rows = locate(node_ids, given["node"])
+    alone = np.setdiff1d(np.arange(len(given)), rows)
+    if len(alone) and len(node_ids):
+        findings.notice(f"{nodes.file}: no link touches these nodes: {listed(given['node'].iloc[alone])}.")
+    if "x" in nodes and (rows < 0).any():
+        findings.notice(f"{nodes.file} lacks these nodes of the links: {listed(node_ids[rows < 0])}.")
+    frame = given.reindex(np.concatenate([rows, alone])).reset_index(drop=True)
+    return frame.assign(node=node_ids.append(pd.Index(given["node"].iloc[alone])))
+
+
+def _through(nodes: pd.DataFrame, links: Table) -> Flags:
+    """The node table's word where it has one, else TNTP's first through node."""
+    through = np.ones(len(nodes), bool)
+    if (first := float(links.declared.get("first_thru_node", 1))) > 1:
+        through = ~(pd.to_numeric(nodes["node"], errors="coerce").to_numpy(float) < first)
+    if "through" in nodes:
+        through = np.where(nodes["through"].isna(), through, nodes["through"].fillna(True).to_numpy(bool))
+    return through

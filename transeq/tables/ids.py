@@ -1,0 +1,63 @@
+"""Looking up ids and names: exactly, then by the forms that saving a file gives them."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from transeq.arrays import Ints
+
+MOST_NAMES_COMPARED = 20_000
+
+
+def text_array(values: Any) -> Any:
+    """A series, index or list of text as one Arrow array, whose kernels are far faster than pandas' on text."""
+    array = pa.array(values, from_pandas=True).cast(pa.large_string())
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+
+def locate(wanted: Any, known: Any) -> Ints:
+    """The position in `known` of each of `wanted`, or -1. `1.0` finds `1`, and the reverse, if nothing is exact."""
+    wanted, known = text_array(wanted), text_array(known)
+    found = _positions(wanted, known)
+    if len(lost := np.flatnonzero(found < 0)):
+        found[lost] = _positions(plain_ids(wanted.take(lost)), plain_ids(known))
+    return found
+
+
+def plain_ids(ids: Any) -> Any:
+    """Ids without a zero fraction, and with accents in one spelling."""
+    return pc.utf8_normalize(pc.replace_substring_regex(ids, r"^(-?\d+)[.,]0+$", r"\1"), "NFC")
+
+
+def _positions(wanted: Any, known: Any) -> Ints:
+    found: Ints = pc.index_in(wanted, value_set=known, skip_nulls=True).fill_null(-1).to_numpy().astype(np.int64)
+    return found
+
+
+def squash(name: object) -> str:
+    """A column's name without case, spaces or punctuation, which is how headers are compared."""
+    return re.sub(r"[\W_]+", "", str(name).casefold())
+
+
+def did_you_mean(word: str, known: Iterable[Any]) -> str | None:
+    """A suggestion of the known name that is most like `word`, if any is like it."""
+    folded = {str(name).casefold(): name for name in islice(known, MOST_NAMES_COMPARED) if not pd.isna(name)}
+    if word.isdigit():  # 17 is no misspelling of 171, but 007 may have lost its zeros
+        close = [name for name in folded if name.lstrip("0") == word.lstrip("0")]
+    else:
+        close = difflib.get_close_matches(word.casefold()[:100], folded, n=1, cutoff=0.7)
+    return f"Did you mean {str(folded[close[0]])!r}?" if close else None
+
+
+def listed(names: Iterable[Any], most: int = 5) -> str:
+    """The first few names, and a count of the rest."""
+    shown = list(names)
+    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(str(name)[:60] for name in shown[:most]) + rest
