@@ -1,0 +1,102 @@
+"""The optimality conditions that Newton's method solves, and the units in which it weighs them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from transeq.arrays import Flags, Floats
+from transeq.vi.newton.jacobian import Jacobian
+from transeq.vi.problem import Point, Problem
+from transeq.vi.residuals import typical
+
+
+class State(NamedTuple):
+    """A point, with the reduced costs f(x) - R^T multipliers and each row's slack Rx - sides."""
+
+    x: Floats
+    multipliers: Floats
+    fx: Floats
+    reduced: Floats
+    slack: Floats
+
+
+class Face(NamedTuple):
+    """Which variables are held at a bound, and which rows hold as equations."""
+
+    at_lower: Flags
+    at_upper: Flags
+    active: Flags
+
+
+class Conditions:
+    """The problem with its rows stacked as R = [A; -C], so that one vector holds y and z.
+
+    Nothing is rescaled. Instead every variable has a typical `amount` and `price`, and every row a typical
+    `row_amount` and `row_price`, with the same product, `cost`. Steps are the same in tonnes as in kilotonnes.
+    """
+
+    def __init__(self, problem: Problem, start: Point) -> None:
+        self.problem = problem
+        self.lower, self.upper = problem.lower, problem.upper
+        self.rows = sparse.vstack([problem.A, -problem.C], format="csr")
+        self.columns = self.rows.T
+        self.sides = np.concatenate([problem.b, -problem.d])
+        self.is_equation = np.arange(len(self.sides)) < len(problem.b)
+
+        row_size, column_size = _equilibrate(self.rows)
+        fx = problem.f(start.x)
+        amount = self._typical_amount(start.x, fx, row_size, column_size)
+        self.amount, self.row_amount = amount / column_size, amount * row_size
+        self.cost = typical(fx * self.amount) or typical(problem.f(self.inside(start.x, 1.0)) * self.amount) or 1.0
+        self.price, self.row_price = self.cost / self.amount, self.cost / self.row_amount
+
+    def _typical_amount(self, x: Floats, fx: Floats, row_size: Floats, column_size: Floats) -> float:
+        sides = self.sides / row_size
+        stated = typical(sides[self.is_equation]) or typical(x * column_size)
+        if stated:
+            return stated
+        # A limit may be far above any flow, so it counts only up to the move that would double a cost.
+        with np.errstate(all="ignore"):
+            doubling = typical(fx / self.jacobian(x).diagonal() * column_size)
+        limit = typical(np.concatenate([sides, self.lower * column_size, self.upper * column_size]))
+        return min(filter(None, [doubling, limit]), default=1.0)
+
+    def inside(self, x: Floats, depth: float) -> Floats:
+        """x, moved to at least `depth` amounts from its bounds, or as far as a narrow box allows."""
+        margin = np.minimum(depth * self.amount, (self.upper - self.lower) / 4)
+        return np.clip(x, self.lower + margin, self.upper - margin)
+
+    def jacobian(self, x: Floats) -> Jacobian:
+        assert self.problem.jacobian is not None
+        return Jacobian.of(self.problem.jacobian(x), len(x))
+
+    def at(self, x: Floats, multipliers: Floats) -> State:
+        fx = self.problem.f(x)
+        return State(x, multipliers, fx, fx - self.columns @ multipliers, self.rows @ x - self.sides)
+
+    def error(self, state: State) -> float:
+        """The length of the natural residual, in typical units."""
+        move = np.clip(state.reduced / self.price * self.amount, state.x - self.upper, state.x - self.lower)
+        slack = state.slack / self.row_amount
+        rows = np.where(self.is_equation, slack, np.minimum(slack, state.multipliers / self.row_price))
+        error = float(np.hypot(np.linalg.norm(move / self.amount), np.linalg.norm(rows)))
+        return error if np.isfinite(error) else np.inf
+
+    def join(self, point: Point) -> Floats:
+        return np.concatenate([point.y, point.z])
+
+    def point(self, state: State) -> Point:
+        return Point(state.x, *np.split(state.multipliers, [len(self.problem.b)]))
+
+
+def _equilibrate(rows: sparse.csr_array) -> tuple[Floats, Floats]:
+    """Sizes of the rows and then of the columns, which bring the largest entry of each to 1."""
+    entries = rows.tocoo()
+    sizes = np.abs(entries.data)
+    row_size, column_size = np.zeros(rows.shape[0]), np.zeros(rows.shape[1])
+    np.maximum.at(row_size, entries.row, sizes)
+    row_size[row_size == 0] = 1.0
+    np.maximum.at(column_size, entries.col, sizes / row_size[entries.row])
+    column_size[column_size == 0] = 1.0
+    return row_size, column_size

@@ -1,0 +1,110 @@
+"""The linear system of a Newton step, reduced to whichever form is smallest.
+
+    (J + diag(stiffness)) dx - R^T dm = for_x
+    R dx + diag(give) dm = for_rows
+
+`stiffness` and `give` are positive, so the system is regular for any monotone J and any rows.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from transeq.arrays import Floats
+from transeq.vi.newton.factor import factor_definite, factor_general
+from transeq.vi.newton.jacobian import Jacobian
+
+Solver = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+
+def factor_system(jacobian: Jacobian, rows: sparse.csr_array, stiffness: Floats, give: Floats) -> Solver:
+    """A function from (for_x, for_rows) to (dx, dm). Raises LinAlgError if the system is singular."""
+    solve = _reduced(jacobian, rows, jacobian.own + stiffness, give)
+    columns = rows.T
+
+    def refined(for_x: Floats, for_rows: Floats) -> tuple[Floats, Floats]:
+        # Elimination squares the condition number; one correction wins most of that back.
+        dx, dm = solve(for_x, for_rows)
+        ex, em = solve(for_x - jacobian @ dx - stiffness * dx + columns @ dm, for_rows - rows @ dx - give * dm)
+        return dx + ex, dm + em
+
+    return refined
+
+
+def _reduced(jacobian: Jacobian, rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:
+    if jacobian.general is not None or (own <= 0).any():
+        return _whole(jacobian, rows, own, give)
+    if jacobian.D is None or jacobian.slopes is None:
+        return _symmetric(rows, own, give)
+    # Each factor row is one more row of the system, which gives by the inverse of its slope.
+    sloped = jacobian.slopes > 0
+    count = int(sloped.sum())
+    stacked = sparse.vstack([jacobian.D[sloped], rows], format="csr")
+    solve = _symmetric(stacked, own, np.concatenate([1 / np.maximum(jacobian.slopes[sloped], 1e-200), give]))
+
+    def unstacked(for_x: Floats, for_rows: Floats) -> tuple[Floats, Floats]:
+        dx, dm = solve(for_x, np.concatenate([np.zeros(count), for_rows]))
+        return dx, dm[count:]
+
+    return unstacked
+
+
+def _symmetric(rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:
+    shared = np.bincount(rows.indices, minlength=len(own)) > 1
+    if np.count_nonzero(np.diff(rows.indptr)) <= np.count_nonzero(shared):
+        return _by_rows(rows, own, give)
+    # A variable that is in one row only makes that row give a little more.
+    lone_rows, lone_own = rows[:, ~shared], own[~shared]
+    lone_columns = lone_rows.T
+    solve = _by_columns(rows[:, shared], own[shared], give + lone_rows.power(2) @ (1 / lone_own))
+
+    def with_lone(for_x: Floats, for_rows: Floats) -> tuple[Floats, Floats]:
+        dx = np.empty_like(for_x)
+        dx[shared], dm = solve(for_x[shared], for_rows - lone_rows @ (for_x[~shared] / lone_own))
+        dx[~shared] = (for_x[~shared] + lone_columns @ dm) / lone_own
+        return dx, dm
+
+    return with_lone
+
+
+def _by_rows(rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:
+    columns = rows.T.tocsr()
+    inverse = factor_definite(rows @ _scaled(columns, 1 / own), give)
+
+    def solve(for_x: Floats, for_rows: Floats) -> tuple[Floats, Floats]:
+        dm = inverse(for_rows - rows @ (for_x / own))
+        return (for_x + columns @ dm) / own, dm
+
+    return solve
+
+
+def _by_columns(rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:
+    columns = rows.T.tocsr()
+    inverse = factor_definite(columns @ _scaled(rows, 1 / give), own)
+
+    def solve(for_x: Floats, for_rows: Floats) -> tuple[Floats, Floats]:
+        dx = inverse(for_x + columns @ (for_rows / give))
+        return dx, (for_rows - rows @ dx) / give
+
+    return solve
+
+
+def _whole(jacobian: Jacobian, rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:
+    block = sparse.diags_array(own)
+    if jacobian.general is not None:
+        block = block + jacobian.general
+    if jacobian.D is not None and jacobian.slopes is not None:
+        block = block + jacobian.D.T @ _scaled(jacobian.D, jacobian.slopes)
+    inverse = factor_general(sparse.block_array([[block, -rows.T], [rows, sparse.diags_array(give)]], format="csc"))
+
+    def solve(for_x: Floats, for_rows: Floats) -> tuple[Floats, Floats]:
+        both = inverse(np.concatenate([for_x, for_rows]))
+        return both[: len(own)], both[len(own) :]
+
+    return solve
+
+
+def _scaled(matrix: sparse.csr_array, by_row: Floats) -> sparse.csr_array:
+    data = matrix.data * np.repeat(by_row, np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
