@@ -8,7 +8,7 @@ from transeq.models.limits.report import constraint_links, constraint_table
 INF, NAN = np.inf, np.nan
 CLASSES = {"groups": ["car", "truck"]}
 GOODS = {"groups": ["coils", "plate"], "group_key": "commodities"}
-TWO_WAY = {"link_id": ["1", "1", "2"], "from": list("abb"), "to": list("bac"), "direction": ["ab", "ba", "ab"]}
+TWO_WAY = {"link_id": ["1", "1", "2"], "from": list("abb"), "to": list("bac"), "direction": ["ab", "ba", None]}
 LANES = {"link_id": ["1", "1", "2"], "from": list("aab"), "to": list("bbc"), "commodity": ["coils", "plate", None]}
 
 
@@ -38,6 +38,7 @@ def test_only_a_two_way_link_is_named_by_direction():
 def test_max_flow_acts_on_what_its_row_carries_and_each_on_the_whole_link():
     limits = limits_of(LANES | {"max_flow": [1, NAN, 3]}, {"each": True, "max": 9}, **GOODS)
     assert list(limits.names) == ["max_flow[1/coils]", "max_flow[2]", "limit[1]", "limit[2]"]
+    assert limits.in_equivalents.tolist() == [False, True, True, True]
     whole = [[1, 0, 0, 0, 1, 0], [0, 0, 1, 0, 0, 1]]
     assert limits.weights.toarray().tolist() == [[1, 0, 0, 0, 0, 0], whole[1], *whole]
     assert constraint_links(limits, table(LANES))["link_id"].tolist() == ["1", "2", "1", "2"]
@@ -81,6 +82,12 @@ def test_a_value_that_no_link_has_is_noticed_when_others_match():
     findings = Findings()
     limits_of(roads(type=[1, 2, 3, 1]), {"where": {"type": [1, 9]}, "max": 1}, findings=findings)
     assert findings.notices == ["constraints.limit.where: no row of links.csv has type = 9."]
+
+
+def test_a_blank_length_is_noticed():
+    findings = Findings()
+    assert weights_of(roads(length=[1, NAN, 3, 4]), {"weight": "length", "max": 1}, findings=findings) == [[1, 0, 3, 4]]
+    assert findings.notices == ["constraints.limit.weight: a blank length counts as 0 (links: 1)."]
 
 
 def test_each_takes_bounds_from_columns_and_skips_blanks():
@@ -145,7 +152,7 @@ def coefficients(**columns):
         ({"max": 1, "weight": "length"}, "no column 'length'"),
         ({"max": 1, "times_length": True}, "no column 'length'"),
         ({"max": 1, "weight": "kind"}, "row 2, column kind: 'road' is not a number"),
-        ({"max": 1, "weight": "capacity"}, "row 3, column capacity: is blank"),
+        ({"max": 1, "weight": "capacity"}, "row 3, column capacity: the cell is blank"),
         ({"max": 1, "weight": 0}, "its weight is zero"),
         ({"max": 1, "weight": {"car": 1}}, "there is none for 'truck'"),
         ({"max": 1, "weight": {"car": 1, "truck": 1, "bus": 1}}, "'bus' is not a class"),
@@ -160,7 +167,7 @@ def coefficients(**columns):
         (coefficients(link_id=["A", "Z"]), "row 3, column link_id: 'Z' is not a link"),
         (coefficients(link_id=["A", "A"]), "row 3, column link_id: 'A' already has a coefficient"),
         (coefficients(link_id=["A"], direction=["ba"]), "'ba' is not a direction"),
-        (coefficients(link_id=["A"], **{"class": ["cra"]}), "Did you mean 'car'?"),
+        (coefficients(link_id=["A"], **{"class": ["Car"]}), "Did you mean 'car'?"),
     ],
 )
 def test_a_fault_is_named_once(constraint, said):

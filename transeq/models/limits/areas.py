@@ -6,12 +6,14 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS, Transformer
+from pyproj.enums import TransformDirection
 from pyproj.exceptions import ProjError
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.errors import Fault, Findings, InputError
 from transeq.models.limits.select import matching, moving
 from transeq.models.limits.spec import Area, Movement
+from transeq.tables.ids import listed
 from transeq.tables.table import Table
 from transeq.tables.topology import Topology
 
@@ -27,11 +29,12 @@ class Paths(NamedTuple):
 
 def links_of_shapes(
     area: Area, movement: Movement | None, table: Table, topology: Topology, findings: Findings, key: str
-) -> Flags:
-    """The links that make this movement. To find none is a fault."""
+) -> tuple[Flags, Any]:
+    """The links that make this movement, and the shapes in the network's coordinates. To find none is a fault."""
     try:
         shapes = _chosen_shapes(area, table, findings, key)
-        paths = _paths(topology, _transformer(area, table, topology, findings, key), key)
+        transformer = _transformer(area, table, topology, findings, key)
+        paths = _paths(topology, transformer, key)
         if shapely.get_dimensions(shapes[0]) == 2:
             chosen = moving(movement, *_ends_inside(shapes, paths, topology, findings, key))
         elif movement == "inside":
@@ -41,11 +44,16 @@ def links_of_shapes(
             chosen = moving(movement, crossings < 0, crossings > 0)
     except InputError as error:
         findings.add(*error.faults)
-        return np.zeros(len(topology.tails), bool)
+        return np.zeros(len(topology.tails), bool), None
     if not chosen.any():
         spans = f"The shapes span {_extent(shapes)}, and in the same coordinates the network {_extent(paths.lines)}."
         findings.add(Fault(f"{key}: no link is {movement or 'crossing'} the shapes of {table.file}", suggestion=spans))
-    return chosen
+    outline = shapely.union_all(shapely.make_valid(shapes))
+    if transformer is not None:
+        outline = shapely.transform(
+            outline, lambda xy: np.column_stack(transformer.transform(*xy.T, direction=TransformDirection.INVERSE))
+        )
+    return chosen, outline
 
 
 def _extent(shapes: Shapes) -> str:
@@ -60,10 +68,7 @@ def _ends_inside(shapes: Shapes, paths: Paths, topology: Topology, findings: Fin
     starts, ends = inside[topology.tails], inside[topology.heads]
     passing = topology.links.frame["link_id"][~starts & ~ends & shapely.intersects(region, paths.lines)].unique()
     if len(passing):
-        findings.notice(
-            f"{key}: links that pass through the area with both ends outside it are not counted "
-            f"({len(passing):,}, such as {passing[0]!r})."
-        )
+        findings.notice(f"{key}: these links pass through with both ends outside, and do not count: {listed(passing)}.")
     return starts, ends
 
 
@@ -111,14 +116,15 @@ def _transformer(area: Area, table: Table, topology: Topology, findings: Finding
 
 
 def _paths(topology: Topology, transformer: Transformer | None, key: str) -> Paths:
-    places = topology.nodes[["x", "y"]].to_numpy(np.float64, na_value=np.nan, copy=True)
+    places = topology.nodes[["x", "y"]].to_numpy(np.float64, na_value=np.nan)
     bends, owners = _bends(topology, places)
-    if (unplaced := np.isnan(places).any(axis=1)).any():
-        problem = f"{key}: nodes have no coordinates ({unplaced.sum():,}, such as {topology.node_ids[unplaced][0]!r})"
+    linked = np.isin(np.arange(len(places)), [topology.tails, topology.heads])
+    if (unplaced := linked & np.isnan(places).any(axis=1)).any():
+        problem = f"{key}: these nodes have no coordinates: {listed(topology.node_ids[unplaced])}"
         raise InputError(Fault(problem, suggestion="Give x and y in data.nodes, or list the area's `nodes` instead."))
     if transformer is not None:
         places, bends = (np.column_stack(transformer.transform(*points.T)) for points in (places, bends))
-    if not (np.isfinite(places).all() and np.isfinite(bends).all()):
+    if not (np.isfinite(places[linked]).all() and np.isfinite(bends).all()):
         raise InputError(Fault(f"{key}: the network's coordinates do not fit its CRS", suggestion="Check data.crs."))
     every = np.arange(len(topology.tails))
     owners = np.concatenate([every, owners, every])
@@ -128,7 +134,7 @@ def _paths(topology: Topology, transformer: Transformer | None, key: str) -> Pat
 
 
 def _bends(topology: Topology, places: Floats) -> tuple[Floats, Ints]:
-    """The points of the links' own lines, from tail to head, and the link of each. Places nodes that have no place."""
+    """The points of the links' own lines, from tail to head, and the link of each."""
     if "geometry" not in topology.links:
         return np.zeros((0, 2)), np.zeros(0, int)
     lines = topology.links.frame["geometry"].to_numpy(dtype=object, copy=True)
@@ -136,9 +142,6 @@ def _bends(topology: Topology, places: Floats) -> tuple[Floats, Ints]:
     points, owners = shapely.get_coordinates(lines, return_index=True)
     drawn, first, counts = np.unique(owners, return_index=True, return_counts=True)
     last, tails, heads = first + counts - 1, topology.tails[drawn], topology.heads[drawn]
-    for nodes, ends in ((tails, first), (heads, last)):
-        unplaced = np.isnan(places[nodes]).any(axis=1)
-        places[nodes[unplaced]] = points[ends[unplaced]]
     backwards = np.einsum("ij,ij->i", points[last] - points[first], places[heads] - places[tails]) < 0
     position = np.arange(len(points))
     return points[np.where(backwards.repeat(counts), (first + last).repeat(counts) - position, position)], owners

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.errors import Fault, Findings
-from transeq.models.limits.links import GroupKey, Links, as_text, joined, on_any_group
+from transeq.models.limits.links import GroupKey, Links, as_text, on_any_group
 from transeq.models.limits.rows import Limits
 from transeq.models.limits.select import matching, moving, named, named_links
 from transeq.models.limits.spec import Constraint
@@ -51,19 +52,21 @@ def build_limits(
 
 def _column_limits(links: Links, findings: Findings) -> Iterator[Limits]:
     """A limit for each cell of `max_flow` and `min_flow`, on whatever its own row carries."""
+    if "max_flow" not in links.table and "min_flow" not in links.table:
+        return
     lower, upper = links.table.numbers("min_flow", 0.0), links.table.numbers("max_flow", np.inf)
     links.table.report(findings, (lower > upper) & (upper >= 0), "min_flow", "is above the link's max_flow")
     for kind, limited in (("max_flow", np.isfinite(upper)), ("min_flow", lower > 0)):
         if count := int(limited.sum()):
             none = np.full(count, np.inf)
             yield Limits(
-                names=f"{kind}[" + joined(links.labels[limited], links.commodities[limited]) + "]",
+                names=f"{kind}[" + links.row_names(limited) + "]",
                 kinds=pd.Index([kind]).repeat(count),
                 weights=_matrix(links.carried & limited, np.cumsum(limited, dtype=np.intp) - 1, count),
                 lower=lower[limited] if kind == "min_flow" else -none,
                 upper=upper[limited] if kind == "max_flow" else none,
                 penalty=none,
-                in_equivalents=np.ones(count, bool),
+                in_equivalents=~links.dedicated[limited],
                 charged=np.zeros(count, bool),
             )
 
@@ -73,7 +76,7 @@ def _constraint_limits(
 ) -> Limits | None:
     key, faults = f"constraints.{constraint.name}", findings.count
     findings.add(*_misuses(constraint, links, key))
-    chosen = _selected(constraint, links, topology, tables, findings, key)
+    chosen, outlines = _selected(constraint, links, topology, tables, findings, key)
     counted = links.carried & chosen & counted_groups(constraint, links, findings, key)[:, None]
     listed = tables.get(constraint.table_key("coefficients"))
     coefficients = 1.0 if listed is None else listed_coefficients(listed, links, findings)
@@ -99,6 +102,7 @@ def _constraint_limits(
         penalty=_number(constraint.penalty, np.inf, len(names)),
         in_equivalents=np.full(len(names), counts_equivalents(constraint, listed, links)),
         charged=np.full(len(names), constraint.enforced_by == "charge"),
+        outlines={} if constraint.each else outlines,
     )
 
 
@@ -126,21 +130,25 @@ def _misuses(constraint: Constraint, links: Links, key: str) -> Iterator[Fault]:
 
 def _selected(
     constraint: Constraint, links: Links, topology: Topology, tables: Mapping[str, Table], findings: Findings, key: str
-) -> Flags:
-    chosen = np.ones(len(links), bool)
+) -> tuple[Flags, dict[str, Any]]:
+    """The rows that meet every selector, and the outline of any area under the constraint's name."""
+    chosen, outlines = np.ones(len(links), bool), {}
     if constraint.links is not None:
-        chosen &= named_links(constraint.links, links, findings, f"{key}.links")
+        chosen &= named_links(constraint.links, links.table, findings, f"{key}.links")
     if constraint.where is not None:
         chosen &= matching(constraint.where, links.table, findings, f"{key}.where")
     if constraint.area is not None:
         from transeq.models.limits.areas import links_of_shapes
 
         shapes = tables[constraint.table_key("area")]
-        chosen &= links_of_shapes(constraint.area, constraint.movement, shapes, topology, findings, f"{key}.area")
+        moved, outlines[constraint.name] = links_of_shapes(
+            constraint.area, constraint.movement, shapes, topology, findings, f"{key}.area"
+        )
+        chosen &= moved
     elif constraint.nodes is not None:
         inside = named(constraint.nodes, topology.node_ids, findings, f"{key}.nodes", "a node of the network")
         chosen &= moving(constraint.movement, inside[topology.tails], inside[topology.heads])
-    return chosen
+    return chosen, outlines
 
 
 def _each_link(
@@ -148,7 +156,7 @@ def _each_link(
 ) -> tuple[Ints, pd.Index, Floats, Floats]:
     """The limit that each row of the table belongs to (-1 for none), and each limit's link and bounds."""
     faults = findings.count
-    owners, labels = links.labels[chosen].factorize()
+    owners, labels = links.link_names(chosen).factorize()
     lower, upper = _number(constraint.min, -np.inf, len(labels)), _number(constraint.max, np.inf, len(labels))
     for name, column, bounds in (("min", constraint.min, lower), ("max", constraint.max, upper)):
         if isinstance(column, str):

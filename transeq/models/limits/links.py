@@ -1,7 +1,7 @@
-"""The links table as limits see it: which rows are one link, what each is called, and which groups travel on it."""
+"""The links table as limits see it: what each row's link is called, and which groups travel on it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Flags, Floats
+from transeq.tables.ids import locate
 from transeq.tables.table import Table
+from transeq.tables.topology import link_names
 
 GroupKey = Literal["classes", "commodities"]
 
@@ -22,17 +24,8 @@ def on_any_group(flags: Flags | Floats) -> Flags:
     return np.asarray(flags.any(axis=0))
 
 
-def text_of(table: Table, column: str) -> pd.Index:
-    """A column of text, with "" for a blank cell or an absent column."""
-    if column not in table:
-        return pd.Index([""], dtype="str").repeat(len(table))
-    return pd.Index(table.frame[column].astype("str").fillna(""))
-
-
-def joined(names: pd.Index, parts: pd.Index) -> pd.Index:
-    """`name/part`, or the name alone where the part is empty."""
-    given = parts != ""
-    return names.where(~given, names + "/" + parts) if given.any() else names
+def filled(table: Table, column: str) -> Flags:
+    return table.frame[column].notna().to_numpy() if column in table else np.zeros(len(table), bool)
 
 
 @dataclass(frozen=True)
@@ -55,31 +48,25 @@ class Links:
         return "class" if self.group_key == "classes" else "commodity"
 
     @cached_property
-    def ids(self) -> pd.Index:
-        return text_of(self.table, "link_id")
-
-    @cached_property
-    def directions(self) -> pd.Index:
-        """`ab` or `ba` on the rows of a two-way link, and "" on the others."""
-        given = text_of(self.table, "direction")
-        if "direction" not in self.table:
-            return given
-        two_way = self.ids.isin(self.ids[given == "ab"]) & self.ids.isin(self.ids[given == "ba"])
-        return given.where(two_way, "")
-
-    @cached_property
-    def labels(self) -> pd.Index:
-        """What each row's link is called: `12`, or `12/ba`."""
-        return joined(self.ids, self.directions)
-
-    @cached_property
-    def commodities(self) -> pd.Index:
-        """The one commodity that each row carries, or "" where it carries every group."""
-        return text_of(self.table, "commodity" if self.group_key == "commodities" else "")
+    def dedicated(self) -> Flags:
+        """The rows that are for one commodity alone."""
+        return filled(self.table, "commodity") & (self.group_key == "commodities")
 
     @cached_property
     def carried(self) -> Flags:
         """Whether each group can travel on each row: (groups, rows)."""
-        own = self.groups.get_indexer(self.commodities) if len(self.groups) and (self.commodities != "").any() else 0
-        carried: Flags = (self.commodities == "") | (own == np.arange(self.group_count)[:, None])
+        own = locate(self.table.frame["commodity"], self.groups) if self.dedicated.any() else 0
+        carried: Flags = ~self.dedicated | (own == np.arange(self.group_count)[:, None])
         return carried
+
+    def link_names(self, rows: Flags) -> pd.Index:
+        """What the links of these rows are called: `12`, or `12/ba`."""
+        keys = self.table.frame.filter(["link_id", "direction"])
+        return link_names(replace(self.table, frame=keys[rows])).fillna("")
+
+    def row_names(self, rows: Flags) -> pd.Index:
+        """As `link_names`, but `12/coils` for a row that is for one commodity."""
+        names = self.link_names(rows)
+        if not self.dedicated[rows].any():
+            return names
+        return names.where(~self.dedicated[rows], names + "/" + pd.Index(self.table.frame["commodity"][rows]))

@@ -35,6 +35,8 @@ def constraint_table(limits: Limits, values: Floats, prices: Floats, *, flow: fl
     )
     if (soft := np.isfinite(limits.penalty)).any():
         table["excess"] = np.where(soft, np.maximum(-slack, 0.0), np.nan)
+    if limits.outlines:
+        table["geometry"] = [limits.outlines.get(name) for name in limits.names]
     return table
 
 

@@ -1,7 +1,8 @@
 """Limits as rows of a matrix, which is how the models take them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ class Limits:
     A group is a class or a commodity, and `weights` has a column for each group on each row of the links table:
     `group * number of links + link`. Where a row is `in_equivalents`, the model multiplies each group's flow by its
     size (PCE or weight) first. `penalty` is infinite for a hard limit, and `charged` marks those enforced in money.
+    `outlines` has, by name, the shape of each limit that was drawn as one, in the network's coordinates.
     """
 
     names: pd.Index
@@ -27,6 +29,7 @@ class Limits:
     penalty: Floats
     in_equivalents: Flags
     charged: Flags
+    outlines: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def stack(cls, parts: Sequence["Limits"], columns: int) -> "Limits":
@@ -41,6 +44,7 @@ class Limits:
             penalty=np.concatenate([numbers, *(part.penalty for part in parts)]),
             in_equivalents=np.concatenate([flags, *(part.in_equivalents for part in parts)]),
             charged=np.concatenate([flags, *(part.charged for part in parts)]),
+            outlines={name: shape for part in parts for name, shape in part.outlines.items()},
         )
 
     def __len__(self) -> int:

@@ -1,42 +1,37 @@
 """Picks rows of a table by id or by the values in their columns."""
 
-from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
-from itertools import islice
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from transeq.arrays import Flags
 from transeq.errors import Fault, Findings
-from transeq.models.limits.links import Links, as_text, joined, text_of
+from transeq.models.limits.links import as_text
 from transeq.models.limits.spec import Cell, Movement, Where
+from transeq.tables.ids import did_you_mean, listed, locate, squash
 from transeq.tables.table import MOST_FAULTS_OF_A_KIND, Table
+from transeq.tables.topology import link_names
 
-MOST_CHOICES_COMPARED = 50_000
-MOST_CHOICES_SHOWN = 8
-FLAG_WORDS = {True: ("true", "yes", "1"), False: ("false", "no", "0")}
+FLAG_WORDS = {True: ("true", "yes"), False: ("false", "no")}
 
 
-def suggestion(given: str, choices: Iterable[object]) -> str | None:
+def suggestion(given: str, choices: pd.Index) -> str | None:
     """The nearest of the choices, or else the first few."""
-    known = {str(choice).casefold(): str(choice) for choice in islice(choices, MOST_CHOICES_COMPARED)}
-    if close := get_close_matches(given.casefold(), known, n=1):
-        return f"Did you mean {known[close[0]]!r}?"
-    shown = ", ".join(map(repr, islice(known.values(), MOST_CHOICES_SHOWN)))
-    return f"There are: {shown}{', ...' if len(known) > MOST_CHOICES_SHOWN else '.'}" if known else None
+    return did_you_mean(given, choices) or (f"There are: {listed(choices.unique(), 10)}." if len(choices) else None)
+
+
+def column_meant(name: str, table: Table) -> str | None:
+    """The table's column that a scenario means by `name`, which may be a synonym."""
+    known = (column.name for column in table.layout.columns if squash(name) in map(squash, column.synonyms))
+    return table.column(name) or table.column(next(known, name))
 
 
 def find_column(name: str, table: Table, findings: Findings, key: str) -> str | None:
-    """The table's column that `name` means, allowing for case, spacing and synonyms as the readers do."""
-    if name in table:
-        return name
-    spellings = {_plain(synonym): column.name for column in table.layout.columns for synonym in column.synonyms}
-    spellings |= {_plain(column): column for column in map(str, table.frame.columns)}
-    if (found := spellings.get(_plain(name))) is not None and found in table:
-        return found
-    findings.add(Fault(f"{key}: {table.file} has no column {name!r}", suggestion=suggestion(name, table.frame.columns)))
-    return None
+    if (column := column_meant(name, table)) is None:
+        advice = suggestion(name, table.frame.columns)
+        findings.add(Fault(f"{key}: {table.file} has no column {name!r}", suggestion=advice))
+    return column
 
 
 def matching(where: Where, table: Table, findings: Findings, key: str) -> Flags:
@@ -52,28 +47,26 @@ def matching(where: Where, table: Table, findings: Findings, key: str) -> Flags:
     return chosen
 
 
-def named_links(given: Sequence[str | int], links: Links, findings: Findings, key: str) -> Flags:
+def named_links(given: Sequence[str | int], links: Table, findings: Findings, key: str) -> Flags:
     """The rows of these links. `12` is both directions of a two-way link, and `12/ba` is one."""
-    wanted = as_text(given)
-    chosen = np.zeros(len(links), bool)
-    if "direction" in links.table:
-        directed = joined(links.ids, text_of(links.table, "direction"))
-        one_way = wanted.isin(directed) & ~wanted.isin(links.ids)
-        chosen, wanted = directed.isin(wanted[one_way]), wanted[~one_way]
-    return chosen | named(list(wanted), links.ids, findings, key, f"a link of {links.table.file}")
+    names = pd.Index(links.frame["link_id"])
+    if "direction" in links:
+        names = names.append(link_names(links))
+    chosen = named(given, names, findings, key, f"a link of {links.file}")
+    return chosen[: len(links)] | chosen[len(names) - len(links) :]
 
 
 def named(given: Sequence[str | int], ids: pd.Index, findings: Findings, key: str, what: str) -> Flags:
     """The places in `ids` of those that a scenario lists. An unknown one is a fault."""
     wanted = as_text(given)
-    known = spelt_as(wanted, ids)
-    unknown = wanted[known.isna()]
+    found = locate(wanted, ids)
+    unknown = wanted[found < 0]
     faults = [
         Fault(f"{key}: {name!r} is not {what}", suggestion=suggestion(name, ids))
         for name in unknown[:MOST_FAULTS_OF_A_KIND]
     ]
     findings.add(*faults, count=len(unknown))
-    return ids.isin(known.dropna())
+    return ids.isin(ids[found[found >= 0]])
 
 
 def moving(movement: Movement | None, starts_inside: Flags, ends_inside: Flags) -> Flags:
@@ -85,24 +78,6 @@ def moving(movement: Movement | None, starts_inside: Flags, ends_inside: Flags) 
     return starts_inside & ~ends_inside if movement == "leaving" else starts_inside ^ ends_inside
 
 
-def spelt_as(wanted: pd.Index, ids: pd.Index) -> pd.Index:
-    """Each wanted id as `ids` spells it; missing if unknown. `1.0` and `1` meet only where there is no exact match."""
-    exact = wanted.isin(ids[ids.isin(wanted)])
-    if exact.all():
-        return wanted
-    spellings = pd.Series(ids, index=_whole(ids))
-    loose = spellings[~spellings.index.duplicated()].reindex(_whole(wanted))
-    return wanted.where(exact, pd.Index(loose))
-
-
-def _whole(ids: pd.Index) -> pd.Index:
-    return pd.Index(ids.str.replace(r"^(-?\d+)\.0+$", r"\1", regex=True))
-
-
-def _plain(name: str) -> str:
-    return "".join(filter(str.isalnum, name.casefold()))
-
-
 def _holding(table: Table, column: str, values: list[Cell], findings: Findings, key: str) -> Flags:
     codes, distinct = pd.factorize(table.frame[column], use_na_sentinel=False)
     texts = pd.Series(distinct).astype("str").fillna("")
@@ -110,7 +85,7 @@ def _holding(table: Table, column: str, values: list[Cell], findings: Findings, 
     absent = [value for value, hit in zip(values, hits, strict=True) if not hit.any()]
     problem = f"{key}: no row of {table.file} has {column} = {' or '.join(map(repr, absent)) or '[]'}"
     if len(absent) == len(values):
-        findings.add(Fault(problem, suggestion=suggestion(str(values[0]) if values else "", texts)))
+        findings.add(Fault(problem, suggestion=suggestion(str(values[0]) if values else "", pd.Index(texts))))
         return np.zeros(len(table), bool)
     if absent:
         findings.notice(f"{problem}.")

@@ -12,6 +12,7 @@ from scipy import linalg, optimize, sparse
 from scipy.sparse.csgraph import connected_components
 
 from transeq.arrays import Floats, Ints
+from transeq.models.limits.links import as_text
 from transeq.models.limits.rows import Limits
 
 Undercut = Callable[[Floats], tuple[sparse.csr_array, Floats]]
@@ -95,12 +96,13 @@ def _least_prices(
     """Trades towards the least prices, with a new condition for each route that a trial would make too cheap."""
     basis = np.linalg.qr(trades)[0]
     start = basis.T @ (prices[rows] * sizes)
+    reach = float(np.linalg.norm(start))
     moves = basis / sizes[:, None]
     normals, spare = np.vstack([moves, -moves]), np.concatenate([prices[rows] - room[0], room[1] - prices[rows]])
     normals, spare = normals[np.isfinite(spare)], spare[np.isfinite(spare)]
     for _ in range(MOST_ROUNDS):
         # The solver's own prices are valid, so no condition may ask for more than they give.
-        step = _nearest_to_zero(normals, normals @ start - np.maximum(spare, 0.0), np.linalg.norm(start)) - start
+        step = _nearest_to_zero(normals, normals @ start - np.maximum(spare, 0.0), reach) - start
         trial = prices.copy()
         trial[rows] = np.clip(prices[rows] + moves @ step, *room)
         trial[rows[np.abs(trial[rows] * sizes) < 1e-12 * np.abs(prices[rows] * sizes).max()]] = 0.0
@@ -139,4 +141,4 @@ def _partners(names: pd.Index, series: list[Ints]) -> pd.Index:
         for member, own in zip(members, names[members], strict=True):
             shown = [name for name in first if name != own][:MOST_NAMES_SHOWN]
             partners[member] = "; ".join(shown + [f"and {hidden} more"] * (hidden > 0))
-    return pd.Index(partners, dtype="str")
+    return as_text(partners)

@@ -1,15 +1,17 @@
 """What one unit of each group's flow on each link counts for in a constraint."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from transeq.arrays import Flags, Floats
 from transeq.errors import Fault, Findings
-from transeq.models.limits.links import Links, on_any_group, text_of
-from transeq.models.limits.select import find_column, named, spelt_as, suggestion
+from transeq.models.limits.links import Links, filled, on_any_group
+from transeq.models.limits.select import column_meant, find_column, named, suggestion
 from transeq.models.limits.spec import Constraint
+from transeq.tables.ids import did_you_mean, locate
 from transeq.tables.table import Table
 
 
@@ -27,6 +29,8 @@ def column_numbers(
         plain = cells if pd.api.types.is_numeric_dtype(cells) else cells.astype("str")
         values = pd.to_numeric(plain, errors="coerce").to_numpy(np.float64, na_value=np.nan)
     blank = cells.isna().to_numpy() & np.isnan(values)
+    if len(defaults := values[needed & cells.isna().to_numpy() & ~blank]):
+        findings.notice(f"{key}: a blank {column} counts as {defaults[0]:g} (links: {len(defaults):,}).")
     table.report(findings, needed & np.isnan(values) & ~blank, column, f"is not a number, which {key} needs")
     if bound:
         return values
@@ -67,15 +71,16 @@ def unit_weights(constraint: Constraint, links: Links, counted: Flags, findings:
 
 def listed_coefficients(table: Table, links: Links, findings: Findings) -> Floats:
     """The coefficients of a table, and zero for whatever it leaves out: (groups, rows)."""
-    ids, directions = spelt_as(text_of(table, "link_id"), links.ids), text_of(table, "direction")
-    unknown = ids.isna() & table.frame["link_id"].notna().to_numpy()
-    table.report(findings, unknown, "link_id", f"is not a link of {links.table.file}")
-    listed = pd.DataFrame({"id": ids, "wanted": directions, "entry": np.arange(len(table))})
-    network = pd.DataFrame({"id": links.ids, "way": text_of(links.table, "direction"), "row": np.arange(len(links))})
-    pairs = listed.merge(network.replace({"way": {"": "ab"}}), on="id").query("wanted == '' or wanted == way")
+    given, ids = table.frame["link_id"], links.table.frame["link_id"]
+    found = locate(given, ids)
+    unknown = (found < 0) & filled(table, "link_id")
+    table.report(findings, unknown, "link_id", f"is not a link of {links.table.file}", partial(did_you_mean, known=ids))
+    listed = pd.DataFrame({"link": found, "wanted": _directions(table), "entry": np.arange(len(table))})
+    network = pd.DataFrame({"link": locate(ids, ids), "way": _directions(links.table), "row": np.arange(len(links))})
+    pairs = listed.merge(network, on="link").query("wanted == '' or wanted == way")
     entries, rows = pairs["entry"].to_numpy(), pairs["row"].to_numpy()
-    unmatched = ids.notna() & (np.bincount(entries, minlength=len(table)) == 0)
-    table.report(findings, unmatched, "direction", "is not a direction of this link")
+    unmatched = (found >= 0) & (np.bincount(entries, minlength=len(table)) == 0)
+    table.report(findings, unmatched, "direction", "is not a direction of this link", "Leave it blank if one-way.")
 
     groups, places = np.nonzero(_groups_of_rows(table, links, findings)[:, entries])
     entries, rows = entries[places], rows[places]
@@ -91,10 +96,10 @@ def counts_equivalents(constraint: Constraint, coefficients: Table | None, links
     if constraint.count:
         return constraint.count == "equivalents"
     by_length = constraint.times_length or (
-        isinstance(constraint.weight, str) and find_column(constraint.weight, links.table, Findings(), "") == "length"
+        isinstance(constraint.weight, str) and column_meant(constraint.weight, links.table) == "length"
     )
     by_group = isinstance(constraint.weight, dict) or (
-        coefficients is not None and (text_of(coefficients, links.group_noun) != "").any()
+        coefficients is not None and filled(coefficients, links.group_noun).any()
     )
     return not (by_length or by_group)
 
@@ -118,14 +123,18 @@ def _by_group(
     return weights
 
 
+def _directions(table: Table) -> list[str]:
+    return table.frame["direction"].fillna("").tolist() if "direction" in table else [""] * len(table)
+
+
 def _groups_of_rows(table: Table, links: Links, findings: Findings) -> Flags:
     """The groups that each row of a table of coefficients is for: (groups, its rows)."""
-    noun, groups = links.group_noun, links.groups
+    noun = links.group_noun
     other = "commodity" if noun == "class" else "class"
-    table.report(findings, text_of(table, other) != "", other, f"cannot be used, as this model has no {other}")
-    given = text_of(table, noun)
-    found = groups.get_indexer(spelt_as(given, groups))
-    if (unknown := (found < 0) & (given != "")).any():
-        table.report(findings, unknown, noun, f"is not a {noun} of this model", suggestion(given[unknown][0], groups))
-    chosen: Flags = (given == "") | (found == np.arange(links.group_count)[:, None])
+    table.report(findings, filled(table, other), other, f"cannot be used, as this model has no {other}")
+    given = filled(table, noun)
+    found = locate(table.frame[noun], links.groups) if noun in table else np.zeros(len(table), int)
+    advice = partial(suggestion, choices=links.groups)
+    table.report(findings, given & (found < 0), noun, f"is not a {noun} of this model", advice)
+    chosen: Flags = ~given | (found == np.arange(links.group_count)[:, None])
     return chosen
