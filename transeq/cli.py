@@ -1,0 +1,169 @@
+"""The command line: arguments in, exit code out. Each verb imports what it needs, so that none waits for the others."""
+
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import App, CycloptsError, Parameter
+
+import transeq
+from transeq.errors import InputError
+
+WRONG, BAD_INPUT, INTERRUPTED = 1, 2, 130
+EXIT_CODES = {"solved": 0, "infeasible": 3, "not-converged": 4}
+
+Settings = Annotated[tuple[str, ...], Parameter(name="--set", json_list=False, allow_leading_hyphen=False)]
+
+app = App(
+    name="transeq",
+    help=transeq.__doc__,
+    version=lambda: str(transeq.__version__),
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+
+
+@app.command(sort_key=2)
+def run(
+    scenario: Path,
+    /,
+    *,
+    out: Path | None = None,
+    overrides: Settings = (),
+    start_from: Path | None = None,
+    quiet: bool = False,
+) -> int:
+    """Solve a scenario and write its results.
+
+    Exits with 0 if solved, 2 for bad input, 3 if no flow can meet the constraints, and 4 if stopped early.
+
+    Args:
+        scenario: The TOML file.
+        out: The folder for the results; by default results/NAME beside the scenario.
+        overrides: KEY=VALUE changes one key, as in solver.method=adm or constraints.cordon.max=4000. May be repeated.
+        start_from: The results of an earlier run, to start from.
+        quiet: Print nothing unless something is wrong.
+    """
+    from transeq.report import terminal
+
+    out = out or scenario.parent / "results" / scenario.stem
+    with terminal.live_progress(quiet) as progress:
+        result = transeq.run(scenario, overrides=overrides, out=out, start_from=start_from, progress=progress)
+    if not quiet or result.status != "solved":
+        terminal.print_summary(result, out)
+    return EXIT_CODES[result.status]
+
+
+@app.command(sort_key=1)
+def check(scenario: Path, /, *, overrides: Settings = ()) -> None:
+    """Check a scenario and its tables, without solving.
+
+    Args:
+        scenario: The TOML file.
+        overrides: KEY=VALUE changes one key. May be repeated.
+    """
+    from transeq.api import prepare
+    from transeq.report import terminal
+
+    prepared = prepare(scenario, overrides)
+    sizes = ", ".join(f"{size:,.10g} {name.replace('_', ' ')}" for name, size in prepared.model.describe().items())
+    terminal.print_notices(prepared.findings.notices)
+    terminal.print_lines([f"No faults in {scenario.name}: a {prepared.scenario.model} model with {sizes}."])
+
+
+@app.command(sort_key=3)
+def verify(results: Path, /) -> int:
+    """Recheck results against their inputs, with none of the solver's code. Exits with 1 if they are wrong.
+
+    Args:
+        results: The folder that `run` wrote.
+    """
+    from transeq.report import terminal
+    from transeq.verify import verify as verify_results
+
+    verdict = verify_results(results)
+    terminal.print_lines(verdict.lines)
+    return 0 if verdict.passed else WRONG
+
+
+@app.command(name="map", sort_key=4)
+def draw_map(
+    results: Path,
+    /,
+    *,
+    out: Path | None = None,
+    colour: Annotated[
+        Literal["volume_capacity", "limit_price", "commodity", "flow"] | None, Parameter(alias="--color")
+    ] = None,
+) -> None:
+    """Draw the flows as a map.
+
+    Args:
+        results: The folder that `run` wrote.
+        out: The picture, ending in .png, .svg or .pdf; by default map.png among the results.
+        colour: What the links' colour shows; by default what suits the model.
+    """
+    from transeq.report import terminal
+
+    path = transeq.load_results(results).save_map(out or results / "map.png", colour=colour)
+    terminal.print_lines([f"The map is in {path}"])
+
+
+@app.command(sort_key=5)
+def compare(base: Path, other: Path, /, *, out: Path | None = None) -> None:
+    """Show and write what differs between two results.
+
+    Args:
+        base: The results to measure from.
+        other: The results to measure.
+        out: The folder for the differences; by default OTHER-vs-BASE beside OTHER.
+    """
+    from transeq.report import terminal
+
+    comparison = transeq.compare(base, other)
+    out = out or other.resolve().parent / f"{other.resolve().name}-vs-{base.resolve().name}"
+    comparison.save(out)
+    terminal.print_comparison(comparison, out)
+
+
+@app.command(sort_key=0)
+def init(model: Literal["transportation", "spatial-price", "traffic"], folder: Path, /) -> None:
+    """Write a small working example to start from.
+
+    Args:
+        model: The kind of model.
+        folder: Where to write it. No file there is replaced.
+    """
+    from transeq.report import terminal
+    from transeq.scenario.examples import write_example
+
+    scenario = write_example(model, folder)
+    terminal.print_lines([f"Wrote an example with invented figures. Solve it with: transeq run {scenario}"])
+
+
+@app.command(sort_key=6)
+def schema() -> None:
+    """Print the JSON Schema of scenario files."""
+    from transeq.scenario import json_schema
+
+    print(json.dumps(json_schema(), indent=2))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        return int(app(arguments, exit_on_error=False) or 0)
+    except CycloptsError:
+        return BAD_INPUT
+    except InputError as error:
+        from transeq.report import terminal
+
+        terminal.print_faults(error)
+        return BAD_INPUT
+    except MemoryError:
+        print("This model needs more memory than the machine has.", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED

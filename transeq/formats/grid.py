@@ -1,0 +1,141 @@
+"""Rows of cells, from text or a spreadsheet: finding the header, and telling a list from a square matrix."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from transeq.formats.files import MOST_CELLS, MOST_ZONES, refuse
+from transeq.formats.headers import likeness
+from transeq.formats.request import Request
+from transeq.tables.ids import text_array
+from transeq.tables.table import Table
+
+HEAD_ROWS = 50
+TOTAL = r"(?i)(grand |row |column )?(totals?|sum)"
+Rows = Sequence[Sequence[str]]
+
+
+class Header(NamedTuple):
+    """Where the header is. Of two ways to read a file, the one with the higher `merit` is right."""
+
+    merit: tuple[int, ...]
+    row: int
+    square: bool
+
+
+def find_header(head: Rows, request: Request) -> Header:
+    """The row, of the first few, that names the most of our columns; failing that, the labels of a matrix."""
+    head = [[cell.strip() for cell in row] for row in head]
+    filled = [sum(map(bool, row)) for row in head]
+    if not any(filled):
+        refuse("is empty")
+    merits = [likeness([cell for cell in row[:500] if cell], request) for row in head]
+    best = max(range(len(head)), key=lambda row: (merits[row], filled[row] > 1, filled[row] > 0, -row))
+    required, known = merits[best]
+    if request.layout.matrix and required < 2:
+        widest = max(filled)
+        labels = next(row for row in range(len(head)) if filled[row] >= max(widest - 1, 1) and len(head[row]) >= widest)
+        if _is_matrix(head[labels], [row[0] for row in head[labels + 1 :] if row]):
+            return Header((1, 9, filled[labels]), labels, square=True)
+    return Header((required, known, filled[best]), best, square=False)
+
+
+def _is_matrix(labels: Sequence[str], first_cells: Sequence[str]) -> bool:
+    """A list with unknown headers, or with none, must not pass for a matrix."""
+    corner, across = labels[0], {label for label in labels[1:] if label}
+    if not across or re.fullmatch(r"[\d.]+", corner):
+        return False
+    return not corner or bool(re.search(r"[/\\]", corner)) or bool(across & set(first_cells)) or len(across) > 2
+
+
+def from_rows(rows: Rows, header: Header, request: Request) -> Table:
+    """The table under the header. Short rows end in blanks, and a value beyond the last header is refused."""
+    names, body = rows[header.row], rows[header.row + 1 :]
+    check_size(len(body), len(names))
+    width = len(names)
+    for number, row in enumerate(body, header.row + 2):
+        if len(row) > width and "".join(row[width:]).strip():
+            advice = "Put quotes around a cell that holds the delimiter, such as a number with a comma."
+            refuse(f"has {len(row)} cells under {width} headers", advice, row=number)
+    columns = [pa.array([row[at] if at < len(row) else "" for row in body], pa.large_string()) for at in range(width)]
+    return from_columns(names, columns, header, request)
+
+
+def check_size(rows: int, columns: int) -> None:
+    if columns > MOST_ZONES + 1 or rows * columns > MOST_CELLS:
+        refuse(
+            f"has {rows:,} rows of {columns:,} cells; the limits are {MOST_ZONES:,} across and {MOST_CELLS:,} in all"
+        )
+
+
+def from_columns(names: Sequence[str], columns: Sequence[Any], header: Header, request: Request) -> Table:
+    """The table of these Arrow columns, without its empty rows and its empty unnamed columns."""
+    used, kept = np.zeros(len(columns[0]), bool), []
+    for at, (name, cells) in enumerate(zip(names, columns, strict=True)):
+        if name.strip() and used.all():
+            kept.append(at)
+            continue
+        filled = np.asarray(cells.is_valid()) if cells.type == pa.float64() else _filled(cells)
+        used |= filled
+        kept += [at] if name.strip() or filled.any() else []
+    frame = pa.table([columns[at] for at in kept], names=list(map(str, kept))).to_pandas(split_blocks=True)
+    frame.index = pd.RangeIndex(header.row + 2, header.row + 2 + len(frame))
+    frame = frame if used.all() else frame[used]
+    labels = [" ".join(names[at].split()) for at in kept]
+    if header.square:
+        return melt(frame.set_axis(labels, axis=1), request)
+    return request.raw(frame.set_axis(distinct(labels), axis=1))
+
+
+def _filled(cells: Any) -> Any:
+    return np.asarray(pc.not_equal(pc.utf8_trim_whitespace(cells), "").fill_null(False))
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """Headers made unique. A repeat is marked as a unit would be, so that it still competes for our column."""
+    seen: Counter[str] = Counter()
+    unique = []
+    for at, name in enumerate(names, 1):
+        name = name or f"column {at}"
+        while seen[name]:
+            seen[name] += 1
+            name = f"{name} ({seen[name]})"
+        seen[name] += 1
+        unique.append(name)
+    return unique
+
+
+def melt(frame: pd.DataFrame, request: Request) -> Table:
+    """A row for each filled cell of a matrix, whose first column and headers hold the labels."""
+    assert request.layout.matrix
+    if frame.shape[1] < 2:
+        refuse("is a matrix with no labels down its first column")
+    down, across = frame.iloc[:, 0].astype("str").str.strip(), pd.Series(frame.columns[1:], dtype="str")
+    totals = [labels.str.fullmatch(TOTAL).to_numpy(bool) for labels in (down, across)]
+    if totals[0].any() or totals[1].any():
+        request.notice("the totals at the edge of the matrix are left out")
+    for labels in (down.dropna(), across):
+        if len(twice := labels[labels.duplicated() & (labels != "")]):
+            refuse(f"the label {twice.iloc[0]!r} is used twice on one side of the matrix")
+    cells = pa.concat_arrays([text_array(frame.iloc[:, at]) for at in range(1, frame.shape[1])])
+    filled = _filled(cells).reshape(len(across), len(down)).T & ~totals[0][:, None] & ~totals[1]
+    if request.layout.name != "links":
+        filled &= np.asarray(pc.not_equal(cells, "0").fill_null(False)).reshape(len(across), len(down)).T
+    rows, columns = np.nonzero(filled)
+    values = pd.array(cells.take(columns * len(down) + rows), dtype="str")
+    request.notice(f"it is read as a matrix, with each row's {request.layout.matrix[0]} in its first column")
+    return square(down.array.take(rows), across.array.take(columns), values, frame.index[rows], request)
+
+
+def square(down: Any, across: Any, values: Any, rows: Any, request: Request) -> Table:
+    """The raw table of a matrix's cells."""
+    assert request.layout.matrix
+    frame = pd.DataFrame(dict(zip(request.layout.matrix, (down, across, values), strict=True)), index=rows)
+    return replace(request.raw(frame), square=True)

@@ -1,0 +1,108 @@
+"""Finding our columns among a file's headers."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+from transeq.errors import Fault
+from transeq.formats.request import Request
+from transeq.tables.columns import Column, Layout
+from transeq.tables.ids import did_you_mean, listed, squash
+
+# What the field's formats call our columns, beside each column's own synonyms.
+SYNONYMS = {
+    "link_id": ("link", "edge_id", "arc_id", "link_no"),
+    "from": ("from_node_id", "from_id", "init_node", "a_node", "start_node", "tail_node", "u", "origin"),
+    "to": ("to_node_id", "to_id", "term_node", "b_node", "end_node", "head_node", "v", "destination"),
+    "geometry": ("wkt", "geom", "the_geom"),
+    "node": ("osmid", "node_no"),
+    "x": ("long", "lng", "easting", "x_coordinate"),
+    "y": ("northing", "y_coordinate"),
+    "free_flow_time": ("ff_time", "ftime", "time"),
+    "origin": ("o_zone_id", "orig_taz", "origin_id", "origin_zone", "from_zone", "from_node", "source"),
+    "destination": ("d_zone_id", "dest_taz", "destination_id", "destination_zone", "to_zone", "to_node", "target"),
+    "trips": ("total", "vehicles", "quantity"),
+    "from_link": ("from_link_id", "ib_link_id"),
+    "to_link": ("to_link_id", "ob_link_id"),
+}
+SHAPEFILE_NAME_LENGTH = 10
+UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
+
+
+def candidates(headers: Sequence[str], layout: Layout, stated: Mapping[str, str]) -> dict[str, list[str]]:
+    """For each of our columns, the headers that name it best: by `columns`, else by its name, else by a synonym."""
+    spelt: dict[str, list[str]] = {}
+    for header in headers:
+        for spelling in {squash(header), squash(UNIT.sub("", header[:200]))}:
+            spelt.setdefault(spelling, []).append(header)
+    found = {ours: [their] if their in headers else spelt.get(squash(their), []) for ours, their in stated.items()}
+    for spellings in (_own_names, _synonyms, _cut_names):
+        for column in layout.columns:
+            taken = {header for chosen in found.values() for header in chosen}
+            named = dict.fromkeys(header for name in spellings(column, spelt) for header in spelt.get(squash(name), []))
+            if column.name not in found and (free := [header for header in named if header not in taken]):
+                found[column.name] = free
+    return found
+
+
+def _own_names(column: Column, _: Mapping[str, object]) -> Iterable[str]:
+    return [column.name]
+
+
+def _synonyms(column: Column, spelt: Mapping[str, object]) -> Iterable[str]:
+    """A lone letter is trusted only in company: A and B are nodes, and B beside Power is BPR's alpha."""
+    letters = {"from": "a", "to": "b"} if "a" in spelt else {"alpha": "b"} if "power" in spelt else {}
+    return [*column.synonyms, *SYNONYMS.get(column.name, ()), *letters.get(column.name, "")]
+
+
+def _cut_names(column: Column, _: Mapping[str, object]) -> Iterable[str]:
+    names = (column.name, *column.synonyms, *SYNONYMS.get(column.name, ()))
+    return [name[:SHAPEFILE_NAME_LENGTH] for name in names if len(name) > SHAPEFILE_NAME_LENGTH]
+
+
+def likeness(cells: Sequence[str], request: Request) -> tuple[int, int]:
+    """How much a row looks like the header: the numbers of required columns, and of all our columns, that it names."""
+    layout = request.layout
+    found = {name for name, headers in candidates(cells, layout, request.source.columns).items() if headers}
+    return sum(column.required and column.name in found for column in layout.columns), len(found)
+
+
+def match(headers: Sequence[str], request: Request, layout: Layout) -> tuple[dict[str, str], list[Fault]]:
+    """The file's header for each of our columns that it has, and what stands in the way of using the table."""
+    stated = request.source.columns
+    found = candidates(headers, layout, stated)
+    faults = []
+    for ours, named in found.items():
+        if not named:
+            advice = did_you_mean(stated[ours], headers) or f"It has: {listed(headers, 12)}."
+            faults.append(Fault(f"has no column {stated[ours]!r}, which `columns` names", suggestion=advice))
+        elif len(named) > 1:
+            advice = f'Remove one, or say which: columns = {{ {ours} = "{named[0]}" }}.'
+            faults.append(Fault(f"more than one column could be {ours}: {listed(named)}", suggestion=advice))
+    others = [header for header in headers if not any(header in named for named in found.values())]
+    for column in layout.columns:
+        if column.name in found:
+            continue
+        near = _misspelling(column, others, 0.7 if column.required else 0.82)
+        if column.required:
+            faults.append(
+                Fault(f"has no column {column.name} among: {listed(headers, 12)}", suggestion=_how(column, near))
+            )
+        elif near:
+            request.notice(
+                f"Warning: the column {near!r} is not used, but looks like {column.name}. {_how(column, near)[:-1]}"
+            )
+    return {ours: named[0] for ours, named in found.items() if named}, faults
+
+
+def _misspelling(column: Column, headers: Sequence[str], cutoff: float) -> str | None:
+    """The header that is nearly the column's name, or is that name with a word added."""
+    spelt = {squash(header)[:100]: header for header in headers}
+    names = [squash(name) for name in (column.name, *column.synonyms) if len(name) > 3 or name == column.name]
+    close = [spelt[near] for name in names for near in difflib.get_close_matches(name, spelt, n=1, cutoff=cutoff)]
+    longer = [header for header in headers if re.match(rf"{column.name}[\W_]", header.casefold())]
+    return next(iter(close + (longer if column.kind == "number" or column.required else [])), None)
+
+
+def _how(column: Column, header: str | None) -> str:
+    return f'To use {"it" if header else "one"} as {column.name}, give the table columns = {{ {column.name} = "{header or "..."}" }}.'

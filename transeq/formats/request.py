@@ -1,0 +1,56 @@
+"""What a reader is asked for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from transeq.errors import Findings
+from transeq.formats.files import read_bytes, refuse
+from transeq.tables.columns import Layout
+from transeq.tables.ids import did_you_mean, listed
+from transeq.tables.source import TableSource
+from transeq.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Request:
+    """One table to read. A reader answers with a raw `Table`: the file's own headers, and cells not yet checked."""
+
+    source: TableSource
+    layout: Layout
+    name: str
+    findings: Findings
+    hashes: dict[str, str]
+
+    @property
+    def path(self) -> Path:
+        return Path(self.source.file or "")
+
+    def notice(self, text: str) -> None:
+        self.findings.notice(f"{self.name}: {text}.")
+
+    def raw(self, frame: pd.DataFrame, declared: Mapping[str, str | float] | None = None) -> Table:
+        return Table(frame, self.layout, self.name, declared or {})
+
+    def read(self, path: Path | None = None) -> bytes:
+        return read_bytes(path or self.path, self.hashes)
+
+    def beside(self, name: str) -> "Request | None":
+        """A request for the file of this name in the same folder, if there is one, gzipped or not."""
+        places = [self.path.with_name(name + suffix) for suffix in ("", ".gz")] if self.source.file else []
+        path = next((place for place in places if place.is_file()), None)
+        return path and Request(TableSource(file=str(path)), self.layout, path.name, self.findings, self.hashes)
+
+    def choose(self, key: str, names: Sequence[str]) -> str:
+        """The sheet, layer, matrix or lookup that the source's `key` names, or else the only one."""
+        wanted: str | None = getattr(self.source, key)
+        if wanted is None and len(names) == 1:
+            return names[0]
+        if wanted is None:
+            advice = f'Say which, as {{ file = "{self.path.name}", {key} = "{names[0]}" }}.' if names else None
+            refuse(f"has more than one {key}: {listed(names, 10)}" if names else f"has no {key}", advice)
+        if wanted not in names:
+            refuse(f"has no {key} {wanted!r}", did_you_mean(wanted, names) or f"It has: {listed(names, 10) or 'none'}.")
+        return wanted

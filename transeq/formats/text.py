@@ -1,0 +1,54 @@
+"""Text in whatever encoding it was saved, as UTF-8."""
+
+import codecs
+from collections.abc import Callable
+
+from transeq.formats.files import refuse
+
+MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+ADVICE = 'Save it as UTF-8, or give the table an `encoding`, such as "cp1250".'
+
+
+def to_utf8(data: bytes, encoding: str | None, notice: Callable[[str], None]) -> bytes:
+    """Honour a byte-order mark, then the stated encoding; else try UTF-8, and fall back on Windows-1252."""
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), encoding) or _unmarked_utf16(data)
+    if encoding:
+        data = _recode(data, encoding)
+    elif not data.isascii() and not _is_utf8(data):
+        data = _recode(data, "cp1252")
+        notice("it is not UTF-8, and was read as Windows-1252. If its letters look wrong, set `encoding`")
+    data = data.rstrip(b"\x1a")  # the end-of-file mark of DOS
+    if b"\0" in data:
+        refuse("is neither text nor a format that can be read")
+    return data.replace(b"\r", b"\n") if b"\n" not in data else data
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Latin text in UTF-16 has a zero in every other byte."""
+    even, odd = data[:200:2], data[1:200:2]
+    if 2 * odd.count(0) > len(odd) and not even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if 2 * even.count(0) > len(even) and not odd.count(0) else None
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _recode(data: bytes, encoding: str) -> bytes:
+    try:
+        return data.decode(encoding).encode()
+    except UnicodeDecodeError as error:
+        refuse(f"is not text in {encoding}", ADVICE, row=data.count(b"\n", 0, error.start) + 1)
+    except (LookupError, ValueError):
+        refuse(f"{encoding!r} is not a text encoding", ADVICE)

@@ -1,0 +1,72 @@
+"""A scenario: one model's settings, and what to write."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, TypeAdapter
+
+from transeq.models.commodity.spec import SpatialPriceSpec, TransportationSpec
+from transeq.models.traffic.spec import TrafficSpec
+from transeq.tables.source import Strict, TableSource
+
+
+class Units(Strict):
+    """Labels for the summary, the map and the report. They change no number."""
+
+    flow: str = ""
+    """Such as `veh/h` or `t`."""
+    cost: str = ""
+    """Such as `min` in traffic, or `EUR` in the commodity models."""
+    money: str = ""
+    """Traffic: the unit of tolls."""
+
+
+class Output(Strict):
+    """What to write."""
+
+    formats: list[Literal["csv", "html", "gpkg", "geojson", "png", "svg", "pdf"]] = ["csv", "html", "gpkg"]
+    """The kinds of result file. `summary.json` is always written, and GIS files only where there are coordinates."""
+    units: Units = Field(default_factory=Units)
+    credit: str = ""
+    """A line printed under maps and reports."""
+    backdrop: TableSource | None = None
+    """Polygons, such as districts or buildings, drawn pale under maps."""
+
+
+class TransportationScenario(TransportationSpec):
+    """The cheapest way to meet fixed demands from limited supplies."""
+
+    output: Output = Field(default_factory=Output)
+
+
+class SpatialPriceScenario(SpatialPriceSpec):
+    """The prices and trade at which all markets clear."""
+
+    output: Output = Field(default_factory=Output)
+
+
+class TrafficScenario(TrafficSpec):
+    """Side-constrained traffic assignment."""
+
+    output: Output = Field(default_factory=Output)
+
+
+Scenario = TransportationScenario | SpatialPriceScenario | TrafficScenario
+MODELS: dict[str, type[Scenario]] = {
+    "transportation": TransportationScenario,
+    "spatial-price": SpatialPriceScenario,
+    "traffic": TrafficScenario,
+}
+
+
+def resolved(scenario: Scenario) -> dict[str, Any]:
+    """The scenario as results record it: plain JSON values, with overrides, defaults and absolute paths."""
+    return scenario.model_dump(mode="json", exclude_none=True)
+
+
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema of scenario files, for editors."""
+    schema = TypeAdapter(Annotated[Scenario, Field(discriminator="model")]).json_schema()
+    for name, part in schema["$defs"].items():
+        if "file" in part.get("properties", ()):
+            schema["$defs"][name] = {"anyOf": [{"type": "string"}, {**part, "required": ["file"]}]}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "transeq scenario", **schema}
