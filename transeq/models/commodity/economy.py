@@ -1,0 +1,166 @@
+"""The user's tables, checked and laid out as one network."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from transeq.arrays import Floats
+from transeq.errors import Fault, Findings
+from transeq.models.commodity.cross_effects import read_cross_effects
+from transeq.models.commodity.curves import Curves, OwnCosts
+from transeq.models.commodity.geography import Geography, read_geography
+from transeq.models.commodity.limits import all_limits
+from transeq.models.commodity.markets import Markets, commodity_names, read_markets
+from transeq.models.commodity.network import Arcs, Network, Sizes, easing, largest_in_rows
+from transeq.models.commodity.spec import CommoditySpec
+from transeq.models.limits.build import build_limits
+from transeq.models.limits.rows import Limits
+from transeq.tables.table import Table
+from transeq.vi.residuals import typical
+
+# A typical link cost is read from about this many of them.
+SAMPLE = 10_000
+
+
+@dataclass(frozen=True)
+class Economy:
+    """The network's arcs are the lanes, the market rows, the passes through closed nodes, and the soft limits' excess.
+
+    `limits` has a column for each lane and market row. The network's rows are its `sides`.
+    """
+
+    geography: Geography
+    markets: Markets
+    market_labels: pd.Index
+    cross_effects: sparse.csr_array | None
+    limits: Limits
+    network: Network
+
+    @property
+    def market_arcs(self) -> slice:
+        return slice(self.network.lanes, self.network.lanes + len(self.markets))
+
+
+def read_economy(spec: CommoditySpec, tables: Mapping[str, Table], findings: Findings) -> Economy:
+    """Raises InputError with every fault of the input."""
+    supply, demand = tables["supply"], tables["demand"]
+    geography = read_geography(spec, tables, commodity_names(supply, demand), findings)
+    topology, commodities = geography.topology, geography.commodities
+    sides = [
+        read_markets(table, topology, commodities, spec.market.shortage_cost, findings) for table in (supply, demand)
+    ]
+    markets = Markets.join(*sides)
+    _check_markets(markets, supply, demand, findings)
+    cross = None
+    if "cross_effects" in tables and len(markets):
+        cross = read_cross_effects(tables["cross_effects"], markets, topology, commodities, findings)
+    link_limits = build_limits(
+        spec.constraints, topology, tables, findings, groups=list(commodities), group_key="commodities"
+    )
+    findings.raise_faults()
+
+    labels = _market_labels(markets, geography)
+    limits = all_limits(link_limits, geography, markets, labels, findings)
+    findings.raise_faults()
+    network = _network(spec, geography, markets, cross, limits)
+    return Economy(geography, markets, labels, cross, limits, network)
+
+
+def _check_markets(markets: Markets, supply: Table, demand: Table, findings: Findings) -> None:
+    if not len(supply):
+        findings.add(Fault("there is no supply at all", supply.file))
+    if (markets.fixed[markets.is_demand] == 0).all():
+        findings.add(Fault("there is no demand at all", demand.file))
+
+
+def _market_labels(markets: Markets, geography: Geography) -> pd.Index:
+    """`supply[Gary/coils]`, or `supply[Gary/coils#2]` where a market has several rows."""
+    place = geography.topology.node_ids.take(markets.node)
+    if len(geography.commodities):
+        place = place + "/" + geography.commodities.take(markets.commodity)
+    rows = pd.Series(markets.market).groupby(markets.market)
+    step = pd.Index(("#" + (rows.cumcount() + 1).astype("str")).where(rows.transform("size") > 1, ""))
+    return pd.Index(np.where(markets.is_demand, "demand[", "supply[")) + place + step + "]"
+
+
+def _network(
+    spec: CommoditySpec, geography: Geography, markets: Markets, cross: sparse.csr_array | None, limits: Limits
+) -> Network:
+    outside, links = geography.outside, geography.topology.links
+    lanes = _lane_arcs(geography, own_costs=spec.cost is not None)
+    tails, heads = geography.own_sales()
+    own_sales = Arcs.of(len(tails), tail=tails, head=heads)
+
+    limit, sign, bounds = limits.sides()
+    rows = sparse.csr_array(limits.weights[limit].multiply(sign[:, None]))
+    sizes, soft = largest_in_rows(rows), np.flatnonzero(np.isfinite(limits.penalty[limit]))
+    excess = Arcs.of(len(soft), tail=outside, head=outside, base=(limits.penalty[limit] * sizes)[soft])
+    rows.resize((len(bounds), rows.shape[1] + len(own_sales)))
+    return Network(
+        arcs=Arcs.join(lanes, _market_arcs(markets, geography), own_sales, excess),
+        lanes=len(lanes),
+        outside=outside,
+        curves=_curves(spec, links, markets, cross),
+        rows=sparse.hstack([rows, easing(soft, sizes, len(bounds))], format="csr"),
+        bounds=bounds,
+        sizes=_sizes(markets, lanes.base, bounds),
+    )
+
+
+def _lane_arcs(geography: Geography, own_costs: bool) -> Arcs:
+    topology, column, weight = geography.topology, geography.lane_column, geography.lane_weights
+    duty_rate = 1 + column("tariff_rate")
+    empty_cost = 0.0 if own_costs else geography.empty_costs
+    return Arcs.of(
+        len(geography.link),
+        tail=geography.departure(topology.tails[geography.link], geography.commodity),
+        head=geography.arrival(topology.heads[geography.link], geography.commodity),
+        base=(weight * empty_cost + column("export_tax")) * duty_rate + column("tariff"),
+        markup=(1 + column("export_tax_rate")) * duty_rate,
+        kept=1 - column("loss"),
+        curve=geography.link,
+        weight=weight,
+        share=weight * duty_rate,
+    )
+
+
+def _market_arcs(markets: Markets, geography: Geography) -> Arcs:
+    lower, upper = markets.quantity_range()
+    return Arcs.of(
+        len(markets),
+        tail=np.where(markets.is_demand, geography.arrival(markets.node, markets.commodity), geography.outside),
+        head=np.where(markets.is_demand, geography.outside, geography.departure(markets.node, markets.commodity)),
+        base=markets.sign * markets.intercept,
+        lower=lower,
+        upper=upper,
+        curve=len(geography.topology.links) + np.arange(len(markets)),
+        weight=1.0,
+        share=markets.sign,
+    )
+
+
+def _curves(spec: CommoditySpec, links: Table, markets: Markets, cross: sparse.csr_array | None) -> Curves:
+    count, power = len(links), links.numbers("cost_power")
+    slope = np.zeros(count) if spec.cost else np.where(power == 0, 0.0, links.numbers("cost_slope"))
+    curves = Curves(
+        slope=np.concatenate([slope, markets.slope]),
+        scale=np.concatenate([np.ones(count), markets.scale]),
+        power=np.concatenate([power, markets.power]),
+        own=OwnCosts(spec.cost, spec.cost_derivative, count) if spec.cost else None,
+    )
+    if cross is None or not cross.nnz:
+        return curves
+    return replace(curves, cross=sparse.block_diag([sparse.csr_array((count, count)), cross], format="csr"))
+
+
+def _sizes(markets: Markets, lane_costs: Floats, bounds: Floats) -> Sizes:
+    stated_prices = np.where(markets.constant_elasticity, markets.slope, markets.intercept)
+    costs = typical(lane_costs[:: len(lane_costs) // SAMPLE + 1])
+    return Sizes(
+        flow=typical(markets.size[markets.is_demand]) or typical(markets.size) or typical(bounds) or 1.0,
+        price=max(typical(stated_prices[~markets.may_go_short]), costs) or 1.0,
+        wanted=markets.fixed[markets.is_demand],
+    )

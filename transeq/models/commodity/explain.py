@@ -1,0 +1,66 @@
+"""Why a model is infeasible, under the names that the user knows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from transeq.arrays import Floats
+from transeq.models.commodity.economy import Economy
+from transeq.models.commodity.feasibility import Breach, least_loosening, least_shortfall, smallest_conflict
+from transeq.models.commodity.residuals import measure
+from transeq.models.commodity.search import Effort
+from transeq.tables.ids import listed
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """`flows` serve as much demand as can be served, and `violation` is theirs against the whole demand."""
+
+    reason: str
+    shortfall: float | None
+    conflict: list[str]
+    loosening: pd.DataFrame
+    flows: Floats
+    violation: float
+
+
+def explain(economy: Economy, effort: Effort, breach: Breach) -> Explanation:
+    network, (limit, _, _) = economy.network, economy.limits.sides()
+    demands = economy.market_labels[economy.markets.is_demand]
+    shortfall = least_shortfall(network, effort, breach)
+    rows, narrowed = smallest_conflict(network, effort, breach)
+    if len(rows):
+        conflict = list(economy.limits.names[limit[rows]].unique())
+        reason = f"No flow can meet the demand within {listed(conflict)}."
+    else:
+        conflict = list(demands[narrowed.unserved > 0])
+        reason = f"No route from any supplier reaches {listed(conflict)}."
+    if (narrowed.unserved * economy.markets.constant_elasticity[economy.markets.is_demand]).any():
+        reason += " Demand of constant elasticity never falls to zero, whatever the price."
+
+    nearest = shortfall or breach
+    in_full = nearest.flows.copy()
+    in_full[network.demands] += nearest.unserved
+    return Explanation(
+        reason=reason,
+        shortfall=float(shortfall.unserved.sum()) if shortfall else None,
+        conflict=conflict,
+        loosening=_loosening(economy, least_loosening(network, effort, breach)),
+        flows=nearest.flows,
+        violation=measure(network, network.idle()._replace(flows=in_full)).violation,
+    )
+
+
+def _loosening(economy: Economy, breach: Breach) -> pd.DataFrame:
+    """The limits to loosen, and any demand that no loosening would reach."""
+    network, (limit, sign, bounds) = economy.network, economy.limits.sides()
+    table = pd.DataFrame(
+        {
+            "name": economy.limits.names[limit].append(economy.market_labels[economy.markets.is_demand]),
+            "bound": np.concatenate([sign * bounds, network.arcs.lower[network.demands]]),
+            "loosen_by": np.concatenate([breach.loosened, breach.unserved]),
+        }
+    )
+    needed = table[(table["loosen_by"] > 0) & (not breach.cut_short)]
+    return needed.sort_values("loosen_by", ascending=False, kind="stable", ignore_index=True)

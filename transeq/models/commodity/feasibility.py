@@ -1,0 +1,115 @@
+"""Whether any flow can meet the demands and limits, and what is to blame if none can.
+
+Each question is a linear program on the network itself, with its costs removed and with arcs that break a rule at a
+price. The prices of its solution are the proof.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from transeq.arrays import Flags, Floats, Ints
+from transeq.models.commodity.network import Arcs, Network, easing
+from transeq.models.commodity.residuals import FLOOR, typical_of
+from transeq.models.commodity.search import Effort, Found, search
+
+# A rule broken by less than this share of a typical flow is met, as far as rounding can tell.
+ROUNDING = 1e-9
+# Leaving demand unserved is the last resort when limits are being loosened.
+LAST_RESORT = 1e4
+# A conflict is narrowed by at most this many programs, and fewer where they have many arcs.
+MOST_TRIALS = 200
+MOST_ARCS_TRIED = 5_000_000
+
+
+@dataclass(frozen=True)
+class Breach:
+    """The least breach of the rules: how much of each demand row is `unserved`, and how far each row is `loosened`."""
+
+    found: Found
+    flows: Floats
+    working: Flags
+    unserved: Floats
+    loosened: Floats
+
+    @property
+    def needed(self) -> bool:
+        return bool(self.unserved.any() or self.loosened.any())
+
+    @property
+    def cut_short(self) -> bool:
+        return self.found.ending in ("time", "interrupted")
+
+    @property
+    def blamed(self) -> Ints:
+        """The rows that the proof rests on."""
+        return np.flatnonzero(self.found.trade.multipliers > ROUNDING * self.found.trade.multipliers.max(initial=0.0))
+
+
+def needs_flow(network: Network) -> bool:
+    """False if shipping nothing is feasible."""
+    return bool(network.arcs.lower.any() or (network.bounds < 0).any())
+
+
+def least_breach(network: Network, effort: Effort, working: Flags) -> Breach:
+    """The nearest to a feasible flow. Its working set can carry that flow."""
+    return _breach(network, effort, working, np.flatnonzero(network.bounds < 0))
+
+
+def least_shortfall(network: Network, effort: Effort, breach: Breach) -> Breach | None:
+    """The least demand that must go unserved for every limit to hold; None if that cannot be enough."""
+    if not breach.loosened.any():
+        return breach
+    strict = _breach(network, effort, breach.working, np.zeros(0, int))
+    return None if strict.found.infeasible or strict.cut_short else strict
+
+
+def least_loosening(network: Network, effort: Effort, breach: Breach) -> Breach:
+    """The least total loosening of limits that lets all demand be served, as far as links reach it."""
+    return _breach(network, effort, breach.working, np.arange(len(network.bounds)), LAST_RESORT)
+
+
+def smallest_conflict(network: Network, effort: Effort, breach: Breach) -> tuple[Ints, Breach]:
+    """Rows that cannot all hold with the demand, and their breach. If the trials suffice, no row can be spared."""
+    rows, trials = breach.blamed, min(MOST_TRIALS, max(MOST_ARCS_TRIED // len(network.arcs), 2))
+    untried = [rows] if len(rows) else []
+    while untried and trials:
+        spare = np.intersect1d(untried.pop(0), rows)
+        if not len(spare):
+            continue
+        rest, trials = np.setdiff1d(rows, spare), trials - 1
+        fewer = replace(network, rows=network.rows[rest], bounds=network.bounds[rest])
+        trial = least_breach(fewer, effort, breach.working)
+        if trial.cut_short:
+            break
+        if trial.needed:
+            rows, breach = rest[trial.blamed], trial
+        elif len(spare) > 1:
+            untried += np.array_split(spare, 2)
+    return rows, breach
+
+
+def _breach(network: Network, effort: Effort, working: Flags, eased: Ints, unserved_cost: float = 1.0) -> Breach:
+    arcs, outside, demands = network.arcs, network.outside, network.demands
+    count, rows = len(arcs), len(network.bounds)
+    relief = Arcs.of(len(demands), tail=outside, head=arcs.tail[demands], upper=arcs.lower[demands], base=unserved_cost)
+    loosening = Arcs.of(len(eased), tail=outside, head=outside, base=1.0)
+    columns = [network.rows, sparse.csr_array((rows, len(relief))), easing(eased, network.row_sizes, rows)]
+    program = replace(
+        network,
+        arcs=Arcs.join(replace(arcs, base=np.zeros(count), markup=np.ones(count)), relief, loosening),
+        curves=None,
+        rows=sparse.hstack(columns, format="csr"),
+        sizes=replace(network.sizes, price=1 / FLOOR),
+    )
+    working = np.concatenate([working, np.ones(len(relief), bool), network.bounds[eased] < 0])
+    found = search(program, effort.aside(), working, scores=arcs.base)
+
+    flows, broken = np.split(found.trade.flows, [count])
+    broken = np.where(broken > ROUNDING * typical_of(program, found.trade).flow, broken, 0.0)
+    unserved, loosened = broken[: len(relief)], np.zeros(rows)
+    loosened[eased] = broken[len(relief) :] * network.row_sizes[eased]
+    flows = flows.copy()
+    flows[demands] -= unserved
+    return Breach(found, flows, found.working[:count], unserved, loosened)

@@ -1,0 +1,69 @@
+"""Finds trade that gains without end, in which case there is no equilibrium."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from transeq.arrays import Flags, Ints
+from transeq.errors import Fault, InputError
+from transeq.models.commodity.box import Box
+from transeq.models.commodity.economy import Economy
+from transeq.models.commodity.network import Network
+from transeq.models.commodity.residuals import FLOOR
+from transeq.models.commodity.search import Effort, search
+from transeq.tables.ids import listed
+from transeq.tables.topology import link_names
+
+# Buyers of constant elasticity always pay something. This share of a typical price stands for that.
+LEAST_BID = 1e-7
+ROUNDING = 1e-9
+
+
+def refuse_unbounded(economy: Economy, effort: Effort, working: Flags) -> None:
+    """Raise InputError if some flow could grow for ever at a profit."""
+    if (program := _endless_part(economy.network)) is None:
+        return
+    found = search(program, effort.aside(), working)
+    flows, network = found.trade.flows, economy.network
+    if found.ending == "solved" and program.arcs.base @ flows < -ROUNDING * network.sizes.price * flows.max():
+        raise InputError(_explained(economy, np.flatnonzero(flows > ROUNDING * flows.max())))
+
+
+def _endless_part(network: Network) -> Network | None:
+    """The arcs that nothing slows or stops, each with room for one typical flow; None if none of them pays.
+
+    No prices can make all of them break even exactly when this program has a profit.
+    """
+    arcs, curves = network.arcs, network.curves
+    assert curves is not None
+    never_sated = curves.power[arcs.curve] * arcs.weight < 0
+    if not ((arcs.base < 0) | never_sated).any():
+        return None
+    endless = (curves.flat[arcs.curve] | never_sated | (arcs.weight == 0)) & np.isinf(Box(network).upper)
+    costs = arcs.base - LEAST_BID * network.sizes.price * never_sated
+    if not (endless & (costs < 0)).any():
+        return None
+    # Dividing an arc by its markup leaves its price condition as it is, and makes it one of a linear program.
+    ray = replace(
+        arcs,
+        base=costs / arcs.markup,
+        kept=arcs.kept / arcs.markup,
+        markup=np.ones(len(arcs)),
+        lower=np.zeros(len(arcs)),
+        upper=endless * network.sizes.flow,
+    )
+    rows = network.rows.multiply(1 / arcs.markup).tocsr()
+    sizes = replace(network.sizes, flow=network.sizes.flow / FLOOR)
+    return replace(network, arcs=ray, curves=None, rows=rows, bounds=np.zeros_like(network.bounds), sizes=sizes)
+
+
+def _explained(economy: Economy, ray: Ints) -> Fault:
+    geography, span = economy.geography, economy.market_arcs
+    links = listed(link_names(geography.topology.links)[geography.link[ray[ray < span.start]]].unique())
+    markets = economy.market_labels[ray[(ray >= span.start) & (ray < span.stop)] - span.start]
+    if not len(markets):
+        message = f"the model is unbounded: goods gain by going round a cycle of links with a negative cost ({links})"
+        return Fault(message, suggestion="Correct those costs or subsidies, or give one of the links a max_flow.")
+    route = f", over the links {links}" if links else ""
+    message = f"the model is unbounded: trade between {listed(markets)} gains on every unit, however many{route}"
+    return Fault(message, suggestion="Give one of the curves a slope or a capacity, or a link a max_flow.")
