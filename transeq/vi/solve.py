@@ -1,7 +1,6 @@
 """Choose a method, run it under the driver, and judge what it found."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from transeq.arrays import Floats
 from transeq.errors import Fault, InputError
 from transeq.vi.adm import Settings, adm
 from transeq.vi.driver import Progress, Run, Stop, drive
+from transeq.vi.fast import adm_fast
 from transeq.vi.linear import highs
 from transeq.vi.newton import newton
 from transeq.vi.problem import Point, Problem, Steps
@@ -117,6 +117,8 @@ def _steps(method: str, problem: Problem, start: Point, stop: Stop, settings: Se
             return highs(problem, stop.time_limit)
         case "newton":
             return newton(problem, start, stop.tolerance)
+        case "adm-fast":
+            return adm_fast(problem, start)
     return adm(problem, start, settings)
 
 
