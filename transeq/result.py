@@ -5,17 +5,25 @@ from dataclasses import fields
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from transeq.report import words
+from transeq.errors import Fault, InputError
+from transeq.report import comparison_words, words
 from transeq.report.answer import Answer, setting
+from transeq.report.differences import Differences, differences
 from transeq.report.files import FORMAT_VERSION, expected_files, read_results, write_results
-from transeq.report.folder import check_folder
+from transeq.report.folder import add_file, check_folder
+from transeq.report.plan import has_coordinates
 
 if TYPE_CHECKING:
+    import geopandas
+    import networkx
+    from matplotlib.axes import Axes
+
     from transeq.models.outcome import Outcome
 
 Location = str | PathLike[str]
+Colour = Literal["volume_capacity", "limit_price", "commodity", "flow"]
 
 
 class Result(Answer):
@@ -56,8 +64,89 @@ class Result(Answer):
             self, Path(directory), setting(self, "output", "formats", ["csv"]) if formats is None else formats
         )
 
+    def to_geodataframe(self, layer: Literal["links", "nodes", "constraints"] = "links") -> "geopandas.GeoDataFrame":
+        """One layer of the GeoPackage: results beside the input's own columns and geometry, in its own CRS."""
+        from transeq.report import gis
+
+        if layer not in gis.LAYERS:
+            raise InputError(Fault("is not a layer", value=layer, suggestion=f"Use {', '.join(gis.LAYERS)}."))
+        if not has_coordinates(self.nodes):
+            raise InputError(Fault("the nodes have no coordinates", suggestion="Give x and y in a nodes table."))
+        return gis.layer_of(self, layer)
+
+    def to_networkx(self) -> "networkx.MultiDiGraph":
+        """The network with its results as attributes, laid out as OSMnx does: `x`, `y` and a graph's `crs`.
+
+        An edge's key is its `link_id`, or `(link_id, commodity)`.
+        """
+        from transeq.report.graph import graph_of
+
+        return graph_of(self)
+
+    def plot(self, colour: Colour | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the map, on `ax` or on a new figure."""
+        from transeq.report import flow_map, picture
+
+        scene = flow_map.flow_scene(self)
+        return picture.plot(scene, scene.chosen(colour), ax)
+
+    def save_map(self, path: Location, colour: Colour | None = None) -> Path:
+        """Write the map as PNG, SVG or PDF, by the suffix. Of existing files, only a map of ours is replaced."""
+        from transeq.report import flow_map, picture
+
+        path = Path(path)
+        if (kind := path.suffix.lower()[1:]) not in picture.KINDS:
+            raise InputError(Fault("is no kind of picture", str(path), suggestion="End it in .png, .svg or .pdf."))
+        scene = flow_map.flow_scene(self)
+        add_file(path, picture.render(scene, scene.chosen(colour), kind), picture.SIGNATURE.encode())
+        return path
+
     def __repr__(self) -> str:
         return "\n".join(map(words.printable, [f"{words.title(self)}: {self.status}", *words.account(self)]))
+
+    def _repr_html_(self) -> str:
+        from transeq.report.run_page import opening
+
+        return opening(self).fragment()
+
+
+class Comparison(Differences):
+    """What differs between two results.
+
+    `flows`, `prices` and `constraints` are matched by id, and hold each measure in the base, in the other run, and
+    its change. `totals` and `gains` say who is better off. `warnings` tell what the runs' convergence cannot support.
+    """
+
+    def save(self, directory: Location) -> None:
+        """Write the tables as CSV, with a GeoPackage, a difference map and a report, whole or not at all."""
+        from transeq.report.comparison_files import write_comparison
+
+        write_comparison(self, Path(directory))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the difference map, on `ax` or on a new figure."""
+        from transeq.report import comparison_files, picture
+
+        scene = comparison_files.difference_scene(self)
+        return picture.plot(scene, scene.chosen(None), ax)
+
+    def __repr__(self) -> str:
+        lines = [comparison_words.title(self), *comparison_words.account(self), *self.warnings]
+        return "\n".join(map(words.printable, lines))
+
+    def _repr_html_(self) -> str:
+        from transeq.report.comparison_files import comparison_page
+
+        return comparison_page(self).fragment()
+
+
+def compare(base: Result | Location, other: Result | Location) -> Comparison:
+    """The differences from `base` to `other`, each a result or the folder of one."""
+    before, after = (run if isinstance(run, Result) else load_results(run) for run in (base, other))
+    folders = ["" if isinstance(run, Result) else Path(run).resolve().name for run in (base, other)]
+    choices = [(before.summary["title"], after.summary["title"]), (folders[0], folders[1]), ("base", "other")]
+    names = next(pair for pair in choices if all(pair) and pair[0] != pair[1])
+    return Comparison(**differences(before, after, names))
 
 
 def load_results(directory: Location) -> Result:

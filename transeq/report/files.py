@@ -15,6 +15,7 @@ from transeq.report import binary_files as binary
 from transeq.report.answer import MAIN_TABLES, Answer
 from transeq.report.csv_files import column_kinds, read_csv, write_csv
 from transeq.report.folder import SUMMARY, recover, replacing
+from transeq.report.plan import has_coordinates
 
 FORMAT_VERSION = 1
 PRESENTATIONS = {
@@ -103,7 +104,42 @@ def _write_for_programs(answer: Answer, folder: Path) -> None:
 
 
 def _write_for_people(answer: Answer, paths: list[Path]) -> None:
-    pass
+    """The GIS files, maps and report. Each library is imported only if a file needs it."""
+    located = has_coordinates(answer.nodes)
+    for path in paths:
+        if path.suffix in (".gpkg", ".geojson") and not located:
+            _notice(answer, "The nodes have no coordinates, so no GIS file is written.")
+        elif path.suffix == ".gpkg":
+            from transeq.report import gis
+
+            gis.write_geopackage({name: gis.layer_of(answer, name) for name in gis.LAYERS}, path)
+        elif path.suffix == ".geojson":
+            from transeq.report import gis
+
+            if not gis.write_geojson(gis.layer_of(answer, "links"), path):
+                _notice(answer, "No GeoJSON is written, since it must be in degrees: state the system in data.crs.")
+    if drawn := [path for path in paths if path.stem != "flows"]:
+        _write_drawn(answer, drawn)
+
+
+def _write_drawn(answer: Answer, paths: list[Path]) -> None:
+    from transeq.report.flow_map import flow_scene
+
+    scene = flow_scene(answer)
+    for path in paths:
+        if path.suffix == ".html":
+            from transeq.report.run_page import run_page
+
+            path.write_text(run_page(answer, scene).html(), encoding="utf-8", errors="replace")
+        else:
+            from transeq.report.picture import render
+
+            path.write_bytes(render(scene, scene.chosen(None), path.suffix[1:]))
+
+
+def _notice(answer: Answer, text: str) -> None:
+    if text not in answer.notices:
+        answer.notices.append(text)
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:

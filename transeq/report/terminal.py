@@ -15,8 +15,9 @@ from rich.table import Table
 from rich.text import Text
 
 from transeq.errors import InputError
-from transeq.report import words
+from transeq.report import comparison_words, words
 from transeq.report.answer import Answer, binding, units_of
+from transeq.report.differences import Differences
 
 if TYPE_CHECKING:
     from transeq.vi.driver import Progress, Record
@@ -49,6 +50,17 @@ def print_summary(result: Answer, directory: str | PathLike[str] | None) -> None
         _print_table(_limit_columns(result, limits))
         console.print(_text(words.multiplier_meaning(result), "dim"))
     print_notices(result.notices)
+    if directory is not None:
+        _print_location(Path(directory))
+
+
+def print_comparison(comparison: Differences, directory: str | PathLike[str] | None) -> None:
+    console = _console()
+    console.print(_text(comparison_words.title(comparison), "bold"))
+    print_lines(comparison_words.account(comparison))
+    _print_table(comparison.totals.drop(columns="within_noise").rename(columns={"name": "total"}))
+    for warning in comparison.warnings:
+        console.print(_text("Warning:", "yellow"), _text(warning))
     if directory is not None:
         _print_location(Path(directory))
 
@@ -122,7 +134,7 @@ def _print_table(frame: pd.DataFrame) -> None:
     numeric = [dtype.kind in "fiu" for dtype in frame.dtypes]
     for name, is_number in zip(frame, numeric, strict=True):
         table.add_column(_text(name), justify="right" if is_number else "left", overflow="fold")
-    for row in frame.head(MOST_ROWS).fillna({name: "" for name in frame.select_dtypes(exclude="number")}).to_numpy():
+    for row in frame.head(MOST_ROWS).fillna(dict.fromkeys(frame.select_dtypes(exclude="number"), "")).to_numpy():
         table.add_row(*(_text(words.amount(cell) if n else cell) for cell, n in zip(row, numeric, strict=True)))
     if len(frame) > MOST_ROWS:
         table.add_row(_text(f"... and {len(frame) - MOST_ROWS:,} more", "dim"))

@@ -67,24 +67,31 @@ def account(answer: Answer) -> list[str]:
     if answer.status == "infeasible":
         return _why_infeasible(answer)
     totals = _traffic_totals(answer) if is_traffic(answer) else _freight_totals(answer)
-    return [*totals, *_limits_in_all(answer)]
+    return [*totals, *limits_in_all(answer)]
 
 
 def limit_sentence(answer: Answer, row: "pd.Series[Any]") -> str:
     """What one binding limit does, and what it is worth."""
-    cost = units_of(answer).cost
-    held = f"{row['name']} is held {'up ' if _is_floor(row) else ''}to {amount(row['bound'])}"
+    bound, price = amount(row["bound"]), worth(answer, row)
     if row.get("excess", 0) > 0:
-        held = f"{row['name']} misses its soft limit of {amount(row['bound'])} by {amount(row['excess'])}"
+        return f"{row['name']} misses its soft limit of {bound} by {amount(row['excess'])}, at a {price} a unit."
+    held = f"{row['name']} is held {'up ' if row['sense'] == '>=' else ''}to {bound}"
+    if not row["multiplier"]:
+        return f"{held}, but more room would change nothing."
+    revenue = f" That raises {amount(row['revenue'], units_of(answer).money)}." if row.get("revenue", 0) > 0 else ""
+    return f"{held}{' by' if is_traffic(answer) else ', at'} a {price} a unit.{revenue}"
+
+
+def worth(answer: Answer, row: "pd.Series[Any]") -> str:
+    """A limit's multiplier under the name that a planner knows it by: "toll of 2.5 EUR"."""
+    units = units_of(answer)
+    if row["sense"] == ">=":
+        return f"{'subsidy' if is_traffic(answer) else 'cost'} of {amount(row['multiplier'], units.cost)}"
     if not is_traffic(answer):
-        worth = "costs" if _is_floor(row) else "earns a rent of"
-        return f"{held}, and {worth} {amount(row['multiplier'], cost)} for each unit."
-    if _is_floor(row):
-        return f"{held}, which takes a subsidy worth {amount(row['multiplier'], cost)} for each unit."
+        return f"rent of {amount(row['multiplier'], units.cost)}"
     if pd.notna(row.get("toll", math.nan)) and pd.isna(row.get("queue", math.nan)):
-        money = units_of(answer).money
-        return f"{held} by a toll of {amount(row['toll'], money)}, which raises {amount(row['revenue'], money)}."
-    return f"{held} by a queue, or a toll, worth {amount(row['multiplier'], cost)} for each unit."
+        return f"toll of {amount(row['toll'], units.money)}"
+    return f"queue of {amount(row['multiplier'], units.cost)}"
 
 
 def multiplier_meaning(answer: Answer) -> str:
@@ -101,10 +108,6 @@ def loosening(answer: Answer) -> pd.DataFrame:
 
 def _residual(value: float | None) -> str:
     return "unknown" if value is None else f"{value:.1e}" if value else "0"
-
-
-def _is_floor(row: "pd.Series[Any]") -> bool:
-    return row["sense"] in (">=", "min")
 
 
 def _traffic_totals(answer: Answer) -> list[str]:
@@ -135,7 +138,7 @@ def _freight_totals(answer: Answer) -> list[str]:
     return sentences
 
 
-def _limits_in_all(answer: Answer) -> list[str]:
+def limits_in_all(answer: Answer) -> list[str]:
     total, tight = len(answer.constraints), len(binding(answer))
     if not total:
         return []

@@ -1,0 +1,95 @@
+"""A comparison in plain sentences."""
+
+import pandas as pd
+
+from transeq.report import joins, words
+from transeq.report.answer import is_traffic, units_of
+from transeq.report.differences import Differences
+from transeq.report.words import amount, counted, listed
+
+PARTIES = {
+    "consumers": "consumers",
+    "producers": "producers",
+    "carriers": "carriers",
+    "tariffs": "tariff collectors",
+    "export_taxes": "export tax collectors",
+    "quota_rents": "holders of quotas and capacity",
+}
+
+
+def title(compared: Differences) -> str:
+    return "{1} against {0}".format(*compared.names)
+
+
+def account(compared: Differences) -> list[str]:
+    return [headline(compared), *_flows(compared), *_limits(compared), *_gains(compared)]
+
+
+def headline(compared: Differences) -> str:
+    total, unit = compared.totals.set_index("name").loc["total_cost"].to_dict(), units_of(compared.other).cost
+    if not total["change"]:
+        return f"Total cost stays at {amount(total['other'], unit)}."
+    share = (
+        "" if pd.isna(total["percent_change"]) else f" ({abs(total['percent_change']):.2g}%)".replace("1e+02", "100")
+    )
+    doubt = ", which is within the noise" if total["within_noise"] else ""
+    way = "rises" if total["change"] > 0 else "falls"
+    return f"Total cost {way} by {amount(abs(total['change']), unit)}{share} to {amount(total['other'], unit)}{doubt}."
+
+
+def _flows(compared: Differences) -> list[str]:
+    flows, unit = compared.flows, units_of(compared.other).flow
+    change = flows["flow_change"].mask(flows["within_noise"], 0.0)
+    sentences = []
+    for way, rows in (("rises", flows[change > 0]), ("falls", flows[change < 0])):
+        if not rows.empty:
+            most = rows.iloc[rows["flow_change"].abs().argmax()]
+            of = f" of {most['commodity']}" if "commodity" in rows else ""
+            where = f"{amount(most['flow_change'], unit, signed=True)}{of} on {most['link_id']}, from {most['from']} to {most['to']}"
+            sentences.append(f"Flow {way} on {counted(_links_in(rows), 'link')}; the most is {where}.")
+    for presence in ("added", "removed"):
+        kept = flows.groupby(["link_id", "from", "to"])["presence"].transform("nunique") > 1
+        if ids := list(flows["link_id"][(flows["presence"] == presence) & ~kept].unique()):
+            sentences.append(f"Links {presence}: {listed(ids)}.")
+    return sentences or ["No flow changes by more than the noise."]
+
+
+def _links_in(rows: pd.DataFrame) -> int:
+    return int(joins.group_numbers(rows, ["link_id", "from", "to"]).max()) + 1
+
+
+def _limits(compared: Differences) -> list[str]:
+    rows, unit = compared.constraints, units_of(compared.other).cost
+    before, after = rows["status_base"] == "binding", rows["status_other"] == "binding"
+    groups = {"Newly binding": rows[after & ~before], "No longer binding": rows[before & ~after]}
+    sentences = [f"{what}: {listed(list(group['name']), 6)}." for what, group in groups.items() if not group.empty]
+    repriced = rows[before & after & ~rows["within_noise"] & (rows["multiplier_change"] != 0)]
+    for _, row in repriced.loc[repriced["multiplier_change"].abs().nlargest(3).index].iterrows():
+        span = f"from {amount(row['multiplier_base'])} to {amount(row['multiplier_other'], unit)}"
+        sentences.append(f"The multiplier of {row['name']} goes {span}.")
+    return sentences
+
+
+def _gains(compared: Differences) -> list[str]:
+    gains, unit = compared.gains, units_of(compared.other).cost
+    if gains.empty:
+        return []
+    traffic = is_traffic(compared.other)
+    parties = {"travellers": "travellers"} if traffic else PARTIES
+    sums = gains[list(parties)].sum(skipna=False)
+    told = [
+        f"{parties[str(party)]} {'gain' if value > 0 else 'lose'} {amount(abs(value), unit)}"
+        for party, value in sums.items()
+        if abs(value) > 1e-6 * sums.abs().max()
+    ]
+    if not told:
+        return []
+    note = ", counting the queues and tolls at limits" if traffic and len(compared.constraints) else ""
+    by_place = gains.groupby("origin" if traffic else "node")["travellers" if traffic else "net"].sum()
+    place = "trips from " if traffic else ""
+    extremes = [
+        f"the greatest {kind} is for {place}{where} ({amount(by_place[where], unit, signed=True)})"
+        for kind, where, sign in (("gain", by_place.idxmax(), 1), ("loss", by_place.idxmin(), -1))
+        if sign * by_place[where] > 1e-6 * sums.abs().max()
+    ]
+    return [f"In all, {listed(told)}{note}.", *([f"By place, {words.listed(extremes)}."] if extremes else [])]

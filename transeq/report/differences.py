@@ -1,0 +1,184 @@
+"""What differs between two runs, matched by id, and how much of it their convergence can vouch for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from transeq.errors import Fault, InputError
+from transeq.report import joins, words
+from transeq.report.answer import Answer, is_traffic
+
+# A difference below this share of a typical value is rounding, and is no difference at all.
+ROUNDING = 1e-11
+_TOTALS = ("total_cost", "objective", "welfare", "quantity", "shortage", "price_of_anarchy")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Differences:
+    """Each table has `<measure>_base`, `<measure>_other` and `<measure>_change`, which is other less base."""
+
+    base: Answer
+    other: Answer
+    names: tuple[str, str]
+    flows: pd.DataFrame
+    prices: pd.DataFrame
+    constraints: pd.DataFrame
+    totals: pd.DataFrame
+    gains: pd.DataFrame
+    warnings: list[str]
+
+
+def differences(base: Answer, other: Answer, names: tuple[str, str]) -> dict[str, Any]:
+    """The fields of their `Differences`."""
+    _check_comparable(base, other, names)
+    noise = sum(_uncertainty(answer) for answer in (base, other))
+    flows = _flow_changes(base.flows, other.flows, noise)
+    prices = _price_changes(base, other, noise)
+    tables = {"flows": flows, "prices": prices, "constraints": _limit_changes(base, other, noise)}
+    tables |= {"totals": _total_changes(base, other, noise), "gains": _gains(base, other, prices)}
+    return tables | {"base": base, "other": other, "names": names, "warnings": _warnings(base, other, names, tables)}
+
+
+def noise_in(changes: pd.DataFrame, measure: str, noise: float) -> float:
+    """`noise` is a share of the typical value: the root mean square of those that are not zero."""
+    values = changes[[f"{measure}_base", f"{measure}_other"]].to_numpy(float)
+    values = values[np.isfinite(values) & (values != 0)]
+    return noise * float(np.sqrt(np.mean(values**2))) if len(values) else 0.0
+
+
+def _check_comparable(base: Answer, other: Answer, names: tuple[str, str]) -> None:
+    for name, answer in zip(names, (base, other), strict=True):
+        if answer.status == "infeasible":
+            advice = "Its own report shows the conflict."
+            raise InputError(
+                Fault("is infeasible, so it has no flows or prices to compare", value=name, suggestion=advice)
+            )
+    if is_traffic(base) != is_traffic(other):
+        raise InputError(Fault("a traffic model cannot be compared with a commodity model"))
+
+
+def _uncertainty(answer: Answer) -> float:
+    """Cost is flat at its least, so a run that is within r of it may have flows that are off by the root of r."""
+    residuals = [answer.summary[name] for name in ("gap", "violation", "complementarity")]
+    return math.sqrt(max(1.0 if value is None else abs(value) for value in residuals))
+
+
+def _matched(base: pd.DataFrame, other: pd.DataFrame, keys: list[str], measures: list[str]) -> pd.DataFrame:
+    """The other run's rows, then those that only the base has. `presence` is `both`, `added` or `removed`."""
+    in_base = joins.positions(other, base, keys)
+    removed = np.setdiff1d(np.arange(len(base)), in_base)
+    table = pd.concat([other[keys], base[keys].take(removed)], ignore_index=True)
+    table["presence"] = np.concatenate([np.where(in_base < 0, "added", "both"), np.full(len(removed), "removed")])
+    rows = np.concatenate([in_base, removed]), np.concatenate([np.arange(len(other)), np.full(len(removed), -1)])
+    for measure in measures:
+        for side, frame, found in zip(("base", "other"), (base, other), rows, strict=True):
+            table[f"{measure}_{side}"] = frame[measure].reset_index(drop=True).reindex(found).array
+        if table[f"{measure}_base"].dtype.kind in "fi":
+            _add_change(table, measure)
+    return table
+
+
+def _add_change(table: pd.DataFrame, measure: str) -> None:
+    before, after = table[f"{measure}_base"], table[f"{measure}_other"]
+    # Nothing flows on a link that is not there, but it has no cost or price to subtract.
+    absent = measure in ("flow", "trips", "supply", "demand", "multiplier")
+    change = after.sub(before, fill_value=0 if absent else None)
+    table[f"{measure}_change"] = change.mask(change.abs() <= noise_in(table, measure, ROUNDING), 0.0)
+
+
+def _flagged(table: pd.DataFrame, measure: str, noise: float) -> pd.DataFrame:
+    size = table[f"{measure}_change"].abs()
+    return table.assign(within_noise=(size > 0) & (size <= noise_in(table, measure, noise)))
+
+
+def _flow_changes(base: pd.DataFrame, other: pd.DataFrame, noise: float) -> pd.DataFrame:
+    if ("commodity" in base) != ("commodity" in other):
+        base, other = joins.link_totals(base), joins.link_totals(other)
+    if "direction" in base or "direction" in other:
+        base, other = (frame.assign(direction=frame.get("direction", "ab")) for frame in (base, other))
+    keys = ["link_id", "from", "to", *joins.link_keys(base, other, commodity=True)[1:]]
+    measures = ["flow", *(name for name in other.select_dtypes("number") if name in base and name != "flow")]
+    # The ends identify a direction already, and one run may leave it blank where the other has `ab`.
+    table = _matched(base, other, [key for key in keys if key != "direction"], measures)
+    if "direction" in keys:
+        both = pd.concat([other, base], ignore_index=True)
+        table.insert(3, "direction", both["direction"].take(joins.positions(table, both, keys[:3])).array)
+    return _flagged(table, "flow", noise)
+
+
+def _price_changes(base: Answer, other: Answer, noise: float) -> pd.DataFrame:
+    places, amounts = (["origin", "destination"], ["trips"]) if is_traffic(base) else (["node"], ["supply", "demand"])
+    groups = [name for name in ("class", "commodity") if name in base.prices or name in other.prices]
+    before, after = (answer.prices.reindex(columns=[*places, *groups, "price", *amounts]) for answer in (base, other))
+    before, after = (frame.astype(dict.fromkeys(groups, "str")) for frame in (before, after))
+    return _flagged(_matched(before, after, places + groups, ["price", *amounts]), "price", noise)
+
+
+def _limit_changes(base: Answer, other: Answer, noise: float) -> pd.DataFrame:
+    types = {"name": "str", "status": "str", "multiplier": float, "bound": float, "value": float}
+    before, after = (answer.constraints.reindex(columns=list(types)).astype(types) for answer in (base, other))
+    return _flagged(_matched(before, after, ["name"], list(types)[1:]), "multiplier", noise)
+
+
+def _totals_of(answer: Answer) -> Mapping[str, float | None]:
+    summary = answer.summary
+    totals = {name: summary.get(name) for name in _TOTALS} | dict(summary.get("accounts") or {})
+    if is_traffic(answer):
+        totals["trips"] = summary["trips"]["assigned"]
+    if "revenue" in answer.constraints:
+        totals["limit_toll_revenue"] = answer.constraints["revenue"].sum(min_count=1)
+    return totals
+
+
+def _total_changes(base: Answer, other: Answer, noise: float) -> pd.DataFrame:
+    table = pd.DataFrame({"base": _totals_of(base), "other": _totals_of(other)}, dtype=float).dropna(how="all")
+    change, size = table["other"] - table["base"], table.abs().max(axis=1)
+    table["change"] = change.mask(change.abs() <= ROUNDING * size, 0.0)
+    table["percent_change"] = 100 * table["change"] / table["base"].abs().replace(0, np.nan)
+    table["within_noise"] = table["change"].ne(0) & (change.abs() <= noise * size)
+    return table.rename_axis("name").reset_index()
+
+
+def _gains(base: Answer, other: Answer, prices: pd.DataFrame) -> pd.DataFrame:
+    """Who gains, by place. Travellers' gains are by the rule of a half: the fall in price, times the mean trips."""
+    if not is_traffic(base):
+        from transeq.models.commodity.gains import gains
+
+        before, after = base.tables["welfare"], other.tables["welfare"]
+        return gains(before, after) if ("commodity" in before) == ("commodity" in after) else pd.DataFrame()
+    trips = prices[["trips_base", "trips_other"]].mean(axis=1, skipna=False).where(prices["price_change"].notna())
+    pairs = pd.DataFrame({"trips": trips, "travellers": 0.0 - trips * prices["price_change"]})
+    table = pairs.groupby([prices[key] for key in ("origin", "class") if key in prices], sort=False, dropna=False).sum()
+    return table.assign(per_trip=table["travellers"] / table["trips"].replace(0, np.nan)).reset_index()
+
+
+def _warnings(base: Answer, other: Answer, names: tuple[str, str], tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    warnings = [
+        f"{name} did not converge, so its figures are not an equilibrium."
+        for name, answer in zip(names, (base, other), strict=True)
+        if answer.status != "solved"
+    ]
+    doubtful = [
+        f"{int(tables[key]['within_noise'].sum()):,} of the {words.counted(changed, 'changed ' + noun)}"
+        for key, noun in (("flows", "flow"), ("prices", "price"), ("constraints", "multiplier"))
+        if tables[key]["within_noise"].any() and (changed := int((tables[key][f"{noun}_change"].abs() > 0).sum()))
+    ]
+    doubtful += [f"the {name.replace('_', ' ')}" for name in tables["totals"].query("within_noise")["name"]]
+    if doubtful:
+        warnings.append(
+            f"Some differences are smaller than the runs' convergence can support: {words.listed(doubtful)}. "
+            "They are marked within_noise; a tighter tolerance would settle them."
+        )
+    flows = tables["flows"]
+    if moved := len(
+        set(flows["link_id"][flows["presence"] == "added"]) & set(flows["link_id"][flows["presence"] == "removed"])
+    ):
+        warnings.append(
+            f"Under {words.counted(moved, 'link id')} the runs have different ends or commodities, which count as "
+            "removed and added. If the ids are row numbers, give the links a link_id column."
+        )
+    return warnings
