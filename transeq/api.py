@@ -3,16 +3,16 @@
 import os
 import time
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from transeq.errors import Findings
+from transeq.errors import Findings, InputError
 from transeq.formats import read_tables
 from transeq.models.outcome import Model, State
 from transeq.result import Result, check_destination, load_results
 from transeq.scenario import Overrides, Scenario, ScenarioLike, load, resolved
 from transeq.scenario.schema import MODELS
+from transeq.tables.table import Table
 from transeq.vi.driver import Progress
 
 Folder = str | os.PathLike[str]
@@ -31,12 +31,26 @@ class Prepared:
 def prepare(scenario: ScenarioLike, overrides: Overrides = ()) -> Prepared:
     """Do everything short of solving. Raises `InputError` with all the faults of the scenario and its tables."""
     findings = Findings()
-    checked = load(scenario, overrides, findings)
-    inputs = read_tables(checked.sources(), checked.data, findings)
-    package = "traffic" if checked.model == "traffic" else "commodity"
-    model = import_module(f"transeq.models.{package}.model").build(checked, inputs.tables, findings)
-    findings.raise_faults()
+    try:
+        checked = load(scenario, overrides, findings)
+        inputs = read_tables(checked.sources(), checked.data, findings)
+        model = _build(checked, inputs.tables, findings)
+        findings.raise_faults()
+    except InputError as error:
+        for notice in findings.notices:  # how a table was read often explains its faults
+            error.add_note(notice)
+        raise
     return Prepared(checked, model, findings, inputs.hashes)
+
+
+def _build(scenario: Scenario, tables: dict[str, Table], findings: Findings) -> Model:
+    if scenario.model == "traffic":
+        from transeq.models.traffic.model import build as build_traffic
+
+        return build_traffic(scenario, tables, findings)
+    from transeq.models.commodity.model import build
+
+    return build(scenario, tables, findings)
 
 
 def run(

@@ -14,13 +14,13 @@ from transeq.errors import InputError
 WRONG, BAD_INPUT, INTERRUPTED = 1, 2, 130
 EXIT_CODES = {"solved": 0, "infeasible": 3, "not-converged": 4}
 
-Settings = Annotated[tuple[str, ...], Parameter(name="--set", json_list=False, allow_leading_hyphen=False)]
+Settings = Annotated[tuple[str, ...], Parameter(name="--set", json_list=False, show_default=False)]
 
 app = App(
     name="transeq",
     help=transeq.__doc__,
     version=lambda: str(transeq.__version__),
-    default_parameter=Parameter(negative=()),
+    default_parameter=Parameter(negative=(), show_default=False),
     result_action="return_value",
 )
 
@@ -159,6 +159,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         from transeq.report import terminal
 
+        terminal.print_notices(getattr(error, "__notes__", []))
         terminal.print_faults(error)
         return BAD_INPUT
     except MemoryError:

@@ -124,7 +124,7 @@ def _number_advice(value: str, mark: str, column: Column) -> str:
 def _in_range(values: Floats, column: Column, report: Any) -> Floats:
     endless = np.isneginf(values) if column.infinite else np.isinf(values)
     report(endless, "is not finite", "Write a plain number.")
-    low = ~endless & {"any": False, "non-negative": values < 0, "positive": values <= 0}[column.sign]
+    low = ~endless & (column.sign != "any") & (values <= 0 if column.sign == "positive" else values < 0)
     least = "above zero" if column.sign == "positive" else "zero or more"
     report(low, "is not positive" if column.sign == "positive" else "is negative", f"{column.name} must be {least}.")
     return np.where(endless | low, np.nan, values) if (endless | low).any() else values
@@ -160,10 +160,19 @@ def _shapes(cells: Any, blank: Flags, report: Any) -> Any:
         with np.errstate(all="ignore"):
             shapes = shapely.from_wkt(pc.if_else(nested, None, cells).to_numpy(zero_copy_only=False), "ignore")
     else:
-        shapes = cells.to_numpy(dtype=object, copy=True)
-        shapes[~shapely.is_geometry(shapes)] = None
-    report(shapely.is_missing(shapes) & ~blank, "is not a shape", "Write WKT, such as LINESTRING (0 0, 1 1).")
-    return np.where(shapely.is_empty(shapes), None, shapes)
+        shapes = cells.to_numpy(dtype=object)
+    report(~shapely.is_geometry(shapes) & ~blank, "is not a shape", "Write WKT, such as LINESTRING (0 0, 1 1).")
+    return valid_shapes(shapes)
+
+
+def valid_shapes(cells: Any) -> Any:
+    """The cells, with None for whatever is not a shape at a finite place."""
+    import shapely
+
+    shapes = np.array(cells, dtype=object)
+    shapes[~shapely.is_geometry(shapes)] = None
+    shapes[~np.isfinite(shapely.bounds(shapes)).all(axis=1)] = None
+    return shapes
 
 
 def _inferred(cells: Any, mark: str) -> Any:

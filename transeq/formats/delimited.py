@@ -66,7 +66,7 @@ def _number_columns(names: Sequence[str], request: Request) -> list[int]:
 
 
 def _regular(data: bytes, start: int, delimiter: str, width: int, plain: list[int]) -> list[Any] | None:
-    """The columns of a file whose rows are all as wide, as text, but for the `plain` ones if they hold plain numbers."""
+    """The columns, if all rows are as wide: as text, but for the `plain` ones if they hold plain numbers."""
     quoted = b'"' in data
     if quoted and (data.count(b'"') % 2 or f'{delimiter} "'.encode() in data):
         return None
@@ -103,6 +103,6 @@ def _records(data: bytes, delimiter: str) -> list[list[str]]:
 def _without_apostrophes(table: Table) -> Table:
     """Undo the mark that keeps a spreadsheet from taking text such as =A1 for a formula."""
     frame = table.frame.copy(deep=False)
-    for name in frame.select_dtypes("str").columns:
+    for name in [name for name in frame.columns if frame[name].dtype == "str"]:
         frame[name] = frame[name].str.replace(r"^'('*[-=+@])", r"\1", regex=True)
     return replace(table, frame=frame)

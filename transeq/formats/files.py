@@ -4,6 +4,8 @@ import gzip
 import hashlib
 import io
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn
 
@@ -21,6 +23,17 @@ FREELY_UNPACKED, MOST_GROWTH = GIB // 4, 100
 def refuse(message: str, suggestion: str | None = None, row: int | None = None) -> NoReturn:
     """Give up on a file. The caller that knows the file's name adds it."""
     raise InputError(Fault(message, row=row, suggestion=suggestion))
+
+
+@contextmanager
+def foreign_errors(kind: str) -> Iterator[None]:
+    """Libraries raise all manner of errors on a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        refuse(f"cannot be read as {kind} ({str(error)[:150] or type(error).__name__})")
 
 
 def read_bytes(path: Path, hashes: dict[str, str], most: int = MOST_BYTES) -> bytes:

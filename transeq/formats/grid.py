@@ -39,20 +39,25 @@ def find_header(head: Rows, request: Request) -> Header:
     merits = [likeness([cell for cell in row[:500] if cell], request) for row in head]
     best = max(range(len(head)), key=lambda row: (merits[row], filled[row] > 1, filled[row] > 0, -row))
     required, known = merits[best]
-    if request.layout.matrix and required < 2:
+    if request.layout.matrix and required < 3:
         widest = max(filled)
-        labels = next(row for row in range(len(head)) if filled[row] >= max(widest - 1, 1) and len(head[row]) >= widest)
-        if _is_matrix(head[labels], [row[0] for row in head[labels + 1 :] if row]):
-            return Header((1, 9, filled[labels]), labels, square=True)
+        top = next(row for row in range(len(head)) if filled[row] >= max(widest - 1, 1) and len(head[row]) >= widest)
+        if _is_matrix(head[top], [row[0] for row in head[top + 1 :] if any(row)], request):
+            return Header((2, len(request.layout.columns), -top, filled[top]), top, square=True)
     return Header((required, known, filled[best]), best, square=False)
 
 
-def _is_matrix(labels: Sequence[str], first_cells: Sequence[str]) -> bool:
+def _is_matrix(labels: Sequence[str], down: Sequence[str], request: Request) -> bool:
     """A list with unknown headers, or with none, must not pass for a matrix."""
-    corner, across = labels[0], {label for label in labels[1:] if label}
-    if not across or re.fullmatch(r"[\d.]+", corner):
+    corner, across = labels[0], [label for label in labels[1:500] if label and not re.fullmatch(TOTAL, label)]
+    if not across or not down or re.fullmatch(r"[\d.]+", corner):
         return False
-    return not corner or bool(re.search(r"[/\\]", corner)) or bool(across & set(first_cells)) or len(across) > 2
+    if set(across) & set(down):
+        return True
+    if likeness(across, request)[0]:
+        return False
+    freight = request.layout.name == "links" and len(set(down)) == len(down)
+    return not corner or bool(re.search(r"[/\\]", corner)) or freight or all(map(str.isdigit, across))
 
 
 def from_rows(rows: Rows, header: Header, request: Request) -> Table:

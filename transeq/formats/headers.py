@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from transeq.errors import Fault
+from transeq.errors import Fault, InputError
 from transeq.formats.request import Request
 from transeq.tables.columns import Column, Layout
 from transeq.tables.ids import did_you_mean, listed, squash
@@ -25,6 +25,7 @@ SYNONYMS = {
     "from_link": ("from_link_id", "ib_link_id"),
     "to_link": ("to_link_id", "ob_link_id"),
 }
+IDS_BY_LONGEST_NAME = ("link_id", "from", "to", "node", "origin", "destination")
 SHAPEFILE_NAME_LENGTH = 10
 UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
 
@@ -35,7 +36,11 @@ def candidates(headers: Sequence[str], layout: Layout, stated: Mapping[str, str]
     for header in headers:
         for spelling in {squash(header), squash(UNIT.sub("", header[:200]))}:
             spelt.setdefault(spelling, []).append(header)
-    found = {ours: [their] if their in headers else spelt.get(squash(their), []) for ours, their in stated.items()}
+    found = {
+        ours: [their] if their in headers else spelt.get(squash(their), [])
+        for ours, their in stated.items()
+        if layout.get(ours)
+    }
     for spellings in (_own_names, _synonyms, _cut_names):
         for column in layout.columns:
             taken = {header for chosen in found.values() for header in chosen}
@@ -67,42 +72,43 @@ def likeness(cells: Sequence[str], request: Request) -> tuple[int, int]:
     return sum(column.required and column.name in found for column in layout.columns), len(found)
 
 
-def match(headers: Sequence[str], request: Request, layout: Layout) -> tuple[dict[str, str], list[Fault]]:
-    """The file's header for each of our columns that it has, and what stands in the way of using the table."""
+def match(headers: Sequence[str], layout: Layout, request: Request) -> dict[str, str]:
+    """The file's header for each of our columns that it has. Raises if one is missing or in doubt."""
     stated = request.source.columns
     found = candidates(headers, layout, stated)
-    faults = []
     for ours, named in found.items():
-        if not named:
-            advice = did_you_mean(stated[ours], headers) or f"It has: {listed(headers, 12)}."
-            faults.append(Fault(f"has no column {stated[ours]!r}, which `columns` names", suggestion=advice))
-        elif len(named) > 1:
-            advice = f'Remove one, or say which: columns = {{ {ours} = "{named[0]}" }}.'
-            faults.append(Fault(f"more than one column could be {ours}: {listed(named)}", suggestion=advice))
+        # Of `id` and `node_id`, the longer says more. Between two columns of numbers, only the user can choose.
+        if len({len(squash(header)) for header in named}) == len(named) > 1 and ours in IDS_BY_LONGEST_NAME:
+            found[ours] = [max(named, key=len)]
+            request.notice(f"of its columns {listed(named)}, {found[ours][0]} is read as {ours}")
+    faults = [_doubt(ours, named, stated, headers) for ours, named in found.items() if len(named) != 1]
     others = [header for header in headers if not any(header in named for named in found.values())]
-    for column in layout.columns:
-        if column.name in found:
-            continue
-        near = _misspelling(column, others, 0.7 if column.required else 0.82)
+    for column in (column for column in layout.columns if column.name not in found):
+        near = _misspelling(column, others)
+        advice = f'If {near or "one of them"} is it, give the table columns = {{ {column.name} = "{near or "..."}" }}'
         if column.required:
-            faults.append(
-                Fault(f"has no column {column.name} among: {listed(headers, 12)}", suggestion=_how(column, near))
-            )
+            faults.append(Fault(f"has no column {column.name}, only: {listed(headers, 12)}", suggestion=f"{advice}."))
         elif near:
-            request.notice(
-                f"Warning: the column {near!r} is not used, but looks like {column.name}. {_how(column, near)[:-1]}"
-            )
-    return {ours: named[0] for ours, named in found.items() if named}, faults
+            request.warn(f"its column {near} is not used, and it has no {column.name}. {advice}")
+    if faults:
+        raise InputError(faults)
+    return {ours: named[0] for ours, named in found.items()}
 
 
-def _misspelling(column: Column, headers: Sequence[str], cutoff: float) -> str | None:
-    """The header that is nearly the column's name, or is that name with a word added."""
-    spelt = {squash(header)[:100]: header for header in headers}
-    names = [squash(name) for name in (column.name, *column.synonyms) if len(name) > 3 or name == column.name]
+def _doubt(ours: str, named: Sequence[str], stated: Mapping[str, str], headers: Sequence[str]) -> Fault:
+    if named:
+        advice = f'Remove one, or say which: columns = {{ {ours} = "{named[0]}" }}.'
+        return Fault(f"more than one column could be {ours}: {listed(named)}", suggestion=advice)
+    advice = did_you_mean(stated[ours], headers) or f"It has: {listed(headers, 12)}."
+    return Fault(f"has no column {stated[ours]!r}, which `columns` names", suggestion=advice)
+
+
+def _misspelling(column: Column, headers: Sequence[str]) -> str | None:
+    """The header that is nearly the column's name, or is that name with a unit or a word added."""
+    spelt = {squash(header)[:100]: header for header in headers[:500]}
+    names = [squash(name) for name in (column.name, *column.synonyms) if len(name) > 3]
+    cutoff = 0.7 if column.required else 0.78
     close = [spelt[near] for name in names for near in difflib.get_close_matches(name, spelt, n=1, cutoff=cutoff)]
-    longer = [header for header in headers if re.match(rf"{column.name}[\W_]", header.casefold())]
-    return next(iter(close + (longer if column.kind == "number" or column.required else [])), None)
-
-
-def _how(column: Column, header: str | None) -> str:
-    return f'To use {"it" if header else "one"} as {column.name}, give the table columns = {{ {column.name} = "{header or "..."}" }}.'
+    if column.kind == "number" or column.required:
+        close += [header for header in headers if re.match(rf"{column.name}[\W_]", header.casefold())]
+    return next(iter(close), None)

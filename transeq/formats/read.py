@@ -1,22 +1,24 @@
-"""From a scenario's sources to checked tables: read the format, name the columns, check the cells, apply the dialect."""
+"""From a scenario's sources to checked tables."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from transeq.errors import Findings, InputError
-from transeq.formats.cells import convert
-from transeq.formats.delimited import read_delimited
-from transeq.formats.headers import match
+from transeq.formats.checked import check, rename_extras
+from transeq.formats.detect import read_raw
+from transeq.formats.frames import is_graph
+from transeq.formats.links import read_links
+from transeq.formats.nodes import read_nodes
 from transeq.formats.request import Request
-from transeq.formats.text import to_utf8
-from transeq.formats.tntp import is_tntp, read_tntp
-from transeq.tables.columns import Layout
+from transeq.formats.turns import read_turns
+from transeq.tables.columns import NODES, Layout
 from transeq.tables.data import NetworkData
 from transeq.tables.source import TableSource
 from transeq.tables.table import Table
-import pandas as pd
+
+Sources = Mapping[str, tuple[TableSource, Layout]]
 
 
 @dataclass(frozen=True)
@@ -27,27 +29,53 @@ class Inputs:
     hashes: dict[str, str]
 
 
-def read_tables(sources: Mapping[str, tuple[TableSource, Layout]], data: NetworkData, findings: Findings) -> Inputs:
+def read_tables(sources: Sources, data: NetworkData, findings: Findings) -> Inputs:
     """Read every source. Faults in cells go to `findings`; if a table cannot be used at all, all faults are raised."""
-    inputs = Inputs({}, {})
-    for key, (source, layout) in sources.items():
-        request = Request(source, layout, Path(source.file).name if source.file else key, findings, inputs.hashes)
+    sources, inputs = _with_graph_nodes(sources), Inputs({}, {})
+    names = _names(sources)
+    # Lines may need the nodes, and turns the links.
+    for key in sorted(sources, key=lambda key: (key != "nodes", key != "links")):
+        request = Request(*sources[key], names[key], findings, inputs.hashes)
         try:
-            if source.file is None:
-                raw = request.raw(source.content.set_axis(range(1, len(source.content) + 1)))
-            else:
-                text = to_utf8(request.read(), source.encoding, request.notice)
-                raw = read_tntp(text, request) if is_tntp(text, request) else read_delimited(text, request)
-            headers, faults = match(list(raw.frame.columns), request, layout)
-            if faults:
-                raise InputError(faults)
-            frame = raw.frame.rename(columns={their: ours for ours, their in headers.items()})
-            table = convert(replace(raw, frame=frame, headers=headers), request)
-            if layout.name == "links" and "link_id" not in table:
-                table.frame.insert(0, "link_id", pd.RangeIndex(1, len(table) + 1).astype("str"))
-            inputs.tables[key] = table
+            with request.naming_faults():
+                inputs.tables[key] = _read(request, data, inputs.tables)
         except InputError as error:
-            findings.add(*(replace(fault, file=fault.file or request.name) for fault in error.faults))
+            findings.add(*error.faults)
     if len(inputs.tables) < len(sources):
         findings.raise_faults()
     return inputs
+
+
+def _read(request: Request, data: NetworkData, earlier: Mapping[str, Table]) -> Table:
+    raw = rename_extras(read_raw(request), request)
+    match request.layout.name:
+        case "nodes":
+            return read_nodes(raw, request)
+        case "links":
+            return read_links(raw, request, data, earlier.get("nodes"))
+        case "turns":
+            return read_turns(raw, request, earlier.get("links"))
+    return check(raw, request)
+
+
+def _with_graph_nodes(sources: Sources) -> Sources:
+    """A graph brings its own nodes."""
+    if "links" not in sources or "nodes" in sources:
+        return sources
+    links = sources["links"][0]
+    if not is_graph(links.content) and ".graphml" not in Path(links.file or "").name.lower():
+        return sources
+    return {**sources, "nodes": (TableSource(file=links.file, content=links.content), NODES)}
+
+
+def _names(sources: Sources) -> dict[str, str]:
+    """What messages call each table: its file's name, with as much more as tells it from the others."""
+    files = {source.file for source, _ in sources.values() if source.file}
+    names = {}
+    for key, (source, _) in sources.items():
+        name = Path(source.file).name if source.file else key
+        if source.file and sum(Path(file).name == name for file in files) > 1:
+            name = f"{Path(source.file).parent.name}{os.sep}{name}"
+        part = source.sheet or source.layer or source.matrix
+        names[key] = f"{name} ({part})" if part else name
+    return names

@@ -1,12 +1,13 @@
 """What a reader is asked for."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
-from transeq.errors import Findings
+from transeq.errors import Findings, InputError
 from transeq.formats.files import read_bytes, refuse
 from transeq.tables.columns import Layout
 from transeq.tables.ids import did_you_mean, listed
@@ -31,17 +32,30 @@ class Request:
     def notice(self, text: str) -> None:
         self.findings.notice(f"{self.name}: {text}.")
 
+    def warn(self, text: str) -> None:
+        self.findings.notice(f"Warning: {self.name}: {text}.")
+
     def raw(self, frame: pd.DataFrame, declared: Mapping[str, str | float] | None = None) -> Table:
         return Table(frame, self.layout, self.name, declared or {})
 
     def read(self, path: Path | None = None) -> bytes:
         return read_bytes(path or self.path, self.hashes)
 
-    def beside(self, name: str) -> "Request | None":
+    def beside(self, name: str, layout: Layout) -> "Request | None":
         """A request for the file of this name in the same folder, if there is one, gzipped or not."""
         places = [self.path.with_name(name + suffix) for suffix in ("", ".gz")] if self.source.file else []
         path = next((place for place in places if place.is_file()), None)
-        return path and Request(TableSource(file=str(path)), self.layout, path.name, self.findings, self.hashes)
+        if path is None:
+            return None
+        return Request(TableSource(file=str(path)), layout, path.name, self.findings, self.hashes)
+
+    @contextmanager
+    def naming_faults(self) -> Iterator[None]:
+        """Add the table's name to the faults that stop its reading."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(replace(fault, file=fault.file or self.name) for fault in error.faults) from None
 
     def choose(self, key: str, names: Sequence[str]) -> str:
         """The sheet, layer, matrix or lookup that the source's `key` names, or else the only one."""

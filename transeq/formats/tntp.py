@@ -82,7 +82,7 @@ def _links(lines: list[str], tags: Tags, request: Request) -> Table:
     if re.search(r"(?i)capacity\W*per lane", header):
         request.notice("its header says that capacity is per lane. It is used as it stands, for the whole link")
     if (count := _number(tags, "NUMBER OF LINKS")) not in (None, len(frame)):
-        request.notice(f"Warning: it declares {count:,.0f} links, and holds {len(frame):,}")
+        request.warn(f"it declares {count:,.0f} links, and holds {len(frame):,}")
     if (first := _number(tags, "FIRST THRU NODE")) is None:
         request.notice("it has no <FIRST THRU NODE>, so routes may pass through every node")
     declared = {
@@ -139,10 +139,10 @@ def _trips(lines: Any, tags: Tags, request: Request) -> Table:
     if np.isfinite(trips).all():
         values = pa.array(trips)
         if declared is not None and not math.isclose(declared, trips.sum(), rel_tol=1e-4, abs_tol=0.5):
-            request.notice(f"Warning: it declares {declared:,.10g} trips, and holds {trips.sum():,.10g}")
+            request.warn(f"it declares {declared:,.10g} trips, and holds {trips.sum():,.10g}")
     kept = np.flatnonzero(trips != 0)
-    cells = (words.take(origins[kept]), words.take(starts[kept]), values.take(kept))
-    return grid.square(*(column.to_pandas().array for column in cells), rows[starts[kept]], request)
+    down, across = (pd.array(words.take(places[kept]), dtype="str") for places in (origins, starts))
+    return grid.square(down, across, values.take(kept).to_pandas().array, rows[starts[kept]], request)
 
 
 def _words(lines: Any) -> tuple[Any, Any]:

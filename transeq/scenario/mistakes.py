@@ -109,7 +109,8 @@ def find_mistakes(error: ValidationError, document: dict[str, Any], schema: type
 def _trace(steps: Sequence[str | int], document: dict[str, Any], schema: type[BaseModel]) -> Mistake:
     """Follow an error's location into the document, as far as it names keys and not the alternatives of a type."""
     names: list[str] = []
-    holder, value = document, document
+    holder: Any = document
+    value: Any = document
     key: str | int | None = None
     inner: type[BaseModel] | None = schema
     for step in steps:

@@ -23,7 +23,9 @@ class Units(Strict):
 class Output(Strict):
     """What to write."""
 
-    formats: list[Literal["csv", "html", "gpkg", "geojson", "png", "svg", "pdf"]] = ["csv", "html", "gpkg"]
+    formats: list[Literal["csv", "html", "gpkg", "geojson", "png", "svg", "pdf"]] = Field(
+        default=["csv", "html", "gpkg"]
+    )
     """The kinds of result file. `summary.json` is always written, and GIS files only where there are coordinates."""
     units: Units = Field(default_factory=Units)
     credit: str = ""

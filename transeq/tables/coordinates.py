@@ -76,7 +76,7 @@ def check_lengths(
     """Warn if lengths, in the unit stated for them, are far from the distances between the links' ends."""
     if "metres" not in links.declared or "length" not in links or links.frame["length"].dtype.kind not in "fi":
         return
-    straight = _distances(nodes["x"].to_numpy(float), nodes["y"].to_numpy(float), tails, heads, crs)
+    straight = distances(nodes["x"].to_numpy(float), nodes["y"].to_numpy(float), tails, heads, crs)
     lengths = links.numbers("length")
     if not (known := (straight > 0) & (lengths > 0)).any():
         return
@@ -92,7 +92,7 @@ def check_lengths(
         )
 
 
-def _distances(x: Floats, y: Floats, tails: Ints, heads: Ints, crs: str | None) -> Floats:
+def distances(x: Floats, y: Floats, tails: Ints, heads: Ints, crs: str | None) -> Floats:
     """Metres between the ends of each link. With no reference system, only what could be degrees is measured."""
     system = _parse(crs) if crs else None
     if system is not None and not system.is_geographic and system.axis_info:

@@ -57,4 +57,4 @@ class TableSource(Strict):
             return file
         if "\0" in file:
             raise ValueError("a path cannot hold a null character")
-        return os.path.realpath(info.context["folder"] / Path(file.replace("\\", "/")))
+        return os.path.realpath(Path(info.context["folder"], file.replace("\\", "/")))

@@ -35,15 +35,22 @@ class Topology:
         return _find(table, column, self.node_ids, "is not a node of the network", findings)
 
     def find_zones(self, table: Table, column: str, findings: Findings) -> Ints:
-        """As `find_nodes`, for origins and destinations, which are zones where the node table has them."""
+        """As `find_nodes`, for origins and destinations: each is a zone of the node table, or else a node."""
         if "zone" not in self.nodes or self.nodes["zone"].isna().all():
             return self.find_nodes(table, column, findings)
-        zones, centres = _zone_centres(self.nodes)
-        found = _find(table, column, zones, "is not a zone of the nodes table", findings)
-        nodes = np.where(found < 0, -1, centres[found])
+        ids, (zones, centres) = table.frame[column], _zone_centres(self.nodes)
+        zone, namesake = locate(ids, zones), locate(ids, self.node_ids)
+        found = np.where(zone < 0, -1, centres[zone])
+        if len(nodes := ids[(found < 0) & (namesake >= 0)].unique()):
+            findings.notice(
+                f"{table.file}: no zone has one node for {column} {listed(nodes)}, so these are read as nodes."
+            )
+        found = np.where(found < 0, namesake, found)
         advice = "Give its centroid the zone's id or the node_type `centroid`, or clear the zone of the other nodes."
-        table.report(findings, (found >= 0) & (nodes < 0), column, "is a zone of several nodes", advice)
-        return nodes
+        table.report(findings, (found < 0) & (zone >= 0), column, "is a zone of several nodes", advice)
+        unknown = (found < 0) & (zone < 0) & ids.notna().to_numpy()
+        table.report(findings, unknown, column, "is not a zone of the network", partial(did_you_mean, known=zones))
+        return found
 
     def find_links(self, table: Table, column: str, findings: Findings) -> Ints:
         """The first row of `links` for each link that `column` names. A two-way link is `12/ab` or `12/ba`."""
@@ -59,9 +66,10 @@ class Topology:
 def link_names(links: Table) -> pd.Index:
     """The name of each row's link: its id, with `/ab` or `/ba` if it is one side of a two-way link."""
     ids = links.frame["link_id"].reset_index(drop=True)
-    if "direction" not in links:
-        return pd.Index(ids)
-    return pd.Index((ids + "/" + links.frame["direction"].reset_index(drop=True)).fillna(ids))
+    if "direction" in links:
+        ids = (ids + "/" + links.frame["direction"].astype("str").reset_index(drop=True)).fillna(ids)
+    names: pd.Index = pd.Index(ids)
+    return names
 
 
 def _find(table: Table, column: str, known: pd.Index, message: str, findings: Findings) -> Ints:

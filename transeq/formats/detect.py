@@ -1,0 +1,47 @@
+"""Which format a source is in. A file's first bytes decide, since names are often wrong."""
+
+import re
+
+from transeq.formats.delimited import read_delimited
+from transeq.formats.excel import read_workbook
+from transeq.formats.files import refuse
+from transeq.formats.frames import read_content, read_graphml
+from transeq.formats.gis import read_geojson, read_geopackage, read_shapefile
+from transeq.formats.omx import read_omx
+from transeq.formats.request import Request
+from transeq.formats.text import to_utf8
+from transeq.formats.tntp import is_tntp, read_tntp
+from transeq.tables.table import Table
+
+# The first bytes of each binary format, its reader, and the keys of a source that only it takes.
+BINARY = (
+    (b"PK\x03\x04", read_workbook, ("sheet",)),
+    (b"\x89HDF\r\n", read_omx, ("matrix", "lookup")),
+    (b"SQLite format 3\0", read_geopackage, ("layer",)),
+    (b"\0\0\x27\x0a", read_shapefile, ()),
+)
+OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+
+
+def read_raw(request: Request) -> Table:
+    if request.source.file is None:
+        return read_content(request.source.content, request)
+    data = request.read()
+    if data.startswith(OLD_OFFICE):
+        refuse("is an old or a password-protected workbook", "Save it as plain .xlsx or CSV.")
+    for start, _, keys in BINARY:
+        for key in keys:
+            if getattr(request.source, key) is not None and not data.startswith(start):
+                refuse(f"is not the kind of file that has a {key}", f"Leave `{key}` out, or check the file's name.")
+    for start, reader, _ in BINARY:
+        if data.startswith(start):
+            return reader(data, request)
+    return _read_text(to_utf8(data, request.source.encoding, request.notice), request)
+
+
+def _read_text(text: bytes, request: Request) -> Table:
+    if re.match(rb'\s*\{\s*"', text):
+        return read_geojson(text, request)
+    if re.match(rb"\s*<", text) and b"<graphml" in text[:4096]:
+        return read_graphml(text, request)
+    return read_tntp(text, request) if is_tntp(text, request) else read_delimited(text, request)

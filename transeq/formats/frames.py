@@ -1,0 +1,82 @@
+"""Tables that are already in memory: DataFrames, GeoDataFrames and networkx graphs, OSMnx's among them."""
+
+import io
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from transeq.formats import grid
+from transeq.formats.cells import as_text
+from transeq.formats.files import foreign_errors, refuse
+from transeq.formats.headers import likeness
+from transeq.formats.request import Request
+from transeq.tables.table import Table
+
+
+def is_graph(content: Any) -> bool:
+    return hasattr(content, "is_directed") and hasattr(content, "edges")
+
+
+def read_content(content: Any, request: Request) -> Table:
+    if is_graph(content):
+        return from_graph(content, request)
+    if isinstance(content, pd.Series):
+        content = content.to_frame()
+    if content is None:
+        refuse("names no file", "A table that was given in Python cannot be read again.")
+    if not isinstance(content, pd.DataFrame):
+        refuse(f"is a {type(content).__name__}", "Give a path, a DataFrame, a GeoDataFrame or a networkx graph.")
+    return _from_matrix(content, request) if _is_matrix(content, request) else from_frame(content, request)
+
+
+def from_frame(frame: pd.DataFrame, request: Request, crs: Any = None) -> Table:
+    """The frame's rows, numbered from 1. A named index is data, as in OSMnx's frames."""
+    if shapes := getattr(frame, "active_geometry_name", None):
+        crs = frame.crs
+        frame = pd.DataFrame(frame).astype({shapes: object}).rename(columns={shapes: "geometry"})
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(named) if named else frame
+    frame = frame.set_axis(grid.distinct([as_text(name) for name in frame.columns]), axis=1)
+    declared = {"decimal": "."} | ({} if crs is None else {"crs": str(crs)})
+    return request.raw(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), declared)
+
+
+def _is_matrix(frame: pd.DataFrame, request: Request) -> bool:
+    """Labelled both ways, all numbers, and with none of our columns."""
+    if not request.layout.matrix or frame.empty or frame.index.nlevels > 1:
+        return False
+    labelled = not isinstance(frame.index, pd.RangeIndex) or frame.index.equals(frame.columns)
+    numeric = all(dtype.kind in "fiu" for dtype in frame.dtypes)
+    return labelled and numeric and not likeness(list(map(str, frame.columns)), request)[0]
+
+
+def _from_matrix(frame: pd.DataFrame, request: Request) -> Table:
+    down, across = (pd.array([as_text(label) for label in labels], dtype="str") for labels in frame.axes)
+    values = frame.to_numpy(np.float64, na_value=np.nan)
+    rows, columns = np.nonzero(~np.isnan(values) if request.layout.name == "links" else values != 0)
+    return grid.square(down.take(rows), across.take(columns), values[rows, columns], rows + 1, request)
+
+
+def from_graph(graph: Any, request: Request) -> Table:
+    """The edges as links, two-way if the graph is undirected, or the nodes with their attributes."""
+    if request.layout.name == "nodes":
+        records = [{**values, "node": node} for node, values in graph.nodes(data=True)]
+    elif request.layout.name == "links":
+        two_way = {} if graph.is_directed() else {"directed": False}
+        records = [{**values, "from": tail, "to": head, **two_way} for tail, head, values in graph.edges(data=True)]
+    else:
+        refuse(f"a graph can give the links and the nodes, but not the {request.layout.name} table")
+    if not records:
+        refuse(f"the graph has no {request.layout.name}")
+    return from_frame(pd.DataFrame(records, dtype=object), request, graph.graph.get("crs"))
+
+
+def read_graphml(data: bytes, request: Request) -> Table:
+    import networkx as nx
+
+    if b"<!ENTITY" in data:
+        refuse("declares XML entities, which are not read")
+    with foreign_errors("GraphML"):
+        graph = nx.read_graphml(io.BytesIO(data), force_multigraph=True)
+    return from_graph(graph, request)

@@ -1,0 +1,110 @@
+"""Times and capacities of roads, where the field's formats give them in other terms than ours."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from transeq.arrays import Floats
+from transeq.formats.checked import header_of
+from transeq.formats.files import refuse
+from transeq.formats.request import Request
+from transeq.formats.units import METRES_AN_HOUR, Unit
+from transeq.tables.columns import Column
+from transeq.tables.coordinates import METRES
+from transeq.tables.ids import squash
+from transeq.tables.table import Table
+
+SPEEDS = ("free_speed", "free_flow_speed", "speed", "speed_kph", "speed_kmh", "speed_mph")
+# The volume-delay columns of Path4GMNS and TAPLite, which overrule the plain ones.
+OVERRULING = {
+    "free_flow_time": ("VDF_fftt1", "vdf_fftt"),
+    "capacity": ("VDF_cap1", "vdf_cap"),
+    "alpha": ("VDF_alpha1", "vdf_alpha"),
+    "beta": ("VDF_beta1", "vdf_beta"),
+}
+
+
+@dataclass(frozen=True)
+class RoadColumns:
+    """The file's headers for what is not ours, but gives ours."""
+
+    speed: str | None
+    lanes: str | None
+    overruling: dict[str, str]
+
+    @classmethod
+    def of(cls, raw: Table, request: Request, gmns: bool) -> "RoadColumns":
+        stated = request.source.columns
+        found = {name: header_of(raw, *names) for name, names in OVERRULING.items() if name not in stated}
+        lanes = header_of(raw, "lanes") if gmns and "capacity" not in stated else None
+        overruling = {name: header for name, header in found.items() if header}
+        return cls(header_of(raw, *SPEEDS), lanes, overruling)
+
+    @property
+    def checked(self) -> list[Column]:
+        headers = filter(None, [self.lanes, *self.overruling.values()])
+        return [Column(header, "number", "", sign="non-negative") for header in headers]
+
+
+def set_capacities(links: Table, columns: RoadColumns, hours: float | None, gmns: bool, request: Request) -> Table:
+    """GMNS capacities are for one lane and one hour. Ours are for the whole link and period."""
+    name = links.column("capacity")
+    if name is None and "capacity" not in columns.overruling:
+        return links
+    capacity, terms = links.numbers(name or "capacity"), []
+    if columns.lanes and name:
+        lanes = links.numbers(columns.lanes)
+        capacity = capacity * np.nan_to_num(lanes, nan=1.0)
+        terms = [f"{name} for each lane, times {columns.lanes}" + (" (1 where blank)" if np.isnan(lanes).any() else "")]
+    if whole := columns.overruling.get("capacity"):
+        terms = [f"{whole}, for the whole link", *(terms if np.isnan(links.numbers(whole)).any() else [])]
+        capacity = _first_known(links.numbers(whole), capacity)
+    if gmns or hours:
+        period = f"{hours or 1:g} h (data.period_hours)"
+        request.notice(f"capacity is {', else '.join(terms) or 'for the whole link'}, hourly, over {period}")
+    return _with(links, "capacity", capacity * (hours or 1))
+
+
+def overrule(links: Table, columns: RoadColumns, request: Request) -> Table:
+    used = {name: header for name, header in columns.overruling.items() if name != "capacity"}
+    for name, header in used.items():
+        links = _with(links, name, _first_known(links.numbers(header), links.numbers(name, np.nan)))
+    if used:
+        request.notice(", ".join(f"{name} is {header}" for name, header in used.items()) + "; times are in minutes")
+    return links
+
+
+def from_seconds(links: Table, request: Request) -> Table:
+    """OSMnx's `travel_time`."""
+    if squash(links.headers.get("free_flow_time")) != "traveltime" or "free_flow_time" in request.source.columns:
+        return links
+    request.notice("travel_time is in seconds, as OSMnx writes it, and is turned into minutes")
+    return _with(links, "free_flow_time", links.numbers("free_flow_time") / 60)
+
+
+def times_from_speeds(links: Table, speed: str, units: tuple[Unit | None, Unit | None], request: Request) -> Table:
+    """Minutes from length and speed, on the links that have no time."""
+    length_unit, speed_unit = units
+    if "length" not in links:
+        refuse(f"has no free_flow_time, and no length to go with {speed}")
+    if not length_unit or not speed_unit:
+        advice = 'Set data.length_unit ("m", "km", "ft", "mi") and data.speed_unit ("km/h", "mph", "m/s").'
+        refuse(f"free_flow_time can come from length and {speed}, but their units are not known", advice)
+    request.notice(f"free_flow_time is in minutes, from length in {length_unit} and {speed} in {speed_unit}")
+    times, lengths, speeds = (links.numbers(name, np.nan) for name in ("free_flow_time", "length", speed))
+    moving = np.isnan(times) & (lengths != 0)
+    advice = "A link with no free_flow_time needs a length, and a speed above zero."
+    links.report(request.findings, moving & np.isnan(lengths), "length", "is no length", advice)
+    links.report(request.findings, moving & ~(speeds > 0), speed, "is no speed", advice)
+    hours = (
+        lengths * METRES[length_unit.name] / (np.where(speeds > 0, speeds, np.nan) * METRES_AN_HOUR[speed_unit.name])
+    )
+    return _with(links, "free_flow_time", _first_known(times, np.where(lengths == 0, 0, 60 * hours)))
+
+
+def _first_known(values: Floats, fallback: Floats) -> Floats:
+    return np.where(np.isnan(values), fallback, values)
+
+
+def _with(links: Table, name: str, values: Floats) -> Table:
+    return replace(links, frame=links.frame.assign(**{name: values}))

@@ -1,0 +1,74 @@
+"""The units of a links table's lengths and speeds, and who says so."""
+
+from dataclasses import dataclass
+
+from transeq.formats.checked import header_of
+from transeq.formats.files import refuse
+from transeq.formats.gmns import is_gmns
+from transeq.tables.data import NetworkData
+from transeq.tables.ids import squash
+from transeq.tables.table import Table
+
+METRES_AN_HOUR = {"km/h": 1000.0, "mph": 1609.344, "m/s": 3600.0}
+SPELLINGS = {
+    "length": {
+        "m": "m meter meters metre metres",
+        "km": "km kilometer kilometers kilometre kilometres",
+        "ft": "ft foot feet",
+        "mi": "mi mile miles",
+    },
+    "speed": {"km/h": "kmh kph kmph kmhr", "mph": "mph mih", "m/s": "ms mps"},
+}
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    source: str
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.source})"
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A tool's habits, and the columns that give it away."""
+
+    source: str
+    marks: tuple[str, ...]
+    length: str
+    speed: str
+    crs: str | None = None
+
+
+# osm2gmns comes first because it can write Path4GMNS's columns too.
+GMNS_DIALECTS = (
+    Dialect("as osm2gmns writes it", ("osm_way_id", "from_biway"), "m", "km/h", "EPSG:4326"),
+    Dialect("as TAPLite writes it", ("vdf_length_mi", "vdf_free_speed_mph", "vdf_plf"), "m", "km/h"),
+    Dialect("as Path4GMNS assumes", ("VDF_fftt1", "VDF_cap1", "VDF_alpha1"), "mi", "mph"),
+    Dialect("assumed, with no config.csv: see data.length_unit and speed_unit", ("from_node_id",), "m", "km/h"),
+)
+OSMNX = Dialect("as OSMnx writes it", ("osmid",), "m", "km/h")
+AEQUILIBRAE = Dialect("as AequilibraE takes it from OpenStreetMap", ("a_node", "distance", "direction"), "m", "km/h")
+
+
+def dialect_of(raw: Table) -> Dialect | None:
+    if all(header_of(raw, mark) for mark in AEQUILIBRAE.marks):
+        return AEQUILIBRAE
+    return next((d for d in (GMNS_DIALECTS if is_gmns(raw) else (OSMNX,)) if header_of(raw, *d.marks)), None)
+
+
+def unit_of(
+    kind: str, header: str | None, data: NetworkData, config: dict[str, str], dialect: Dialect | None
+) -> Unit | None:
+    """The unit of `length` or `speed`: the scenario's, else the header's, else config.csv's, else the dialect's."""
+    spelt = {word: name for name, words in SPELLINGS[kind].items() for word in words.split()}
+    if stated := getattr(data, f"{kind}_unit"):
+        return Unit(stated, f"data.{kind}_unit")
+    if suffix := spelt.get(squash(header or "").rpartition(kind)[2]):
+        return Unit(suffix, "by its header")
+    if declared := config.get("long_length" if kind == "length" else kind):
+        if squash(declared) not in spelt:
+            refuse(f"config.csv gives {declared!r}, which is no known unit of {kind}", f"Set data.{kind}_unit.")
+        return Unit(spelt[squash(declared)], "config.csv")
+    return Unit(getattr(dialect, kind), dialect.source) if dialect else None
