@@ -51,7 +51,8 @@ def links_of_shapes(
     outline = shapely.union_all(shapely.make_valid(shapes))
     if transformer is not None:
         outline = shapely.transform(
-            outline, lambda xy: np.column_stack(transformer.transform(*xy.T, direction=TransformDirection.INVERSE))
+            outline,
+            lambda xy: np.column_stack(transformer.transform(xy[:, 0], xy[:, 1], direction=TransformDirection.INVERSE)),
         )
     return chosen, outline
 

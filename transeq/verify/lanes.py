@@ -1,0 +1,95 @@
+"""A commodity network as the documentation states it. A lane is one commodity on one row of the links table."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from transeq.arrays import Floats, Ints
+from transeq.errors import Findings
+from transeq.models.commodity.lanes import make_lanes
+from transeq.models.commodity.spec import CommoditySpec
+from transeq.models.limits.build import build_limits
+from transeq.models.limits.rows import Limits
+from transeq.tables.table import Table
+from transeq.tables.topology import build_topology, link_names
+from transeq.verify.limits import counting_units, hard_limits
+from transeq.verify.markets import Markets, commodities_of
+
+
+class Lanes:
+    """The lanes, with the markets and limits around them. Amounts are a flow for each lane, then each market row."""
+
+    def __init__(self, spec: CommoditySpec, tables: Mapping[str, Table]) -> None:
+        findings = Findings()
+        self.links = links = tables["links"] if spec.lanes is None else make_lanes(spec, tables, findings)
+        self.topology = topology = build_topology(links, tables.get("nodes"), spec.data.crs, findings)
+        named = pd.concat([tables[side].frame.reindex(columns=["commodity"]) for side in ("supply", "demand")])
+        commodities = pd.Index(named["commodity"].dropna().unique(), dtype="str")
+        self.markets = Markets(spec, tables, topology, commodities)
+        weights = {commodity.name: commodity.weight for commodity in spec.commodities}
+        sizes = np.array([weights.get(name, 1.0) for name in commodities] or [1.0])
+
+        own = commodities_of(links, "commodity", commodities)[:, None]
+        self.link, commodity = np.nonzero((own < 0) | (own == np.arange(len(sizes))))
+        self.size, self.share = sizes[commodity], np.where(own[self.link, 0] < 0, sizes[commodity], 1.0)
+        nodes = len(topology.node_ids)
+        self.tail, self.head = (commodity * nodes + ends[self.link] for ends in (topology.tails, topology.heads))
+        self.names, self.places = link_names(links)[self.link], topology.node_ids[np.tile(np.arange(nodes), len(sizes))]
+        if len(commodities):
+            self.names, self.places = (
+                self.names + "/" + commodities[commodity],
+                self.places + "/" + commodities.repeat(nodes),
+            )
+        self.closed = np.tile(~topology.through, len(sizes))
+
+        stated = build_limits(
+            spec.constraints, topology, tables, findings, groups=list(commodities), group_key="commodities"
+        )
+        findings.raise_faults()
+        stated = counting_units(stated, sizes.repeat(len(links)))
+        stated = replace(stated, weights=stated.weights[:, commodity * len(links) + self.link])
+        self.count = len(self.link) + len(self.markets.place)
+        stated.weights.resize((len(stated), self.count))
+        self.limits = Limits.stack([stated, *self._throughputs(), self.markets.limits(len(self.link))], self.count)
+
+    def column(self, name: str) -> Floats:
+        return self.links.numbers(name)[self.link]
+
+    def loads(self, flow: Floats) -> Floats:
+        """The load on each lane's link."""
+        return np.bincount(self.link, self.share * flow)[self.link].astype(np.float64)
+
+    def costs(self, loads: Floats) -> Floats:
+        slope = self.column("cost_slope")
+        return self.share * (
+            self.column("cost") + np.where(slope == 0, 0.0, slope * loads ** self.column("cost_power"))
+        )
+
+    def balances(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Two rows for each place: what arrives less what is bought, and what is supplied less what leaves."""
+        markets, lanes = self.markets, len(self.link)
+        coming = self._sums(np.r_[self.head, markets.place], np.r_[1 - self.column("loss"), -1.0 * markets.buys])
+        return coming, self._sums(np.r_[self.tail, markets.place], np.r_[-np.ones(lanes), 1.0 * ~markets.buys])
+
+    def _sums(self, places: Ints, weights: Floats) -> sparse.csr_array:
+        return sparse.csr_array((weights, (places, np.arange(len(places)))), (len(self.places), self.count))
+
+    def _throughputs(self) -> list[Limits]:
+        if "max_throughput" not in self.topology.nodes:
+            return []
+        ids, most = self.topology.node_ids, self.topology.nodes["max_throughput"].to_numpy(float, na_value=np.inf)
+        rows = self.markets.rows
+        sells, buys = (ids.isin(rows["node"][rows["side"] == side]) for side in ("supply", "demand"))
+        arriving, parts = self.size * (1 - self.column("loss")), []
+        for way, nodes, ends, weights in (
+            ("in", buys | ~sells, self.head, arriving),
+            ("out", sells, self.tail, self.size),
+        ):
+            limited = np.flatnonzero(nodes & np.isfinite(most))
+            names = "max_throughput[" + ids.where(~(sells & buys), ids + f"/{way}")[limited] + "]"
+            sums = self._sums(ends % len(ids), weights)[limited]
+            parts.append(hard_limits(names, sums, np.full(len(limited), -np.inf), most[limited]))
+        return parts

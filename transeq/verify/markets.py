@@ -1,0 +1,97 @@
+"""The rows of the supply and demand tables, as the documentation states them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from transeq.arrays import Floats, Ints
+from transeq.errors import Findings
+from transeq.models.commodity.spec import CommoditySpec
+from transeq.models.limits.rows import Limits
+from transeq.tables.ids import locate
+from transeq.tables.table import Table
+from transeq.tables.topology import Topology
+from transeq.verify.audit import labels
+from transeq.verify.limits import hard_limits
+
+CURVE_COLUMNS = ("intercept", "slope", "price", "quantity", "elasticity", "capacity", "shortage_cost")
+
+
+def commodities_of(table: Table, column: str, commodities: pd.Index) -> Ints:
+    """Each row's commodity: -1 for a blank, or 0 where there is only one, without a name."""
+    if not len(commodities):
+        return np.zeros(len(table), int)
+    return locate(table.frame[column], commodities) if column in table else np.full(len(table), -1)
+
+
+class Markets:
+    """Supply rows, then demand rows. A place is one commodity at one node: commodity * nodes + node."""
+
+    def __init__(
+        self, spec: CommoditySpec, tables: Mapping[str, Table], topology: Topology, commodities: pd.Index
+    ) -> None:
+        self.topology, self.commodities, self.findings = topology, commodities, Findings()
+        self.rows = rows = pd.concat(
+            [self._read(tables[side], side) for side in ("supply", "demand")], ignore_index=True
+        )
+        self.place, self.buys = rows["place"].to_numpy(), (rows["side"] == "demand").to_numpy()
+        self.names = row_names(rows)
+        self.is_fixed = (rows["quantity"].notna() & (rows["elasticity"].fillna(0.0) == 0)).to_numpy()
+        default = np.nan if spec.market.shortage_cost is None else spec.market.shortage_cost
+        self.wanted = np.where(self.is_fixed & self.buys, rows["quantity"], np.nan)
+        self.shortage_cost = np.where(self.is_fixed & self.buys, rows["shortage_cost"].fillna(default), np.nan)
+        self.least = np.where(np.isnan(self.shortage_cost), np.nan_to_num(self.wanted), 0.0)
+        self.most = np.nan_to_num(self.wanted, nan=np.inf)
+        self.effects = self._effects(tables["cross_effects"]) if "cross_effects" in tables else None
+        self.findings.raise_faults()
+
+    def _places(self, table: Table, prefix: str = "") -> Ints:
+        commodity = commodities_of(table, f"{prefix}commodity", self.commodities)
+        return commodity * len(self.topology.node_ids) + self.topology.find_nodes(table, f"{prefix}node", self.findings)
+
+    def _read(self, table: Table, side: str) -> pd.DataFrame:
+        rows = pd.DataFrame({name: table.numbers(name) if table.layout.get(name) else np.nan for name in CURVE_COLUMNS})
+        if table.layout.get("cost"):  # A supplier of the transportation model is a flat curve, up to its quantity.
+            rows = rows.assign(intercept=table.numbers("cost"), capacity=rows["quantity"], quantity=np.nan)
+        curves = table.frame["curve"].to_numpy() if "curve" in table else None
+        rows = rows.assign(side=side, place=self._places(table), curve=curves)
+        commodity, node = np.divmod(rows["place"].to_numpy(), len(self.topology.node_ids))
+        return rows.assign(
+            node=self.topology.node_ids[node], commodity=self.commodities[commodity] if len(self.commodities) else None
+        )
+
+    def _effects(self, table: Table) -> sparse.csr_array:
+        """What a unit of each row adds to the price of each other."""
+        side, count = table.frame["side"].to_numpy(), len(self.rows)
+        effects = pd.DataFrame({"side": side, "place": self._places(table), "other": self._places(table, "other_")})
+        rows = self.rows[["side", "place"]].reset_index()
+        effects = effects.assign(slope=table.numbers("slope")).merge(rows.rename(columns={"index": "moved"}))
+        effects = effects.merge(rows.rename(columns={"index": "mover", "place": "other"}))
+        return sparse.csr_array((effects["slope"], (effects["moved"], effects["mover"])), (count, count))
+
+    def marginals(self, traded: Floats) -> Floats:
+        """Each curve's price at the quantity traded. A fixed quantity has its shortage cost, or else zero."""
+        intercept, slope, price, quantity, elasticity = self.rows[list(CURVE_COLUMNS[:5])].to_numpy().T
+        shaped = (self.rows["curve"] == "constant-elasticity").to_numpy()
+        ratio = traded / quantity
+        through_point = price * np.where(shaped, ratio ** (1 / elasticity), 1 + (ratio - 1) / elasticity)
+        own = np.where(np.isnan(intercept), through_point, intercept + np.nan_to_num(slope) * traded)
+        own = np.where(self.is_fixed, np.nan_to_num(self.shortage_cost), own)
+        return own if self.effects is None else own + self.effects @ traded
+
+    def limits(self, first_column: int) -> Limits:
+        """The capacities, and the fixed supplies."""
+        exact = np.where(self.is_fixed & ~self.buys, self.rows["quantity"], np.nan)
+        upper = np.where(np.isnan(exact), self.rows["capacity"], exact)
+        limited = np.isfinite(upper)
+        weights = sparse.eye_array(len(upper), first_column + len(upper), k=first_column, format="csr")[limited]
+        return hard_limits(self.names[limited], weights, np.nan_to_num(exact, nan=-np.inf)[limited], upper[limited])
+
+
+def row_names(rows: pd.DataFrame) -> pd.Index:
+    """`supply[Gary/coils]`, or `supply[Gary/coils#2]` where a market has several rows."""
+    markets = pd.Series(labels(rows, "side") + "[" + labels(rows, "node", "commodity"))
+    steps = ("#" + (markets.groupby(markets).cumcount() + 1).astype("str")).where(markets.duplicated(keep=False), "")
+    return pd.Index(markets + steps + "]")
