@@ -86,14 +86,15 @@ class Curves:
         """Each power term's slope. One that is infinite at zero is taken at the `least` load instead."""
         slopes, bent = self.slope.copy(), self._bent
         power, scale = self.power[bent], self.scale[bent]
-        load = np.maximum(loads[bent], np.where(power > 0, least, 0.0))
+        load = np.maximum(loads[bent], least * ((power > 0) & (power < 1)))
         slopes[bent] *= power / scale * (load / scale) ** (power - 1)
         return slopes
 
     def other_slopes(self, loads: Floats) -> sparse.csr_array | None:
         """The rest of the Jacobian, from cross effects and the user's function."""
-        parts = [part for part in (self.cross, self.own and self.own.slopes(loads)) if part is not None]
-        return sum(parts[1:], parts[0]) if parts else None
+        if self.own is None:
+            return self.cross
+        return self.own.slopes(loads) if self.cross is None else self.own.slopes(loads) + self.cross
 
     def areas(self, starts: Floats, loads: Floats) -> Floats:
         """The area under each power term, from its start to its load."""

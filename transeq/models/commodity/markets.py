@@ -61,7 +61,7 @@ class Markets:
         return self.market_of(self.is_demand, self.node, self.commodity)
 
     def market_of(self, is_demand: Flags, node: Ints, commodity: Ints) -> Ints:
-        return (node * (self.commodity.max() + 2) + commodity) * 2 + is_demand
+        return (node * (int(self.commodity.max()) + 2) + commodity) * 2 + is_demand
 
     @cached_property
     def curve_end(self) -> Floats:
@@ -85,7 +85,8 @@ class Markets:
 def commodity_names(supply: Table, demand: Table) -> pd.Index:
     """The commodities in order of appearance; none where they have no names."""
     named = [table.frame["commodity"].dropna() for table in (supply, demand) if "commodity" in table]
-    return pd.Index(pd.concat(named).unique() if named else [], dtype="str")
+    names: pd.Index = pd.Index(pd.concat(named).unique() if named else [], dtype="str")
+    return names
 
 
 def find_commodities(table: Table, column: str, names: pd.Index, findings: Findings, *, required: bool) -> Ints:
@@ -158,7 +159,7 @@ def _check_curves(table: Table, shaped: Flags, findings: Findings) -> None:
     values = {name: table.numbers(name) for name in names}
     given = {name: ~np.isnan(column) for name, column in values.items()}
     # A cell that could not be read is already a fault, and is not blank.
-    faulty = np.isin(table.frame.index, [fault.row for fault in findings.faults if fault.file == table.file])
+    faulty = table.frame.index.isin([fault.row for fault in findings.faults if fault.file == table.file])
 
     def report(wrong: Flags, column: str, message: str, suggestion: str = _FORMS) -> None:
         table.report(findings, wrong & ~faulty, column, message, suggestion)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from transeq.arrays import Floats, Ints
+from transeq.arrays import Flags, Floats, Ints
 from transeq.models.commodity.curves import Curves
 
 
@@ -97,7 +97,7 @@ class Network:
 
     def loads(self, flows: Floats) -> Floats:
         assert self.curves is not None
-        return np.bincount(self.arcs.curve, self.arcs.weight * flows, len(self.curves)).astype(float, copy=False)
+        return totals(self.arcs.curve, self.arcs.weight * flows, len(self.curves))
 
     def costs(self, flows: Floats) -> Floats:
         if self.curves is None:
@@ -113,7 +113,7 @@ class Network:
     def surpluses(self, flows: Floats) -> Floats:
         """What arrives at each node, less what leaves it."""
         arcs, count = self.arcs, self.outside + 1
-        return (np.bincount(arcs.head, arcs.kept * flows, count) - np.bincount(arcs.tail, flows, count))[:-1]
+        return (totals(arcs.head, arcs.kept * flows, count) - totals(arcs.tail, flows, count))[:-1]
 
     def idle(self) -> Trade:
         """The least flows, with no prices."""
@@ -129,6 +129,11 @@ class Network:
             arcs, curves = replace(arcs, curve=renumbered), curves.take(used)
         lanes = int(np.searchsorted(chosen, self.lanes))
         return replace(self, arcs=arcs, lanes=lanes, curves=curves, rows=self.rows[:, chosen])
+
+
+def totals(groups: Ints, amounts: Floats | Flags, count: int) -> Floats:
+    """The sum of the amounts in each of `count` groups."""
+    return np.bincount(groups, amounts, count).astype(float, copy=False)
 
 
 def largest_in_rows(rows: sparse.csr_array) -> Floats:

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from transeq.arrays import Floats, Ints
+from transeq.arrays import Flags, Floats, Ints
 from transeq.models.commodity.books import Books
 from transeq.models.commodity.economy import Economy
 from transeq.models.commodity.geography import Geography
+from transeq.models.commodity.network import totals
 from transeq.models.commodity.prices import Settled
 from transeq.models.commodity.residuals import typical_of
 from transeq.models.limits.report import constraint_links, constraint_table
@@ -87,9 +88,9 @@ def welfare_table(books: Books, prices: pd.DataFrame) -> pd.DataFrame:
         quota_rent=by_lane(flow * books.limit_price[used]),
     )
     notes = {
-        "surplus undefined: asymmetric cross effects": _by_market(books, np.isnan(books.market_areas) * 1.0) > 0,
-        "consumer surplus infinite: fixed demand": _by_market(books, 1.0 * (buys & (markets.fixed > 0))) > 0,
-        "consumer surplus infinite: inelastic demand": _by_market(books, 1.0 * (markets.power <= -1)) > 0,
+        "surplus undefined: asymmetric cross effects": _by_market(books, np.isnan(books.market_areas)) > 0,
+        "consumer surplus infinite: fixed demand": _by_market(books, buys & (markets.fixed > 0)) > 0,
+        "consumer surplus infinite: inelastic demand": _by_market(books, markets.power <= -1) > 0,
         "carrier surplus unknown: own cost function": table["carrier_surplus"].isna().to_numpy(),
     }
     return table.assign(note=pd.array(np.select(list(notes.values()), list(notes), ""), dtype="str"))
@@ -99,7 +100,7 @@ def limit_table(economy: Economy, settled: Settled, tolerance: float) -> pd.Data
     limits, trade = economy.limits, settled.trade
     limit, sign, _ = limits.sides()
     values = limits.weights @ trade.flows[: limits.weights.shape[1]]
-    prices = np.bincount(limit, sign * trade.multipliers, len(limits)).astype(float)
+    prices = totals(limit, sign * trade.multipliers, len(limits))
     return constraint_table(limits, values, prices, flow=typical_of(economy.network, trade).flow, tolerance=tolerance)
 
 
@@ -119,11 +120,11 @@ def _with_commodity(table: pd.DataFrame, geography: Geography, commodities: Ints
     return table.assign(commodity=geography.commodities.take(commodities)) if len(geography.commodities) else table
 
 
-def _by_market(books: Books, amounts: Floats) -> Floats:
+def _by_market(books: Books, amounts: Floats | Flags) -> Floats:
     markets = books.economy.markets
     return _by_place(books.economy.geography, markets.node, markets.commodity, amounts)
 
 
-def _by_place(geography: Geography, nodes: Ints, commodities: Ints, amounts: Floats) -> Floats:
+def _by_place(geography: Geography, nodes: Ints, commodities: Ints, amounts: Floats | Flags) -> Floats:
     count = len(geography.weights)
-    return np.bincount(nodes * count + commodities, amounts, len(geography.topology.node_ids) * count) + 0.0
+    return totals(nodes * count + commodities, amounts, len(geography.topology.node_ids) * count)
