@@ -52,7 +52,9 @@ class Result(Answer):
             **outcome.summary,
             "seconds": {"read": 0.0, "solve": 0.0, "write": 0.0, **seconds},
         }
-        given = {field.name: getattr(outcome, field.name) for field in fields(outcome)} | {"summary": summary}
+        given: dict[str, Any] = {field.name: getattr(outcome, field.name) for field in fields(outcome)} | {
+            "summary": summary
+        }
         return cls(**given, scenario=scenario, inputs=inputs, notices=list(notices))
 
     def save(self, directory: Location, formats: Collection[str] | None = None) -> None:

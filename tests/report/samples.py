@@ -1,6 +1,7 @@
 """Small results, written out in full so that the output side is tested without a solver."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from transeq.models.outcome import Outcome
 from transeq.result import Result
 
+ROOT = Path(__file__).parents[2]
 AWKWARD = ["</script><b>", "$x$ \\frac $", "=SUM(A1)", "[bold]:car:\x1b[2J"]
 ENDING = {"status": "solved", "reason": "All residuals are within the tolerance.", "method": "newton", "iterations": 2}
 RESIDUALS = {"gap": 1e-10, "violation": 0.0, "complementarity": 1e-12}

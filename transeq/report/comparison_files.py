@@ -81,7 +81,7 @@ def difference_scene(compared: Differences) -> Scene:
         subtitle=comparison_words.headline(compared),
         plan=plan,
         links=links.drop(columns="geometry", errors="ignore").assign(
-            within_noise=np.where(links["within_noise"], "yes", None)
+            within_noise=links["within_noise"].map({True: "yes"})
         ),
         nodes=nodes,
         bands={"flow": _change_bands(links, units_of(compared.other).flow)},

@@ -1,5 +1,7 @@
 """A comparison in plain sentences."""
 
+from typing import Any
+
 import pandas as pd
 
 from transeq.report import joins, words
@@ -29,9 +31,8 @@ def headline(compared: Differences) -> str:
     total, unit = compared.totals.set_index("name").loc["total_cost"].to_dict(), units_of(compared.other).cost
     if not total["change"]:
         return f"Total cost stays at {amount(total['other'], unit)}."
-    share = (
-        "" if pd.isna(total["percent_change"]) else f" ({abs(total['percent_change']):.2g}%)".replace("1e+02", "100")
-    )
+    percent = amount(float(f"{abs(total['percent_change']):.2g}"))
+    share = f" ({percent}%)" if percent else ""
     doubt = ", which is within the noise" if total["within_noise"] else ""
     way = "rises" if total["change"] > 0 else "falls"
     return f"Total cost {way} by {amount(abs(total['change']), unit)}{share} to {amount(total['other'], unit)}{doubt}."
@@ -45,8 +46,9 @@ def _flows(compared: Differences) -> list[str]:
         if not rows.empty:
             most = rows.iloc[rows["flow_change"].abs().argmax()]
             of = f" of {most['commodity']}" if "commodity" in rows else ""
-            where = f"{amount(most['flow_change'], unit, signed=True)}{of} on {most['link_id']}, from {most['from']} to {most['to']}"
-            sentences.append(f"Flow {way} on {counted(_links_in(rows), 'link')}; the most is {where}.")
+            extent = f"{amount(most['flow_change'], unit, signed=True)}{of}"
+            where = f"link {most['link_id']}, from {most['from']} to {most['to']}"
+            sentences.append(f"Flow {way} on {counted(_links_in(rows), 'link')}: most on {where} ({extent}).")
     for presence in ("added", "removed"):
         kept = flows.groupby(["link_id", "from", "to"])["presence"].transform("nunique") > 1
         if ids := list(flows["link_id"][(flows["presence"] == presence) & ~kept].unique()):
@@ -85,7 +87,7 @@ def _gains(compared: Differences) -> list[str]:
     if not told:
         return []
     note = ", counting the queues and tolls at limits" if traffic and len(compared.constraints) else ""
-    by_place = gains.groupby("origin" if traffic else "node")["travellers" if traffic else "net"].sum()
+    by_place: Any = gains.groupby("origin" if traffic else "node")["travellers" if traffic else "net"].sum()
     place = "trips from " if traffic else ""
     extremes = [
         f"the greatest {kind} is for {place}{where} ({amount(by_place[where], unit, signed=True)})"

@@ -98,15 +98,13 @@ def _flagged(table: pd.DataFrame, measure: str, noise: float) -> pd.DataFrame:
 def _flow_changes(base: pd.DataFrame, other: pd.DataFrame, noise: float) -> pd.DataFrame:
     if ("commodity" in base) != ("commodity" in other):
         base, other = joins.link_totals(base), joins.link_totals(other)
+    measures = [name for name in other.select_dtypes("number").columns if name in base]
+    # The ends tell the directions apart already, also where only one run has the link both ways.
+    ends = ["link_id", "from", "to"]
+    table = _matched(base, other, ends + ["commodity"] * ("commodity" in other), measures)
     if "direction" in base or "direction" in other:
-        base, other = (frame.assign(direction=frame.get("direction", "ab")) for frame in (base, other))
-    keys = ["link_id", "from", "to", *joins.link_keys(base, other, commodity=True)[1:]]
-    measures = ["flow", *(name for name in other.select_dtypes("number") if name in base and name != "flow")]
-    # The ends identify a direction already, and one run may leave it blank where the other has `ab`.
-    table = _matched(base, other, [key for key in keys if key != "direction"], measures)
-    if "direction" in keys:
         both = pd.concat([other, base], ignore_index=True)
-        table.insert(3, "direction", both["direction"].take(joins.positions(table, both, keys[:3])).array)
+        table.insert(3, "direction", both["direction"].take(joins.positions(table, both, ends)).array)
     return _flagged(table, "flow", noise)
 
 
@@ -119,7 +117,7 @@ def _price_changes(base: Answer, other: Answer, noise: float) -> pd.DataFrame:
 
 
 def _limit_changes(base: Answer, other: Answer, noise: float) -> pd.DataFrame:
-    types = {"name": "str", "status": "str", "multiplier": float, "bound": float, "value": float}
+    types: dict[str, Any] = {"name": "str", "status": "str", "multiplier": float, "bound": float, "value": float}
     before, after = (answer.constraints.reindex(columns=list(types)).astype(types) for answer in (base, other))
     return _flagged(_matched(before, after, ["name"], list(types)[1:]), "multiplier", noise)
 
@@ -148,8 +146,7 @@ def _gains(base: Answer, other: Answer, prices: pd.DataFrame) -> pd.DataFrame:
     if not is_traffic(base):
         from transeq.models.commodity.gains import gains
 
-        before, after = base.tables["welfare"], other.tables["welfare"]
-        return gains(before, after) if ("commodity" in before) == ("commodity" in after) else pd.DataFrame()
+        return gains(base.tables["welfare"], other.tables["welfare"])
     trips = prices[["trips_base", "trips_other"]].mean(axis=1, skipna=False).where(prices["price_change"].notna())
     pairs = pd.DataFrame({"trips": trips, "travellers": 0.0 - trips * prices["price_change"]})
     table = pairs.groupby([prices[key] for key in ("origin", "class") if key in prices], sort=False, dropna=False).sum()

@@ -28,7 +28,7 @@ from transeq.report.scene import (
 
 MOST_LINKS = 60_000
 MOST_UNUSED_FOR_A_NODE = 4
-MOST_CALLOUTS = 6
+MOST_CALLOUTS = 5
 MOST_PRICE_VIEWS = 12
 LOAD_STEPS = (0.5, 0.75, 0.9, 1.0, 1.25)
 LOAD_LEGEND = [
@@ -112,7 +112,7 @@ def _subtitle(answer: Answer) -> str:
 
 
 def _limits_to_mark(answer: Answer) -> "pd.Series[Any]":
-    """By each limit's name, the words that go with it on the map; the most important first."""
+    """By each limit's name, the words that go with it on the map, if any; the most important first."""
     if answer.status == "infeasible":
         steps = words.loosening(answer).set_index("name")["loosen_by"]
         conflict = pd.Index(answer.summary.get("conflict") or [], dtype="str").unique()
@@ -121,8 +121,9 @@ def _limits_to_mark(answer: Answer) -> "pd.Series[Any]":
     rows = binding(answer)
     if rows.empty:
         return pd.Series(index=pd.Index([], dtype="str"), dtype="str")
-    worth = [f": {words.worth(answer, row)}" for _, row in rows.head(MOST_CALLOUTS).iterrows()]
-    return pd.Series(worth + [""] * (len(rows) - len(worth)), pd.Index(rows["name"]))
+    dearest = rows[rows["multiplier"] > 0].head(MOST_CALLOUTS)
+    worth = {row["name"]: f": {words.worth(answer, row)}" for _, row in dearest.iterrows()}
+    return pd.Series(worth, dtype="str").reindex(rows["name"])
 
 
 def local_limits(answer: Answer, names: "pd.Series[Any]", links: pd.DataFrame) -> pd.DataFrame:
@@ -134,31 +135,29 @@ def local_limits(answer: Answer, names: "pd.Series[Any]", links: pd.DataFrame) -
 def names_at(found: pd.DataFrame, column: str, size: int) -> "pd.Series[Any]":
     shared = found[column].duplicated(keep=False)
     names = [found[~shared].set_index(column)["name"], found[shared].groupby(column)["name"].agg(", ".join)]
-    return pd.concat(names).astype("str").reindex(range(size))
+    return pd.Series(pd.concat(names), dtype="str").reindex(range(size))
 
 
 def _callouts(limits: "pd.Series[Any]", plan: Plan, covered: pd.DataFrame, standing: pd.DataFrame) -> list[Label]:
     callouts, starts = [], plan.lines.starts(len(plan.tails))
-    for name, worth in limits.head(MOST_CALLOUTS).items():
+    for name, worth in limits.dropna().head(MOST_CALLOUTS).items():
         links = covered["link"][covered["name"] == name].to_numpy()
         links = links[plan.placed[links]]
         middles = [plan.lines.points[(starts[links] + starts[links + 1] - shift) // 2] for shift in (1, 0)]
         spots = [plan.places[standing["node"][standing["name"] == name]], (middles[0] + middles[1]) / 2]
         points = np.concatenate(plan.outlines.get(str(name)) or spots)
         if len(points := points[np.isfinite(points).all(axis=1)]):
-            callouts.append(Label(*points[points[:, 1].argmax()], f"{name}{worth}"))
+            x, y = points[points[:, 1].argmax()]
+            callouts.append(Label(x, y, f"{name}{worth}"))
     return callouts
 
 
 def _bands(answer: Answer, links: pd.DataFrame, flows: pd.DataFrame) -> dict[str, Bands]:
     """Every measure that this run has, the most telling first."""
     units, shadings = units_of(answer), {}
-    if answer.status == "infeasible":
-        legend = [("Other links", QUIET), ("Limit in the conflict", ORANGE)]
-        shadings["conflict"] = Shading("Conflict", legend, links["limits"].notna().to_numpy(int))
     if "volume_capacity" in links and links["volume_capacity"].notna().any():
         shadings["volume_capacity"] = _load_shading(links["volume_capacity"].to_numpy(float))
-    plain = Shading("Flow", [("Unused", QUIET), ("Used", BLUE)], (links["flow"] > 0).to_numpy(int))
+    plain = Shading("Flow", [("", QUIET), ("", BLUE)], (links["flow"] > 0).to_numpy().astype(int))
     prices = links["limit_price"].to_numpy(float) if "limit_price" in links else np.zeros(len(links))
     priced = graded(words.labelled("Limit price", units.cost), np.where(prices != 0, prices, np.nan), HEAT, "None")
     others = [("limit_price", priced), ("flow", plain)]
@@ -166,8 +165,11 @@ def _bands(answer: Answer, links: pd.DataFrame, flows: pd.DataFrame) -> dict[str
     size_title, sizes = words.labelled("Flow", units.flow), links["flow"].to_numpy(float)
     bands = {key: Bands(shading, np.arange(len(links)), sizes, size_title) for key, shading in shadings.items()}
     if "commodity" in flows and (flows["flow"] > 0).any():
-        by_commodity = {"commodity": _commodity_bands(links, flows, size_title)}
-        return bands | by_commodity if answer.status == "infeasible" else by_commodity | bands
+        bands = {"commodity": _commodity_bands(links, flows, size_title)} | bands
+    if answer.status == "infeasible":
+        blamed = links["limits"].notna().to_numpy().astype(int)
+        shading = Shading("Conflict", [("Other links", QUIET), ("Limit in the conflict", ORANGE)], blamed)
+        bands = {"conflict": Bands(shading, np.arange(len(links)), 0.15 + 0.55 * blamed, "")} | bands
     return bands
 
 

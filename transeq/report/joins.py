@@ -48,7 +48,7 @@ def nodes_with_prices(answer: Answer) -> pd.DataFrame:
     rows = positions(answer.prices, nodes, ["node"])
     priced = _beside(answer.prices, nodes.drop(columns="node").take(rows))
     return pd.concat(
-        [priced, nodes.drop(index=rows).rename(columns=_prefixed(answer.prices, "node"))], ignore_index=True
+        [priced, nodes.drop(index=pd.Index(rows)).rename(columns=_prefixed(answer.prices, "node"))], ignore_index=True
     )
 
 
@@ -76,16 +76,16 @@ def limit_links(answer: Answer, names: pd.Series, links: pd.DataFrame) -> pd.Dat
 
 def limit_nodes(answer: Answer, names: pd.Series) -> pd.DataFrame:
     """The nodes that limits such as `supply[Gary/coils]` stand at: `name`, and `node` as a position in the nodes."""
-    ids = pd.Index(answer.nodes["node"])
-    inner = names.astype("str").str.extract(r"(?s)^(?:supply|demand|max_throughput)\[(.*)\]$")[0].dropna()
-    found = [(names[row], node) for row, text in inner.items() if (node := _node_in(text, ids)) is not None]
+    ids = {node: position for position, node in enumerate(answer.nodes["node"].tolist())}
+    names = names[names.astype("str").str.match(r"(supply|demand|max_throughput)\[")]
+    found = [(name, node) for name in names if (node := _node_in(name.partition("[")[2][:-1], ids)) is not None]
     return pd.DataFrame(found, columns=["name", "node"]).astype({"node": int})
 
 
-def _node_in(text: str, ids: pd.Index) -> int | None:
+def _node_in(text: str, ids: dict[str, int]) -> int | None:
     """The longest id that `text` starts with, before a commodity or a step's number."""
     ends = [len(text), *(end for end in reversed(range(len(text))) if text[end] in "/#")]
-    return next((int(ids.get_indexer(pd.Index([text[:end]]))[0]) for end in ends if text[:end] in ids), None)
+    return next((ids[text[:end]] for end in ends if text[:end] in ids), None)
 
 
 def _beside(results: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:

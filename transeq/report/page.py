@@ -12,7 +12,7 @@ import pandas as pd
 
 from transeq.arrays import Floats
 from transeq.report import words
-from transeq.report.scene import CATEGORIES, Bands, Dots, Scene, legend_in_use
+from transeq.report.scene import CASING, CATEGORIES, Bands, Dots, Scene
 
 MOST_ROWS = 1000
 GRID = 200_000
@@ -96,6 +96,7 @@ def _scene_data(scene: Scene) -> dict[str, Any]:
         "size": [(right - left) * scale, (top - bottom) * scale],
         "metres": 1 / scale if plan.in_metres else None,
         "widest": scene.widest(),
+        "casing": CASING,
         "points": grid(plan.lines.points),
         "starts": plan.lines.starts(len(scene.links)).tolist(),
         "places": grid(plan.places),
@@ -120,7 +121,7 @@ def _bands_data(scene: Scene, bands: Bands) -> dict[str, Any]:
         "widths": _numbers(widths[order].round(3), 3),
         "offsets": _numbers(offsets[order].round(3), 3),
         "sizeTitle": bands.size_title,
-        "sizeKey": scene.width_key(bands),
+        "sizeKey": bands.width_key(),
     }
 
 
@@ -134,7 +135,7 @@ def _shading_data(view: Bands | Dots, order: Any) -> dict[str, Any]:
     colours = [colour for _, colour in legend]
     return {
         "title": title,
-        "legend": legend_in_use(view.shading),
+        "legend": view.shading.in_use(),
         "colours": colours,
         "entries": entries[order].tolist(),
     }
@@ -144,7 +145,7 @@ def _columns(frame: pd.DataFrame) -> list[tuple[str, list[Any]]]:
     return [
         (_heading(str(name)), _numbers(column.to_numpy(float, na_value=np.nan), 6))
         if column.dtype.kind in "fiu"
-        else (_heading(str(name)), column.astype("str").to_numpy(object, na_value=None).tolist())
+        else (_heading(str(name)), [None if pd.isna(cell) else str(cell) for cell in column.tolist()])
         for name, column in frame.items()
     ]
 

@@ -54,7 +54,7 @@ def largest(rows: pd.DataFrame, column: str) -> pd.DataFrame:
         return rows
     rows = rows.reset_index(drop=True)
     first = rows[column].abs().fillna(0).nlargest(MOST_ROWS).index
-    return rows.take(first.append(rows.index.delete(first)))
+    return rows.loc[first.append(rows.index.delete(first))]
 
 
 def _limit_points(answer: Answer) -> list[str]:

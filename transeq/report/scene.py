@@ -15,10 +15,13 @@ from transeq.report.plan import Plan
 from transeq.report.words import amount, listed
 
 # All are told apart with any kind of colour blindness: the ramps by their lightness, the categories as Okabe and Ito's.
-INK, QUIET, BLUE, ORANGE = "#1b1f24", "#aeb6bf", "#2b7bba", "#d55e00"
-HEAT = ("#f6c141", "#f0892f", "#dc4226", "#a3143a", "#5a0f4c")
+INK, GREY, QUIET, BLUE, ORANGE = "#1b1f24", "#555d66", "#aeb6bf", "#2b7bba", "#d55e00"
+HEAT = ("#f6c141", "#f0892f", "#dc4226", "#b01c4f", "#76208c")
 DEPTH = ("#f2f7c4", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
 CATEGORIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
+MOST_NODES_NAMED = 80
+# As shares of the widest band: the space beside a two-way link's middle, and the outline of a marked link.
+GAP, CASING = 0.04, 0.13
 
 
 class Shading(NamedTuple):
@@ -28,6 +31,10 @@ class Shading(NamedTuple):
     legend: list[tuple[str, str]]
     entries: Ints
 
+    def in_use(self) -> list[tuple[str, str]]:
+        """The entries that something takes. One with no label needs no explaining."""
+        return [self.legend[entry] for entry in np.unique(self.entries) if self.legend[entry][0]]
+
 
 class Bands(NamedTuple):
     """One way to show the links: bands along them, each with a size and a colour. A link's bands lie side by side."""
@@ -36,6 +43,17 @@ class Bands(NamedTuple):
     links: Ints
     sizes: Floats
     size_title: str
+
+    def fullest(self) -> float:
+        """The size that is drawn widest. Sizes with no title measure nothing, and are shares of it already."""
+        return float(np.bincount(self.links, np.nan_to_num(self.sizes)).max(initial=0.0) * bool(self.size_title)) or 1.0
+
+    def width_key(self) -> list[tuple[str, float]]:
+        """Round amounts for the legend, with their widths as shares of the widest."""
+        if not self.size_title or not np.nansum(self.sizes):
+            return []
+        fullest = self.fullest()
+        return [(amount(size), size / fullest) for size in (round_down(fullest / part) for part in (1, 2.5, 10))]
 
 
 class Dots(NamedTuple):
@@ -54,7 +72,7 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True)
 class Scene:
-    """`links` and `nodes` hold what a pointer reveals. The first of `bands` and of `dots` is shown unless one is chosen.
+    """`links` and `nodes` hold what a pointer reveals. The first of `bands` and of `dots` is shown by default.
 
     `marked_links` and `marked_nodes` stand out, for the reason in `mark`, and `callouts` name the chief of them.
     """
@@ -87,27 +105,19 @@ class Scene:
 
     def strokes(self, bands: Bands) -> tuple[Floats, Floats]:
         """The width of each band, and how far to the right of its link its middle lies, as shares of the widest."""
-        widths = np.nan_to_num(bands.sizes) / self.fullest(bands)
+        widths = np.nan_to_num(bands.sizes) / bands.fullest()
         totals = np.bincount(bands.links, widths, len(self.links))
         pairs = self.plan.tails * len(self.nodes) + self.plan.heads
         two_way = np.isin(self.plan.heads * len(self.nodes) + self.plan.tails, pairs[totals > 0])
         edges = pd.Series(widths).groupby(bands.links).cumsum().to_numpy()
-        return widths, edges - widths / 2 + np.where(two_way & (totals > 0), 0.04, -totals / 2)[bands.links]
+        return widths, edges - widths / 2 + np.where(
+            two_way & (totals > 0), GAP + CASING * self.marked_links, -totals / 2
+        )[bands.links]
 
     def drawing_order(self, bands: Bands) -> Ints:
         """The bands that have a place, from the bottom up: marked links over the rest, then by legend and size."""
         order = np.lexsort((np.nan_to_num(bands.sizes), bands.shading.entries, self.marked_links[bands.links]))
         return order[self.plan.placed[bands.links[order]]]
-
-    def fullest(self, bands: Bands) -> float:
-        return float(np.bincount(bands.links, np.nan_to_num(bands.sizes)).max(initial=0.0)) or 1.0
-
-    def width_key(self, bands: Bands) -> list[tuple[str, float]]:
-        """Round amounts for the legend, with their widths as shares of the widest."""
-        if not bands.size_title or not np.nansum(bands.sizes):
-            return []
-        fullest = self.fullest(bands)
-        return [(amount(size), size / fullest) for size in (round_down(fullest / part) for part in (1, 2.5, 10))]
 
 
 def round_down(value: float) -> float:
@@ -122,8 +132,8 @@ def graded(title: str, values: Floats, ramp: Sequence[str], blank: str) -> Shadi
     if not len(known):
         return Shading(title, [(blank, QUIET)], np.zeros(len(values), int))
     edges = _round_edges(known, len(ramp))
-    labels = [f"{amount(low)} to {amount(high)}" for low, high in pairwise([known.min(), *edges, known.max()])]
-    labels = ["".join(label.split(" to ")[:1]) if len(set(label.split(" to "))) == 1 else label for label in labels]
+    steps = map(amount, [known.min(), *edges, known.max()])
+    labels = [low if low == high else f"{low} to {high}" for low, high in pairwise(steps)]
     colours = [ramp[round(step)] for step in np.linspace(0, len(ramp) - 1, len(labels))] if edges else [ramp[2]]
     entries = np.where(np.isfinite(values), 1 + np.searchsorted(edges, values, side="right"), 0)
     return Shading(title, [(blank, QUIET), *zip(labels, colours, strict=True)], entries)
@@ -137,12 +147,3 @@ def _round_edges(values: Floats, most: int) -> list[float]:
     while len(edges := step * np.arange(math.floor(low / step) + 1, math.ceil(high / step))) >= most:
         step = round_down(step * 2.5)
     return [float(edge) for edge in edges]
-
-
-def legend_in_use(shading: Shading) -> list[tuple[str, str]]:
-    """The legend, without entries at either end that nothing takes."""
-    if not len(shading.entries):
-        return []
-    used = np.unique(shading.entries)
-    first = 0 if used[0] == 0 else 1
-    return [entry for number, entry in enumerate(shading.legend) if number in used or first < number < used[-1]]

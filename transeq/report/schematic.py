@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from transeq.arrays import Floats, Ints
+from transeq.arrays import Flags, Floats, Ints
 
 MOST_NODES_REFINED = 150
 PIVOTS = 30
@@ -23,7 +23,7 @@ def schematic_places(size: int, tails: Ints, heads: Ints) -> Floats:
     return upright * np.where(upright[tails[0]] > 0, -1, 1)
 
 
-def _two_columns(sends: np.ndarray[tuple[int], np.dtype[np.bool_]]) -> Floats:
+def _two_columns(sends: Flags) -> Floats:
     places = np.zeros((len(sends), 2))
     for x, side in ((0.0, sends), (1.2, ~sends)):
         places[side] = np.column_stack([np.full(side.sum(), x), -(np.arange(side.sum()) + 0.5) / max(side.sum(), 1)])
@@ -45,7 +45,7 @@ def _by_distance_to_pivots(graph: sparse.csr_matrix) -> Floats:
 
 def _hops(graph: sparse.csr_matrix, start: int | None) -> Floats:
     """Links from `start` to each node. A part that cannot be reached is put just beyond the farthest."""
-    hops = csgraph.dijkstra(graph, directed=False, indices=start, unweighted=True)
+    hops: Floats = csgraph.dijkstra(graph, directed=False, indices=start, unweighted=True)
     return np.where(np.isfinite(hops), hops, hops[np.isfinite(hops)].max() + 1)
 
 

@@ -130,9 +130,12 @@ def _freight_totals(answer: Answer) -> list[str]:
     used = f"{int((answer.flows['flow'] > 0).sum()):,} of {len(answer.flows):,}"
     lanes = "pairs of link and commodity" if "commodity" in answer.flows else "links"
     delivered = amount(answer.prices["demand"].sum(), units.flow or "units")
-    sentences = [
-        f"{delivered} are delivered over {used} {lanes}, at a transport cost of {amount(summary['total_cost'], units.cost)}."
-    ]
+    cost = amount(summary["total_cost"], units.cost)
+    sentences = [f"{delivered} are delivered over {used} {lanes}, at a transport cost of {cost}."]
+    if summary.get("shortage"):
+        sentences.append(f"{amount(summary['shortage'], units.flow or 'units')} of demand go short.")
+    if tariffs := (summary.get("accounts") or {}).get("tariff_revenue"):
+        sentences.append(f"Tariffs raise {amount(tariffs, units.cost)}.")
     if summary.get("welfare") is not None:
         sentences.append(f"Welfare is {amount(summary['welfare'], units.cost)}.")
     return sentences

@@ -13,7 +13,7 @@ function showLegend() {
   };
   legend.replaceChildren();
   group(bands.sizeTitle, bands.sizeKey.map(([label, share]) => row(label, { background: GREY, height: share * widest + "px" })));
-  if (bands.title !== "Flow") group(bands.title, bands.legend.map(([label, background]) => row(label, { background })));
+  group(bands.title, bands.legend.map(([label, background]) => row(label, { background })));
   if (dots) {
     group(dots.title, dots.legend.map(([label, background]) => row(label, { background }, "dot")));
     group("Markets, by size", [row("Net supplier", { borderRadius: 0 }, "dot"), row("Net buyer", {}, "dot")]);

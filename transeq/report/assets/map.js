@@ -77,7 +77,7 @@ function paintGround() {
 }
 
 function paintBands(bands) {
-  const marked = bands.filter((band) => markedLinks.has(band.link)), casing = Math.min(3, widest / 3);
+  const marked = bands.filter((band) => markedLinks.has(band.link)), casing = 2 * scene.casing * widest;
   for (const band of bands) {
     if (band === marked[0]) for (const { line, size } of marked) stroke([line], INK, size + casing);
     stroke([band.line], band.colour, band.size);
@@ -99,7 +99,7 @@ function visibleNodes() {
     const [x, y] = onScreen(scene.places.slice(2 * node, 2 * node + 2));
     if (scene.places[2 * node] !== null && x > 0 && x < width && y > 0 && y < height) nodes.push({ node, x, y });
   }
-  const shrink = Math.min(1, 8 / Math.sqrt(nodes.length)), few = nodes.length <= MOST_NODES_NAMED;
+  const shrink = Math.min(1, 5.5 / Math.sqrt(nodes.length)), few = nodes.length <= MOST_NODES_NAMED;
   const radius = (node) => (view.dots ? (4 + 8 * view.dots.sizes[node]) * shrink : 4);
   return nodes.filter(({ node }) => view.dots || few || markedNodes.has(node)).map((n) => ({ ...n, r: radius(n.node) }));
 }

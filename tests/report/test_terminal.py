@@ -1,0 +1,83 @@
+from dataclasses import replace
+
+import pytest
+
+from tests.report import samples
+from transeq.errors import Fault, InputError
+from transeq.report import terminal, words
+from transeq.vi.driver import Record
+
+
+def summary_of(result, capsys):
+    terminal.print_summary(result, "out")
+    return " ".join(capsys.readouterr().out.split())
+
+
+def test_the_summary_gives_status_totals_binding_limits_and_place(capsys):
+    said = summary_of(samples.roads(units={"cost": "min"}), capsys)
+    assert "Solved." in said and said.endswith("The results are in out")
+    assert "600 trips travel at a total cost of 6,300 min, or 10.5 min a trip. Of 610 trips read, 10 are" in said
+    assert "bridge <= 300 2.5" in said and "quay" not in said
+
+
+def test_an_infeasible_run_is_explained(capsys):
+    said = summary_of(samples.infeasible(samples.roads()), capsys)
+    assert "At least 40 trips must go unserved. This limit cannot be met: bridge." in said
+    assert "bridge 300 45" in said
+
+
+def test_a_run_that_stopped_early_does_not_pass_for_an_answer(capsys):
+    result = samples.roads()
+    stopped = replace(result, summary=result.summary | {"status": "not-converged", "reason": "Raise time_limit."})
+    assert "Not converged. Raise time_limit. These figures are the best of 2 iterations" in summary_of(stopped, capsys)
+
+
+def test_users_text_is_neither_markup_nor_control_codes(capsys):
+    name = samples.AWKWARD[3]
+    terminal.print_summary(replace(samples.roads(limit=name), notices=[name]), None)
+    terminal.print_faults(InputError(Fault("is wrong", file=name), count=3))
+    printed = capsys.readouterr()
+    assert "\x1b" not in printed.out + printed.err
+    assert printed.out.count(r"[bold]:car:\x1b[2J") == 3
+    assert printed.err == "Error: [bold]:car:\\x1b[2J: is wrong.\n... and 2 more.\n"
+
+
+@pytest.mark.parametrize("terminal_attached", [False, True])
+def test_progress_shows_on_standard_error(capsys, monkeypatch, terminal_attached):
+    monkeypatch.setenv("TTY_COMPATIBLE", str(int(terminal_attached)))
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(terminal, "SECONDS_BETWEEN_LOG_LINES", 0.0)
+    with terminal.live_progress(quiet=False) as progress:
+        progress("Compiling.")
+        progress(Record(12, 3.0, 1e-3, 0.0, 0.0))
+    printed = capsys.readouterr()
+    assert "Compiling." in printed.err and "Iteration 12  gap 1.0e-03" in printed.err and not printed.out
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (0.0, "0"),
+        (1200.0, "1,200"),
+        (1234567.8, "1,234,568"),
+        (2.50004, "2.5"),
+        (-0.012345, "-0.01235"),
+        (3e-9, "3e-09"),
+    ],
+)
+def test_amounts_read_as_a_person_writes_them(value, text):
+    assert words.amount(value) == text
+
+
+@pytest.mark.parametrize(
+    ("columns", "sentence"),
+    [
+        ({}, "bridge is held to 300 by a queue of 2.5 min a unit."),
+        ({"toll": 0.5, "revenue": 150.0}, "bridge is held to 300 by a toll of 0.5 EUR a unit. That raises 150 EUR."),
+        ({"sense": ">="}, "bridge is held up to 300 by a subsidy of 2.5 min a unit."),
+        ({"excess": 20.0}, "bridge misses its soft limit of 300 by 20, at a queue of 2.5 min a unit."),
+    ],
+)
+def test_a_limit_is_told_in_the_planners_terms(columns, sentence):
+    result = samples.roads(units={"cost": "min", "money": "EUR"})
+    assert words.limit_sentence(result, result.constraints.assign(**columns).iloc[0]) == sentence
