@@ -34,19 +34,22 @@ def check_shortfall(lanes: Lanes, summary: Mapping[str, Any], audit: Audit) -> N
 def _least_unserved(lanes: Lanes, kept: Flags) -> float:
     """Infinite where even serving no demand would not meet the `kept` limits."""
     markets, limits, (coming, staying) = lanes.markets, lanes.limits, lanes.balances()
-    firm = np.r_[np.zeros(len(lanes.link)), markets.least > 0]
-    scale = markets.least.max() or 1.0
-    rows = [
-        optimize.LinearConstraint(coming + staying, 0.0, 0.0),
-        optimize.LinearConstraint(staying[lanes.closed], 0.0, np.inf),
-        optimize.LinearConstraint(limits.weights[kept], limits.lower[kept] / scale, limits.upper[kept] / scale),
-    ]
-    most = np.r_[np.full(len(lanes.link), np.inf), markets.most / scale]
-    solved = optimize.milp(-firm, constraints=rows, bounds=optimize.Bounds(0.0, most))
+    scale, count = markets.least.max() or 1.0, len(markets.least)
+    # After the amounts comes what each market row lacks.
+    served = sparse.eye_array(count, lanes.count, k=len(lanes.link))
+    rows = [optimize.LinearConstraint(sparse.hstack([served, sparse.eye_array(count)]), markets.least / scale, np.inf)]
+    for matrix, lower, upper in (
+        (coming + staying, 0.0, 0.0),
+        (staying[lanes.closed], 0.0, np.inf),
+        (limits.weights[kept], limits.lower[kept] / scale, limits.upper[kept] / scale),
+    ):
+        matrix.resize((matrix.shape[0], lanes.count + count))
+        rows.append(optimize.LinearConstraint(matrix, lower, upper))
+    most = np.r_[np.full(len(lanes.link), np.inf), markets.most / scale, np.full(count, np.inf)]
+    solved = optimize.milp(np.r_[np.zeros(lanes.count), np.ones(count)], constraints=rows, bounds=(0.0, most))
     if solved.status not in (0, 2):
         raise Unusable(f"the least unserved demand could not be recomputed ({solved.message})")
-    unserved = markets.least.sum() + solved.fun * scale if solved.success else np.inf
-    return float(unserved) if unserved > 1e-12 * scale else 0.0
+    return float(solved.fun * scale) if solved.success else np.inf
 
 
 def check_proof(roads: Roads, classes: list[Travellers], limits: Limits, result: Result, audit: Audit) -> None:

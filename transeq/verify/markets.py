@@ -17,6 +17,8 @@ from transeq.verify.audit import labels
 from transeq.verify.limits import hard_limits
 
 CURVE_COLUMNS = ("intercept", "slope", "price", "quantity", "elasticity", "capacity", "shortage_cost")
+# Constant-elasticity demand ends at this many times its stated price, or at this share of its stated quantity.
+HIGHEST_PRICE, LEAST_QUANTITY = 1e6, 1e-12
 
 
 def commodities_of(table: Table, column: str, commodities: pd.Index) -> Ints:
@@ -42,7 +44,10 @@ class Markets:
         default = np.nan if spec.market.shortage_cost is None else spec.market.shortage_cost
         self.wanted = np.where(self.is_fixed & self.buys, rows["quantity"], np.nan)
         self.shortage_cost = np.where(self.is_fixed & self.buys, rows["shortage_cost"].fillna(default), np.nan)
-        self.least = np.where(np.isnan(self.shortage_cost), np.nan_to_num(self.wanted), 0.0)
+        self.shaped = (rows["curve"] == "constant-elasticity").to_numpy() & ~self.is_fixed
+        curve_end = rows["quantity"] * np.maximum(HIGHEST_PRICE ** rows["elasticity"], LEAST_QUANTITY)
+        firm = np.where(np.isnan(self.shortage_cost), np.nan_to_num(self.wanted), 0.0)
+        self.least = np.where(self.shaped & self.buys, curve_end, firm)
         self.most = np.nan_to_num(self.wanted, nan=np.inf)
         self.effects = self._effects(tables["cross_effects"]) if "cross_effects" in tables else None
         self.findings.raise_faults()
@@ -74,9 +79,8 @@ class Markets:
     def marginals(self, traded: Floats) -> Floats:
         """Each curve's price at the quantity traded. A fixed quantity has its shortage cost, or else zero."""
         intercept, slope, price, quantity, elasticity = self.rows[list(CURVE_COLUMNS[:5])].to_numpy().T
-        shaped = (self.rows["curve"] == "constant-elasticity").to_numpy()
         ratio = traded / quantity
-        through_point = price * np.where(shaped, ratio ** (1 / elasticity), 1 + (ratio - 1) / elasticity)
+        through_point = price * np.where(self.shaped, ratio ** (1 / elasticity), 1 + (ratio - 1) / elasticity)
         own = np.where(np.isnan(intercept), through_point, intercept + np.nan_to_num(slope) * traded)
         own = np.where(self.is_fixed, np.nan_to_num(self.shortage_cost), own)
         return own if self.effects is None else own + self.effects @ traded
