@@ -2,7 +2,10 @@
 with linear equality and inequality constraints". Numbers in brackets are the paper's equations.
 """
 
+from copy import copy
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +13,14 @@ from scipy import sparse
 
 from transeq.arrays import Floats
 from transeq.errors import Fault, InputError
-from transeq.vi.modulus import Modulus
+from transeq.vi.modulus import Estimate, Modulus
 from transeq.vi.problem import Point, Problem, Steps
-from transeq.vi.scaling import natural_step, row_norms, scale_rows, squared_norm
+from transeq.vi.scaling import natural_step, norm, row_norms, scale_rows, squared_norm, with_transpose
 
-_DELTA = 1.6
-_COUPLING = 2.0  # the default beta times the norm of the constraints
-_FAIR_UNITS = 30.0  # a row within this factor of its best weight is left as it is
+DELTA = 1.6
+COUPLING = 1.5  # beta times the norm of the rows, where beta is not given
+FAIR_UNITS = 100.0  # with mu given, rows that are all within this factor of their best weights are left alone
+SPANS = (*(32 * 2**k for k in range(11)), None)  # the last is endless, so Theorem 3.1 holds from its start
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,8 @@ class Algorithm:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._At, self._Ct = problem.A.T.tocsr(), problem.C.T.tocsr()
+        self._A, self._At = with_transpose(problem.A)
+        self._C, self._Ct = with_transpose(problem.C)
         self._norm_CtC = squared_norm(problem.C)
 
     def iterate(self, w: Point, fx: Floats, beta: float, delta: float, mu: float) -> Iteration:
@@ -60,33 +65,32 @@ class Algorithm:
         return Iteration(tilde, f_tilde, self._correct(tilde, f_tilde, beta, delta, mu))
 
     def _predict(self, w: Point, fx: Floats, beta: float, delta: float, mu: float) -> Point:
-        A, C = self._problem.A, self._problem.C
+        A, C = self._A, self._C
         e2 = beta * (A @ w.x - self._problem.b)
         e1, e3 = self._residual(w, fx, beta)  # (7)
         along_y = e2 - beta * (A @ e1)
         weight = 1 + beta**2 * self._norm_CtC
         alpha = (1 - beta / (4 * mu)) / weight  # (12)
-        weighted = weight * (e1 @ e1 + e3 @ e3)
-        eta = _ratio(delta * weighted, weighted + along_y @ along_y)  # (13)
+        weighted = weight * _squares(e1, e3)
+        eta = _ratio(delta * weighted, weighted + _squares(along_y))  # (13)
         direction = Point(e1 - beta * (self._Ct @ e3), along_y, e3 + beta * (C @ e1))
         return self._move(w, eta * alpha, direction)  # (9) to (11)
 
     def _correct(self, w: Point, fx: Floats, beta: float, delta: float, mu: float) -> Point:
-        A, C = self._problem.A, self._problem.C
+        A, C = self._A, self._C
         r2 = beta * (A @ w.x - self._problem.b)
         r1, r3 = self._residual(Point(w.x, w.y - r2, w.z), fx, beta)  # (8)
         Ar1 = A @ r1
-        d = Point(
-            r1 + beta**2 * (self._At @ Ar1) - beta * (self._Ct @ r3), r2 - beta * Ar1, beta * (C @ r1) + r3
-        )  # (14)
-        t = _ratio((1 - beta / (4 * mu)) * (r1 @ r1) + r2 @ r2 + r3 @ r3, sum(part @ part for part in d))  # (15)
+        along_x = r1 + beta**2 * (self._At @ Ar1) - beta * (self._Ct @ r3)
+        d = Point(along_x, r2 - beta * Ar1, beta * (C @ r1) + r3)  # (14)
+        t = _ratio((1 - beta / (4 * mu)) * _squares(r1) + _squares(r2, r3), _squares(*d))  # (15)
         return self._move(w, delta * t, d)  # (16)
 
     def _residual(self, w: Point, fx: Floats, beta: float) -> tuple[Floats, Floats]:
         """The first and third parts of (7)."""
         problem = self._problem
         first = w.x - problem.project(w.x - beta * (fx - self._At @ w.y + self._Ct @ w.z))
-        return first, np.minimum(w.z, beta * (problem.d - problem.C @ w.x))
+        return first, np.minimum(w.z, beta * (problem.d - self._C @ w.x))
 
     def _move(self, w: Point, length: float, direction: Point) -> Point:
         x, y, z = (part - length * change for part, change in zip(w, direction, strict=True))
@@ -94,46 +98,68 @@ class Algorithm:
 
 
 def adm(problem: Problem, start: Point, settings: Settings) -> Steps:
-    """Yield each intermediate point. A given beta is in the problem's own units, so the rows are then left alone."""
+    """Yield each intermediate point, with the value of f there.
+
+    One beta serves both x and the multipliers, so the algorithm is slow unless the rows are in suitable units. Where
+    the settings leave room, the rows are weighted to suit, and weighted again after spans that double in length.
+    """
     fx = problem.f(start.x)
-    step = natural_step(problem, start, fx) if settings.beta is None else settings.beta
-    modulus = None if settings.mu else Modulus(problem, start.x, fx, step)
-    mu = settings.mu or modulus.value
-    if settings.beta is None:
-        ceiling, y_weights, z_weights = _balance(problem, min(step, 2 * mu))
-    else:
-        ceiling, y_weights, z_weights = settings.beta, np.ones(len(start.y)), np.ones(len(start.z))
-    algorithm = Algorithm(_weighted(problem, y_weights, z_weights))
-    w = Point(start.x, start.y / y_weights, start.z / z_weights)
+    step = settings.beta or natural_step(problem, start, fx)
+    modulus = Modulus(settings.mu) if settings.mu else Estimate(problem, start.x, fx, step)
+    run = partial(_run, delta=settings.delta or DELTA, modulus=modulus)
+    if settings.beta:
+        yield from run(problem, start, settings.beta, most=4 if settings.mu else 2)
+        return
+    step, unit_weights = min(step, 2 * modulus.value), _unit_weights(problem)
+    if settings.mu and (np.abs(np.log(unit_weights / step)) < np.log(FAIR_UNITS)).all():
+        rows_norm = squared_norm(sparse.vstack([problem.A, problem.C], format="csr")) ** 0.5
+        yield from run(problem, start, min(2 * settings.mu, COUPLING / rows_norm) if rows_norm else step, most=2)
+        return
+    w = start
+    for span in SPANS:
+        y_weights, z_weights = np.split(unit_weights / step, [len(w.y)])
+        first = last = Point(w.x, w.y / y_weights, w.z / z_weights)
+        for last, fx in islice(run(_weighted(problem, y_weights, z_weights), first, step, most=2), span):
+            w = Point(last.x, last.y * y_weights, last.z * z_weights)
+            yield w, fx
+        step = min(step * _imbalance(first, last), 2 * modulus.value)
+
+
+def _run(problem: Problem, w: Point, beta: float, *, most: float, delta: float, modulus: Modulus) -> Steps:
+    """Step 4 takes each beta_k as `beta`, or as `most` times mu if that is less."""
+    algorithm = Algorithm(problem)
     while True:
-        beta = ceiling if settings.beta and settings.mu else min(ceiling, 2 * mu)
-        tilde, f_tilde, following = algorithm.iterate(w, fx, beta, settings.delta or _DELTA, mu)
-        yield Point(tilde.x, tilde.y * y_weights, tilde.z * z_weights), f_tilde
-        w, fx = following, problem.f(following.x)
-        if modulus:
-            modulus.observe(tilde.x, f_tilde)
-            modulus.observe(w.x, fx)
-            mu = modulus.value
+        fx = problem.f(w.x)
+        modulus.observe(w.x, fx)
+        tilde, f_tilde, w = algorithm.iterate(w, fx, min(beta, most * modulus.value), delta, modulus.value)
+        yield tilde, f_tilde
+        modulus.observe(tilde.x, f_tilde)
 
 
-def _balance(problem: Problem, beta: float) -> tuple[float, Floats, Floats]:
+def _unit_weights(problem: Problem) -> Floats:
+    """Weights that give all rows one length, and suit a beta of 1."""
     rows = sparse.vstack([problem.A, problem.C], format="csr")
-    if not rows.data.any():
-        return np.inf, np.ones(len(problem.b)), np.ones(len(problem.d))
     weights = 1 / row_norms(rows)
-    weights *= _COUPLING / (beta * squared_norm(scale_rows(rows, weights)) ** 0.5)
-    return beta, weights[: len(problem.b)], weights[len(problem.b) :]
+    return weights * (COUPLING / (squared_norm(scale_rows(rows, weights)) ** 0.5 or 1.0))
 
 
 def _weighted(problem: Problem, y_weights: Floats, z_weights: Floats) -> Problem:
-    from copy import copy
-
     weighted = copy(problem)
     weighted.A, weighted.b = scale_rows(problem.A, y_weights), problem.b * y_weights
     weighted.C, weighted.d = scale_rows(problem.C, z_weights), problem.d * z_weights
     return weighted
 
 
+def _imbalance(first: Point, last: Point) -> float:
+    """A factor on beta that goes half-way to making x and the multipliers move equally far."""
+    of_x, of_y, of_z = (norm(end - start) for start, end in zip(first, last, strict=True))
+    return float(np.clip((of_x / np.hypot(of_y, of_z)) ** 0.5, 0.1, 10)) if of_y or of_z else 10.0
+
+
+def _squares(*vectors: Floats) -> float:
+    return sum(float(vector @ vector) for vector in vectors)
+
+
 def _ratio(above: float, below: float) -> float:
     """(13) and (15) are 0/0 at a solution, where there is no step to take."""
-    return float(above / below) if below > 0 else 0.0
+    return above / below if below > 0 else 0.0

@@ -1,5 +1,6 @@
 """The one loop: it owns the limits, the progress reports, interruption and the best point so far."""
 
+import math
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -47,6 +48,10 @@ class Stop:
     time_limit: float | None = None
     patience: int | None = None
 
+    def __post_init__(self) -> None:
+        if not (self.tolerance >= 0 and self.max_iterations >= 0 and (self.time_limit is None or self.time_limit >= 0)):
+            raise ValueError("tolerance, max_iterations and time_limit must not be negative or NaN")
+
 
 @dataclass(frozen=True)
 class Run(Generic[T]):
@@ -70,16 +75,19 @@ def drive(steps: Iterable[tuple[T, Residuals]], stop: Stop, progress: Progress |
     """Take steps until one is good enough or a limit is reached. Steps that run out have stalled.
 
     The first step is the start, iteration 0. A step must not change once it is yielded, since it may be the best.
-    An interruption or a `Failure` before the first step is raised, as there is nothing to keep.
+    An interruption or a `Failure` is raised only while there is no step to keep.
     """
     began = time.perf_counter()
     history: list[Record] = []
     best: tuple[T, Residuals, int] | None = None
+    last_good: tuple[T, Residuals] | None = None
     ending: Ending | None = None
     try:
         for iteration, (step, residuals) in enumerate(steps):
             if best is None or residuals.worst < best[1].worst:
                 best = step, residuals, iteration
+            if residuals.worst < math.inf:
+                last_good = step, residuals
             history.append(Record(iteration, time.perf_counter() - began, *residuals))
             if progress:
                 progress(history[-1])
@@ -90,12 +98,13 @@ def drive(steps: Iterable[tuple[T, Residuals]], stop: Stop, progress: Progress |
             raise
         ending = "interrupted"
     except Failure as failure:
-        if best is None:
+        if last_good is None:
             raise
-        return Run(step, residuals, "failed", history, failure)
+        return Run(*last_good, "failed", history, failure)
     if best is None:
         raise RuntimeError("a method must yield its start")
-    return Run(best[0], best[1], ending or "stalled", history)
+    out_of_time = stop.time_limit is not None and time.perf_counter() - began >= stop.time_limit
+    return Run(best[0], best[1], ending or ("time" if out_of_time else "stalled"), history)
 
 
 def _ending(stop: Stop, record: Record, residuals: Residuals, since_best: int) -> Ending | None:

@@ -1,46 +1,78 @@
 """Decides when to ask HiGHS for a proof that a problem has no solution."""
 
 import time
+from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
+from transeq.vi.driver import Ending, Stop
 from transeq.vi.linear import highs, refute
-from transeq.vi.problem import Problem
+from transeq.vi.problem import Point, Problem
 from transeq.vi.residuals import Residuals
+from transeq.vi.solution import NoSolution
 
 
 class Sceptic:
-    """Asks at most once, and only when a run stops making headway, so that a healthy run never pays for it.
+    """Follows a run, and keeps any `proof`. It asks at most once, and a run that makes headway never pays for that.
 
-    Headway is judged after `probation` iterations and each time that their number doubles.
+    Headway is judged after `probation` iterations and whenever their number doubles. With None, it never asks.
     """
 
-    def __init__(self, problem: Problem, tolerance: float, probation: int, time_limit: float | None) -> None:
-        self._problem = problem
-        self._tolerance = tolerance
-        self._review_at = probation // 2
-        self._deadline = None if time_limit is None else time.perf_counter() + time_limit
+    def __init__(self, problem: Problem, stop: Stop, probation: int | None) -> None:
+        self.proof: NoSolution | None = None
+        self._problem, self._stop, self._probation = problem, stop, probation or 0
         self._linear = problem.costs is not None and problem.projection is None
-        self._seen = 0
-        self._least = self._least_at_review = np.inf
-        self._asked = False
+        self._in_doubt = probation is not None
+        self._began = time.perf_counter()
 
-    def observe(self, residuals: Residuals) -> None:
-        """Take note of an iteration. Raises `NoSolution`."""
-        self._seen += 1
-        self._least = min(self._least, residuals.worst)
-        if self._seen >= self._review_at:
-            if self._least > self._least_at_review / 2:
-                self.ask()
-            self._review_at, self._least_at_review = 2 * self._seen, self._least
+    def follow(self, steps: Iterator[tuple[Point, Residuals]]) -> Iterator[tuple[Point, Residuals]]:
+        """The same steps, cut short by a proof: the method's own, or one that was asked for."""
+        least = least_at_review = np.inf
+        review_at = self._probation // 2
+        try:
+            for iteration, (point, residuals) in enumerate(steps):
+                if residuals.violation <= self._stop.tolerance and not self._linear:
+                    self._in_doubt = False
+                yield point, residuals
+                least = min(least, residuals.worst)
+                if self._in_doubt and iteration >= review_at:
+                    if least > least_at_review / 2:
+                        self._ask()
+                    review_at, least_at_review = 2 * iteration, least
+                if self._in_doubt and self._stop.time_limit and self._seconds() > self._stop.time_limit / 2:
+                    self._ask()
+                if self.proof:
+                    return
+        except NoSolution as proof:
+            self._keep(proof)
 
-    def ask(self) -> None:
-        """Raise `NoSolution` if S is empty, or if constant costs fall without end in it."""
-        time_left = None if self._deadline is None else self._deadline - time.perf_counter()
-        if self._asked or (time_left is not None and time_left <= 0):
+    def conclude(self, ending: Ending) -> None:
+        """Ask about a run that ended with time to spare and no solution."""
+        if self._in_doubt and not self.proof and ending in ("iterations", "stalled", "failed"):
+            with suppress(KeyboardInterrupt):
+                self._ask()
+
+    def _ask(self) -> None:
+        self._in_doubt = False
+        time_left = self._stop.time_limit and max(self._stop.time_limit - self._seconds(), 0.0)
+        try:
+            if self._linear:
+                next(highs(self._problem, time_left), None)
+            else:
+                refute(self._problem, time_left)
+        except NoSolution as proof:
+            self._keep(proof)
+
+    def _keep(self, proof: NoSolution) -> None:
+        problem, self.proof = self._problem, proof
+        if proof.certificate is not None or problem.A.count_nonzero() or problem.C.count_nonzero():
             return
-        self._asked = True
-        if self._linear:
-            next(highs(self._problem, time_left), None)
-        else:
-            refute(self._problem, time_left)
+        # HiGHS gives no ray where the rows have no entries, but then one can be read off.
+        x, y, z = np.zeros(problem.size), problem.b.copy(), np.maximum(-problem.d, 0.0)
+        if proof.status == "unbounded" and problem.costs is not None:
+            x = np.where(np.isinf(np.where(problem.costs > 0, problem.lower, problem.upper)), -problem.costs, 0.0)
+        proof.certificate = Point(x, y, z)
+
+    def _seconds(self) -> float:
+        return time.perf_counter() - self._began

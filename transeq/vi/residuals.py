@@ -1,12 +1,13 @@
 """How far a point is from a solution. The methods share none of this code, so it can judge them."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Floats
-from transeq.vi.problem import Point, Problem
+from transeq.vi.problem import Point, Problem, Steps
 
 _RESOLUTION = 1e-5  # no size counts as smaller than this share of the numbers that it is summed with
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -29,6 +30,20 @@ def typical(values: Floats) -> float:
     """The median size of the finite values that are not zero; zero if there is none."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     return float(np.median(sizes)) if sizes.size else 0.0
+
+
+def gauged(problem: Problem, steps: Steps, tolerance: float) -> Iterator[tuple[Point, Residuals]]:
+    """Each point with its residuals. No x near zero is relatively near it, so as x vanishes, zero itself is tried."""
+    gauge, largest = Gauge(problem, tolerance), 0.0
+    for point, fx in steps:
+        size = _largest(np.abs(point.x))
+        if 0 < size <= tolerance * largest:
+            zero = point._replace(x=problem.origin().x)
+            if (residuals := gauge(zero, problem.f(zero.x))).worst <= tolerance:
+                yield zero, residuals
+            largest = size / tolerance**0.75  # try again when x has shrunk further
+        largest = max(largest, size)
+        yield point, gauge(point, fx)
 
 
 class Gauge:

@@ -1,15 +1,17 @@
 """Sizes that the values-only methods need, found from products alone."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Floats
-from transeq.vi.problem import Point, Problem
+from transeq.vi.problem import Matrix, Point, Problem
 from transeq.vi.residuals import typical
 
 
 def norm(vector: Floats) -> float:
-    return float(vector @ vector) ** 0.5
+    return math.sqrt(vector @ vector)
 
 
 def row_norms(matrix: sparse.csr_array) -> Floats:
@@ -21,6 +23,13 @@ def row_norms(matrix: sparse.csr_array) -> Floats:
 def scale_rows(matrix: sparse.csr_array, weights: Floats) -> sparse.csr_array:
     data = matrix.data * np.repeat(weights, np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+
+
+def with_transpose(matrix: sparse.csr_array) -> tuple[Matrix, Matrix]:
+    """A matrix and its transpose, in the form that multiplies fastest: a small one is cheaper dense."""
+    if matrix.shape[0] * matrix.shape[1] <= 10_000:
+        return (dense := matrix.toarray()), dense.T
+    return matrix, matrix.T.tocsr()
 
 
 def squared_norm(matrix: sparse.csr_array) -> float:

@@ -1,6 +1,6 @@
 """Choose a method, run it under the driver, and judge what it found."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +15,9 @@ from transeq.vi.linear import highs
 from transeq.vi.newton import newton
 from transeq.vi.problem import Point, Problem, Steps
 from transeq.vi.proof import Sceptic
-from transeq.vi.residuals import Gauge, Residuals
+from transeq.vi.residuals import Residuals, gauged
 from transeq.vi.solution import NoSolution, Solution, Status
-from transeq.vi.watch import NOT_MONOTONE, Watch
-
-Measure = Callable[[Point, Floats], Residuals]
-Measured = Iterator[tuple[Point, Residuals]]
+from transeq.vi.watch import Watch
 
 
 class _Pace(NamedTuple):
@@ -28,14 +25,14 @@ class _Pace(NamedTuple):
 
     most: int
     patience: int | None
-    probation: int
+    probation: int | None
 
 
 _PACES = {
-    "highs": _Pace(1, None, 4),
+    "highs": _Pace(2, None, None),
     "newton": _Pace(300, None, 32),
     "adm": _Pace(500_000, 50_000, 512),
-    "adm-fast": _Pace(50_000, 2_000, 32),
+    "adm-fast": _Pace(50_000, 2_000, 16),
 }
 _PROOFS = {"infeasible": "No x meets the constraints.", "unbounded": "The cost falls without end along a ray."}
 
@@ -51,7 +48,7 @@ def solve(
     beta: float | None = None,
     delta: float | None = None,
     mu: float | None = None,
-    measure: Measure | None = None,
+    measure: Callable[[Point, Floats], Residuals] | None = None,
     progress: Progress | None = None,
     certify: bool = True,
 ) -> Solution:
@@ -71,32 +68,14 @@ def solve(
     method, settings = _choose(problem, method), Settings(beta, delta, mu)
     pace = _PACES[method]
     stop = Stop(tolerance, pace.most if max_iterations is None else max_iterations, time_limit, pace.patience)
-    watch = Watch(problem)
+    watch = Watch(problem, strict=method != "newton")
     problem, first = watch.problem, _start_at(problem, start)
-    judge = measure or Gauge(problem, tolerance)
-    sceptic = Sceptic(problem, tolerance, pace.probation, time_limit) if certify and method != "highs" else None
-    proof: NoSolution | None = None
-
-    def measured() -> Measured:
-        nonlocal proof
-        yield first, judge(first, problem.f(first.x))
-        watch.strict = method != "newton"
-        try:
-            for point, fx in _steps(method, problem, first, stop, settings):
-                residuals = judge(point, fx)
-                yield point, residuals
-                if sceptic:
-                    sceptic.observe(residuals)
-        except NoSolution as found:
-            proof = found
-
-    run = drive(measured(), stop, progress)
-    if sceptic and run.ending in ("iterations", "stalled"):
-        try:
-            sceptic.ask()
-        except NoSolution as found:
-            proof = found
-    return _solution(run, method, watch, proof)
+    steps = watch.follow(_steps(method, problem, first, stop, settings))
+    sceptic = Sceptic(problem, stop, pace.probation if certify else None)
+    measured = ((p, measure(p, fx)) for p, fx in steps) if measure else gauged(problem, steps, tolerance)
+    run = drive(sceptic.follow(measured), stop, progress)
+    sceptic.conclude(run.ending)
+    return _solution(run, method, watch, sceptic.proof)
 
 
 def _choose(problem: Problem, method: str) -> str:
@@ -112,14 +91,16 @@ def _choose(problem: Problem, method: str) -> str:
 
 
 def _steps(method: str, problem: Problem, start: Point, stop: Stop, settings: Settings) -> Steps:
+    yield start, problem.f(start.x)
     match method:
         case "highs":
-            return highs(problem, stop.time_limit)
+            yield from highs(problem, stop.time_limit)
         case "newton":
-            return newton(problem, start, stop.tolerance)
+            yield from newton(problem, start, stop.tolerance)
         case "adm-fast":
-            return adm_fast(problem, start)
-    return adm(problem, start, settings)
+            yield from adm_fast(problem, start)
+        case "adm":
+            yield from adm(problem, start, settings)
 
 
 def _start_at(problem: Problem, start: Point | ArrayLike | None) -> Point:
@@ -136,7 +117,7 @@ def _start_at(problem: Problem, start: Point | ArrayLike | None) -> Point:
 
 def _solution(run: Run[Point], method: str, watch: Watch, proof: NoSolution | None) -> Solution:
     status: Status = proof.status if proof else "solved" if run.ending == "solved" else "not-converged"
-    notices = () if watch.monotone else (NOT_MONOTONE,)
+    notices = watch.notices(unsolved=status == "not-converged")
     return Solution(
         *run.best,
         status=status,
@@ -148,5 +129,5 @@ def _solution(run: Run[Point], method: str, watch: Watch, proof: NoSolution | No
         certificate=proof.certificate if proof else None,
         evaluations=watch.count,
         notices=notices,
-        failure=run.failure,
+        failure=None if proof else run.failure,
     )

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from transeq.arrays import Floats
 from transeq.errors import InputError
 from transeq.vi.driver import Failure
-from transeq.vi.problem import Problem
+from transeq.vi.problem import Problem, Steps
 
 T = TypeVar("T")
 
@@ -19,6 +19,8 @@ NOT_MONOTONE = (
     "The costs are not monotone: between two points they fell, on the whole, where the flows rose. "
     "There may be other solutions, and no method is sure to find one."
 )
+RAN_AWAY = "The flows grew without end: there may be no solution."
+_FAR = 1e8
 _NOISE = 1e-6  # of the largest value of f: wide enough for a simulator in single precision
 
 
@@ -29,42 +31,55 @@ class Overflow(Failure):
 class Watch:
     """`problem` is the given problem, with its f under watch.
 
-    A value that is not finite is a `Failure` while `strict`; otherwise it is noted, and left to the method.
+    If `strict`, a value that is not finite is a `Failure` at once. Otherwise it is one only if the method cannot go on.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, strict: bool) -> None:
         self.count = 0
-        self.strict = True
-        self.monotone = True
-        self.fault: Failure | None = None
-        self._f = problem.f
-        self._last: tuple[Floats, Floats] | None = None
-        self._largest = 0.0
         self.problem = copy(problem)
         self.problem.f = self._value
         if problem.jacobian is not None:
             self.problem.jacobian = partial(_guarded, "the derivative of the cost function", problem.jacobian)
+        self._f, self._strict = problem.f, strict
+        self._fault: Failure | None = None
+        self._last: tuple[Floats, Floats] | None = None
+        self._monotone = True
+        self._largest_f = self._first_x = 0.0
+
+    def follow(self, steps: Steps) -> Steps:
+        """The same steps. If they end on a bad value of f, that is raised as the reason."""
+        for point, fx in steps:
+            if np.isfinite(fx).all():
+                self._fault = None
+            self._first_x = self._first_x or _size(point.x)
+            yield point, fx
+        if self._fault:
+            raise self._fault
+
+    def notices(self, unsolved: bool) -> tuple[str, ...]:
+        ran_away = unsolved and self._last is not None and _size(self._last[0]) > _FAR * self._first_x > 0
+        return tuple(text for text, seen in ((NOT_MONOTONE, not self._monotone), (RAN_AWAY, ran_away)) if seen)
 
     def _value(self, x: Floats) -> Floats:
         if self._last is not None and (x == self._last[0]).all():
             return self._last[1].copy()
         if not np.isfinite(x).all():
-            return self._refuse(Failure("the method reached a point that is not finite"), np.full(len(x), np.nan))
+            return self._refuse(Overflow("x is no longer finite"), np.full(len(x), np.nan))
         self.count += 1
         fx = _guarded("the cost function", self._f, x)
         if not np.isfinite(fx).all():
             return self._refuse(_not_finite(fx), fx)
-        self._largest = max(self._largest, float(np.abs(fx).max(initial=0.0)))
-        if self._last is not None and self.monotone:
-            step = x - self._last[0]
-            self.monotone = bool(step @ (fx - self._last[1]) >= -_NOISE * self._largest * np.abs(step).sum())
+        if self._last is not None and self._monotone:
+            step, change = x - self._last[0], fx - self._last[1]
+            self._largest_f = max(self._largest_f, _size(fx[change != 0]))
+            self._monotone = bool(step @ change >= -_NOISE * self._largest_f * np.abs(step).sum())
         self._last = x.copy(), fx.copy()
         return fx
 
     def _refuse(self, fault: Failure, fx: Floats) -> Floats:
-        if self.strict:
+        if self._strict:
             raise fault
-        self.fault = fault
+        self._fault = fault
         return fx
 
 
@@ -93,3 +108,7 @@ def _not_finite(fx: Floats) -> Failure:
     if np.isnan(fx).any():
         return Failure(f"the cost function returned NaN in entry {np.argmax(np.isnan(fx))}")
     return Overflow(f"the cost function returned an infinite value in entry {np.argmax(np.isinf(fx))}")
+
+
+def _size(values: Floats) -> float:
+    return float(np.abs(values).max(initial=0.0))

@@ -86,31 +86,38 @@ class _Epoch:
     def _trials(self) -> Iterator[_Trial]:
         anderson = Anderson(self._current.image, self._current.residual)
         envelope, kept = ENVELOPE * norm(self._current.residual), 1
+        while True:
+            guess = self._guess(anderson)
+            if guess and norm(guess.residual) <= min(norm(self._current.residual), envelope / kept**1.1):
+                self._current, kept = guess, kept + 1
+            elif safe := self._tseng():
+                self._current = safe
+                anderson.learn(safe.image, safe.residual)
+            else:
+                return
+            yield self._current
+
+    def _guess(self, anderson: Anderson) -> _Trial | None:
         try:
-            while True:
-                guess = self._trial_at(anderson.guess())
-                self._steepness(guess.w, guess.fx)
-                anderson.learn(guess.image, guess.residual)
-                if norm(guess.residual) <= min(norm(self._current.residual), envelope / kept**1.1):
-                    self._current, kept = guess, kept + 1
-                elif (safe := self._tseng()) is not None:
-                    self._current = safe
-                    anderson.learn(safe.image, safe.residual)
-                else:
-                    return
-                yield self._current
+            guess = self._trial_at(anderson.guess())
         except Overflow:
-            self.cut = 0.1
+            return None
+        self._steepness(guess.w, guess.fx)
+        anderson.learn(guess.image, guess.residual)
+        return guess
 
     def _tseng(self) -> _Trial | None:
-        """The step's end, corrected by the change in f along it; None if that change is too great."""
+        """The step's end, corrected by the change in f along it; None if that change calls for a `cut`."""
         image, size = self._current.image, self._size
-        f_image = self._problem.f(image[:size])
-        if (steepness := self._steepness(image, f_image)) > STEEPEST:
-            self.cut = min(max(AIMED / steepness, 0.1), AIMED)
-            return None
-        corrected = image[:size] - self._resolvent.steps * (f_image - self._current.fx)
-        return self._trial_at(np.concatenate([corrected, image[size:]]))
+        try:
+            f_image = self._problem.f(image[:size])
+            if (steepness := self._steepness(image, f_image)) <= STEEPEST:
+                corrected = image[:size] - self._resolvent.steps * (f_image - self._current.fx)
+                return self._trial_at(np.concatenate([corrected, image[size:]]))
+        except Overflow:
+            steepness = np.inf
+        self.cut = min(max(AIMED / steepness, 0.1), AIMED)
+        return None
 
     def _steepness(self, w: Floats, fx: Floats) -> float:
         weights = self._resolvent.weights[: self._size]

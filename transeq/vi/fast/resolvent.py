@@ -5,7 +5,7 @@ from scipy import sparse
 
 from transeq.arrays import Floats
 from transeq.vi.problem import Problem
-from transeq.vi.scaling import norm, row_norms, scale_rows, squared_norm
+from transeq.vi.scaling import norm, row_norms, scale_rows, squared_norm, with_transpose
 
 REACH = 1e4  # the multipliers' step, as a multiple of the longest that an explicit method could take
 ACCURACY = 0.03  # the error allowed, as a share of the step
@@ -18,11 +18,11 @@ class Rows:
 
     def __init__(self, problem: Problem, shape: Floats) -> None:
         self.shape = shape
-        self.matrix = sparse.vstack([problem.A, -problem.C], format="csr")
-        self.columns = self.matrix.T.tocsr()
+        matrix = sparse.vstack([problem.A, -problem.C], format="csr")
+        self.matrix, self.columns = with_transpose(matrix)
         self.sides = np.concatenate([problem.b, -problem.d])
         self.floors = np.concatenate([np.full(len(problem.b), -np.inf), np.zeros(len(problem.d))])
-        shaped = sparse.csr_array(self.matrix.multiply(np.sqrt(shape)))
+        shaped = sparse.csr_array(matrix.multiply(np.sqrt(shape)))
         weights = 1 / row_norms(shaped)
         # The longest safe explicit step of each multiplier, where the step of x is 1.
         self.pace = weights**2 / (squared_norm(scale_rows(shaped, weights)) or 1.0)
@@ -52,7 +52,7 @@ class Resolvent:
         """Accelerated ascent on m, with momentum that is dropped whenever it leads astray."""
         rows, size = self._rows, self._problem.size
         aim, centre = w[:size] - self.steps * fx, w[size:]
-        noise = ROUNDING * norm(aim * self.weights[:size])
+        noise = ROUNDING * norm((np.abs(w[:size]) + self.steps * np.abs(rows.columns @ centre)) * self.weights[:size])
         m = ahead = centre
         before: tuple[Floats, Floats] | None = None
         age, self._stride = 0, min(2 * self._stride, REACH)
