@@ -25,7 +25,7 @@ class Books:
         self._empty_cost = np.zeros(1) if self._curves.own else geography.empty_costs
         self.cost = geography.lane_weights * (self._empty_cost + values[geography.link])
         self.marginal = np.where(markets.is_fixed, np.nan, markets.intercept + values[links:])
-        self.price = trade.prices[np.minimum(network.arcs.tail[rows], network.arcs.head[rows])]
+        self.price = economy.market_prices(trade)
         self.shortage = np.where(markets.is_demand & markets.is_fixed, markets.fixed - self.quantity, 0.0)
         added = trade.multipliers @ network.rows if len(network.bounds) else np.zeros(len(trade.flows))
         self.limit_price, self.rent = added[lanes], added[rows]

@@ -14,7 +14,7 @@ from transeq.models.commodity.curves import Curves, OwnCosts
 from transeq.models.commodity.geography import Geography, read_geography
 from transeq.models.commodity.limits import all_limits
 from transeq.models.commodity.markets import Markets, commodity_names, read_markets
-from transeq.models.commodity.network import Arcs, Network, Sizes, easing, largest_in_rows
+from transeq.models.commodity.network import Arcs, Network, Sizes, Trade, easing, largest_in_rows
 from transeq.models.commodity.spec import CommoditySpec
 from transeq.models.limits.build import build_limits
 from transeq.models.limits.rows import Limits
@@ -42,6 +42,11 @@ class Economy:
     @property
     def market_arcs(self) -> slice:
         return slice(self.network.lanes, self.network.lanes + len(self.markets))
+
+    def market_prices(self, trade: Trade) -> Floats:
+        """The price that each market row pays or gets."""
+        arcs, rows = self.network.arcs, self.market_arcs
+        return trade.prices[np.where(self.markets.is_demand, arcs.tail[rows], arcs.head[rows])]
 
 
 def read_economy(spec: CommoditySpec, tables: Mapping[str, Table], findings: Findings) -> Economy:

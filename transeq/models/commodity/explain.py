@@ -7,9 +7,9 @@ import pandas as pd
 
 from transeq.arrays import Floats
 from transeq.models.commodity.economy import Economy
+from transeq.models.commodity.effort import Effort
 from transeq.models.commodity.feasibility import Breach, least_loosening, least_shortfall, smallest_conflict
 from transeq.models.commodity.residuals import measure
-from transeq.models.commodity.search import Effort
 from transeq.tables.ids import listed
 
 
@@ -27,6 +27,7 @@ class Explanation:
 
 def explain(economy: Economy, effort: Effort, breach: Breach) -> Explanation:
     network, (limit, _, _) = economy.network, economy.limits.sides()
+    effort.announce("No flow can meet the limits. Finding out why")
     demands = economy.market_labels[economy.markets.is_demand]
     shortfall = least_shortfall(network, effort, breach)
     rows, narrowed = smallest_conflict(network, effort, breach)

@@ -10,9 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
+from transeq.models.commodity.effort import Effort
 from transeq.models.commodity.network import Arcs, Network, easing
 from transeq.models.commodity.residuals import FLOOR, typical_of
-from transeq.models.commodity.search import Effort, Found, search
+from transeq.models.commodity.search import Found, search
+from transeq.models.commodity.working_set import every_arc
 
 # A rule broken by less than this share of a typical flow is met, as far as rounding can tell.
 ROUNDING = 1e-9
@@ -61,8 +63,12 @@ def least_shortfall(network: Network, effort: Effort, breach: Breach) -> Breach 
     """The least demand that must go unserved for every limit to hold; None if that cannot be enough."""
     if not breach.loosened.any():
         return breach
-    strict = _breach(network, effort, breach.working, np.zeros(0, int))
-    return None if strict.found.infeasible or strict.cut_short else strict
+    # Only the proof with every arc in it is a proof.
+    for working in (breach.working, every_arc(network))[: 1 if breach.working.all() else 2]:
+        strict = _breach(network, effort, working, np.zeros(0, int))
+        if not strict.found.infeasible:
+            return None if strict.cut_short else strict
+    return None
 
 
 def least_loosening(network: Network, effort: Effort, breach: Breach) -> Breach:

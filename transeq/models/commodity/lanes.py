@@ -10,8 +10,7 @@ from transeq.arrays import Ints
 from transeq.errors import Fault, Findings, InputError
 from transeq.models.commodity.columns import LINKS
 from transeq.models.commodity.spec import CommoditySpec
-from transeq.tables.coordinates import _distances as distances
-from transeq.tables.coordinates import settle_crs
+from transeq.tables.coordinates import distances, settle_crs
 from transeq.tables.ids import did_you_mean, locate
 from transeq.tables.table import Table
 

@@ -7,25 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from transeq.arrays import Flags
-from transeq.errors import Fault, Findings, InputError
+from transeq.errors import Fault, Findings
 from transeq.models.commodity import results
 from transeq.models.commodity.books import Books
 from transeq.models.commodity.economy import Economy, read_economy
+from transeq.models.commodity.effort import Effort
+from transeq.models.commodity.equilibrium import find_equilibrium
 from transeq.models.commodity.explain import explain
-from transeq.models.commodity.feasibility import Breach, least_breach, needs_flow
-from transeq.models.commodity.markets import HIGHEST_PRICE
+from transeq.models.commodity.feasibility import Breach
 from transeq.models.commodity.monotone import modulus, warn_if_not_monotone
-from transeq.models.commodity.network import Trade
-from transeq.models.commodity.prices import Settled, as_found, settle
+from transeq.models.commodity.prices import Settled, as_found
 from transeq.models.commodity.residuals import typical_of
-from transeq.models.commodity.search import Effort, Found, search
+from transeq.models.commodity.search import Found
 from transeq.models.commodity.spec import CommoditySpec, SpatialPriceSpec
 from transeq.models.commodity.start import first_trade, saved
-from transeq.models.commodity.unbounded import refuse_unbounded
-from transeq.models.commodity.working_set import every_arc, first_arcs
 from transeq.models.outcome import Outcome, State
-from transeq.tables.ids import listed
 from transeq.tables.table import Table
 from transeq.vi.driver import Progress, Record
 
@@ -57,52 +53,20 @@ class CommodityModel:
         }
 
     def solve(self, progress: Progress | None = None, start: State | None = None) -> Outcome:
-        economy, network, effort = self._economy, self._economy.network, Effort(self._spec.solver, progress)
-        trade = first_trade(economy, start, self._findings)
-        working = self._first_arcs() | (trade.flows > 0)
-        if needs_flow(network):
-            breach = least_breach(network, effort, working)
-            if breach.cut_short:
-                return self._unfinished(breach.found, trade)
-            if breach.needed:
-                return self._infeasible(breach, effort)
-            working = breach.working
-        refuse_unbounded(economy, effort, working)
-
-        found = search(network, effort, working, trade)
-        for notice in found.notices:
+        effort = Effort(self._spec.solver, progress)
+        answer = find_equilibrium(self._economy, effort, first_trade(self._economy, start, self._findings))
+        for notice in effort.notices:
             self._findings.notice(notice)
-        if found.ending != "solved":
-            return self._outcome(found, as_found(network, found.trade), "not-converged")
-        settled = settle(network, found.trade, self._spec.solver.tolerance)
-        self._refuse_endless_prices(settled)
-        return self._outcome(found, settled, "solved")
+        return self._infeasible(effort, answer) if isinstance(answer, Breach) else self._outcome(effort, *answer)
 
-    def _first_arcs(self) -> Flags:
-        """The paper's methods are run on the whole problem, as is a cost function that must see every link."""
-        whole = self._spec.cost is not None or self._spec.solver.method in ("adm", "adm-fast")
-        return (every_arc if whole else first_arcs)(self._economy.network)
-
-    def _refuse_endless_prices(self, settled: Settled) -> None:
-        economy, markets = self._economy, self._economy.markets
-        books = Books(economy, settled.trade)
-        if (beyond := markets.constant_elasticity & (books.price >= HIGHEST_PRICE * markets.slope)).any():
-            message = f"the price of {listed(economy.market_labels[beyond])} would rise over a million-fold"
-            raise InputError(Fault(message, suggestion="Check its units and elasticity, or use a linear curve."))
-
-    def _unfinished(self, found: Found, trade: Trade) -> Outcome:
-        """The start, for a run that was stopped before it came to the costs."""
-        settled = as_found(self._economy.network, trade)
-        history = [Record(0, found.history[-1].seconds, *settled.residuals)]
-        return self._outcome(replace(found, history=history), settled, "not-converged")
-
-    def _infeasible(self, breach: Breach, effort: Effort) -> Outcome:
+    def _infeasible(self, effort: Effort, breach: Breach) -> Outcome:
         network, explanation = self._economy.network, explain(self._economy, effort, breach)
         settled = as_found(network, network.idle()._replace(flows=explanation.flows))
-        settled = settled._replace(priced=np.zeros_like(settled.priced))
-        outcome = self._outcome(replace(breach.found, reason=explanation.reason), settled, "infeasible")
+        outcome = self._outcome(effort, breach.found, settled._replace(priced=np.zeros_like(settled.priced)))
         unknown = {"gap", "complementarity", "objective", "welfare", "accounts", "typical_price"} & set(outcome.summary)
         facts = {
+            "status": "infeasible",
+            "reason": explanation.reason,
             "violation": explanation.violation,
             "shortfall": explanation.shortfall,
             "conflict": explanation.conflict,
@@ -110,16 +74,16 @@ class CommodityModel:
         tables = {"constraint_links": outcome.tables["constraint_links"], "loosening": explanation.loosening}
         return replace(outcome, summary=outcome.summary | dict.fromkeys(unknown) | facts, tables=tables, state={})
 
-    def _outcome(self, found: Found, settled: Settled, status: str) -> Outcome:
+    def _outcome(self, effort: Effort, found: Found, settled: Settled) -> Outcome:
         economy, topology = self._economy, self._economy.geography.topology
-        books = Books(economy, settled.trade)
+        books, history = Books(economy, settled.trade), effort.history or [Record(0, 0.0, *settled.residuals)]
         prices = results.price_table(books, settled)
         welfare = results.welfare_table(books, prices)
         summary = {
-            "status": status,
+            "status": "solved" if found.ending == "solved" else "not-converged",
             "reason": found.reason,
             "method": found.method,
-            "iterations": len(found.history) - 1,
+            "iterations": len(history) - 1,
             **settled.residuals._asdict(),
             **self._totals(books, settled),
             "accounts": {name: float(welfare[name].sum()) for name in results.ACCOUNTS},
@@ -134,7 +98,7 @@ class CommodityModel:
             flows=results.flow_table(books, settled),
             prices=prices,
             constraints=results.limit_table(economy, settled, self._spec.solver.tolerance),
-            convergence=pd.DataFrame(found.history, columns=list(Record._fields)),
+            convergence=pd.DataFrame(history, columns=list(Record._fields)),
             links=topology.links.frame.reset_index(drop=True),
             nodes=topology.nodes,
             crs=topology.crs,

@@ -23,7 +23,7 @@ def modulus(economy: Economy, findings: Findings) -> float | None:
     network = economy.network
     arcs, curves = network.arcs, network.curves
     assert curves is not None
-    if (arcs.markup != 1).any():
+    if network.has_markups:
         reason = "an ad valorem tariff or tax makes prices variables whose costs are not"
         raise InputError(Fault(f"adm needs co-coercive costs, and {reason}", suggestion=_INSTEAD))
     of_cross_effects = _cross_modulus(economy)

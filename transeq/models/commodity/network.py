@@ -97,23 +97,45 @@ class Network:
 
     def loads(self, flows: Floats) -> Floats:
         assert self.curves is not None
-        return totals(self.arcs.curve, self.arcs.weight * flows, len(self.curves))
+        used = np.flatnonzero(flows != 0)
+        return totals(self.arcs.curve[used], self.arcs.weight[used] * flows[used], len(self.curves))
+
+    @cached_property
+    def has_constant_costs(self) -> bool:
+        return self.curves is None or bool(self.curves.flat.all())
+
+    @cached_property
+    def has_markups(self) -> bool:
+        return bool((self.arcs.markup != 1).any())
+
+    @cached_property
+    def has_losses(self) -> bool:
+        return bool((self.arcs.kept != 1).any())
 
     def costs(self, flows: Floats) -> Floats:
-        if self.curves is None:
+        if self.curves is None or self.has_constant_costs:
             return self.arcs.base
         return self.arcs.base + self.arcs.share * self.curves(self.loads(flows))[self.arcs.curve]
 
     def margins(self, trade: Trade) -> Floats:
         """What one more unit on each arc would lose. In equilibrium none gains, and a used arc breaks even."""
-        arcs, prices = self.arcs, trade.prices
-        margins = arcs.markup * prices[arcs.tail] - arcs.kept * prices[arcs.head] + self.costs(trade.flows)
-        return margins + trade.multipliers @ self.rows if len(self.bounds) else margins
+        # This runs over every lane in every round, so it works in place and skips what is all ones.
+        margins, arriving = trade.prices[self.arcs.tail], trade.prices[self.arcs.head]
+        if self.has_markups:
+            margins *= self.arcs.markup
+        if self.has_losses:
+            arriving *= self.arcs.kept
+        margins -= arriving
+        margins += self.costs(trade.flows)
+        arcs, entries, counts = self.rows.indices, self.rows.data, np.diff(self.rows.indptr)
+        np.add.at(margins, arcs, entries * np.repeat(trade.multipliers, counts))
+        return margins
 
     def surpluses(self, flows: Floats) -> Floats:
         """What arrives at each node, less what leaves it."""
-        arcs, count = self.arcs, self.outside + 1
-        return (totals(arcs.head, arcs.kept * flows, count) - totals(arcs.tail, flows, count))[:-1]
+        arcs, used, count = self.arcs, np.flatnonzero(flows != 0), self.outside + 1
+        arriving = totals(arcs.head[used], arcs.kept[used] * flows[used], count)
+        return (arriving - totals(arcs.tail[used], flows[used], count))[:-1]
 
     def idle(self) -> Trade:
         """The least flows, with no prices."""

@@ -36,15 +36,12 @@ def as_found(network: Network, trade: Trade) -> Settled:
 
 
 def settle(network: Network, trade: Trade, tolerance: float) -> Settled:
-    """Move the prices of a solved trade to the ones to report, unless that would leave it unsolved."""
+    """Move the prices of a solved trade to the ones to report."""
     box = Box(network)
     ranges = _Ranges(network, box, box.without_bounds(trade), tolerance)
     priced, resale = ranges.settle()
     settled, margins = box.with_bounds(trade._replace(prices=ranges.prices))
-    residuals = measure(network, settled, margins)
-    if residuals.worst > tolerance:
-        return as_found(network, trade)._replace(priced=priced)
-    return Settled(settled, residuals, margins, priced, resale)
+    return Settled(settled, measure(network, settled, margins), margins, priced, resale)
 
 
 class _Ranges:

@@ -32,11 +32,13 @@ def measure(network: Network, trade: Trade, margins: Floats | None = None) -> Re
     margins = network.margins(trade) if margins is None else margins
     # A margin is no breach on an arc that is already as empty, or as full, as it can be.
     arcs, flows = network.arcs, trade.flows
-    breaches = np.clip(margins * (flow / price), flows - arcs.upper, flows - arcs.lower)
+    doubtful = np.flatnonzero(~(margins >= 0) | (flows != arcs.lower))
+    beyond_upper, beyond_lower = flows[doubtful] - arcs.upper[doubtful], flows[doubtful] - arcs.lower[doubtful]
+    breaches = np.clip(margins[doubtful] * (flow / price), beyond_upper, beyond_lower)
     slack = network.bounds - network.rows @ flows
     excess = -slack / np.maximum(np.abs(network.bounds), flow * network.row_sizes)
     return Residuals(
-        gap=float(np.abs(breaches).max()) / flow,
+        gap=float(np.abs(breaches).max(initial=0.0)) / flow,
         violation=float(max(np.abs(network.surpluses(flows)).max() / flow, excess.max(initial=0.0))),
         complementarity=float(trade.multipliers @ np.abs(slack)) / (price * flow * len(network.demands)),
     )

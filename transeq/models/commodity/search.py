@@ -1,55 +1,30 @@
 """Solve on a working set of arcs, price all the others, add the attractive ones, and repeat."""
 
-import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from transeq import vi
 from transeq.arrays import Flags, Floats
+from transeq.models.commodity.effort import Effort
 from transeq.models.commodity.formulation import Formulation
 from transeq.models.commodity.network import Network, Trade
 from transeq.models.commodity.residuals import measure, typical_of
-from transeq.models.commodity.working_set import entering, every_arc
-from transeq.models.spec import Solver
-from transeq.vi.driver import ADVICE, Ending, Progress, Record, Stop, drive
+from transeq.models.commodity.working_set import entering
+from transeq.vi.driver import ADVICE, Ending, Record, Stop, drive
 
 MOST_ROUNDS = 1000
 
 
 @dataclass(frozen=True)
-class Effort:
-    """The settings of one run, and the clock that all of its searches share."""
-
-    solver: Solver
-    progress: Progress | None = None
-    began: float = field(default_factory=time.perf_counter)
-
-    @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self.began
-
-    @property
-    def time_left(self) -> float | None:
-        return None if self.solver.time_limit is None else max(self.solver.time_limit - self.seconds, 0.0)
-
-    def aside(self) -> "Effort":
-        """For a linear program that serves the run: on the same clock, but exact and silent."""
-        return Effort(Solver(tolerance=1e-9, time_limit=self.solver.time_limit), None, self.began)
-
-
-@dataclass(frozen=True)
 class Found:
-    """The best trade of a search, and the arcs that it worked with. `history` has the iterations of all its rounds."""
+    """The best trade of a search, and the arcs that it worked with, which may have proved `infeasible`."""
 
     trade: Trade
-    residuals: vi.Residuals
     ending: Ending
     reason: str
     method: str
-    history: list[Record]
-    notices: list[str]
     working: Flags
     infeasible: bool
 
@@ -60,40 +35,36 @@ def search(
     """Find an equilibrium. Attractive arcs enter in order of their `scores`, or else of their margins."""
     rounds = _Rounds(network, effort, working.copy(), scores)
     run = drive(rounds.steps(start or network.idle()), Stop(effort.solver.tolerance, MOST_ROUNDS, effort.time_left))
-    last = rounds.last
-    ending, reason = run.ending, ADVICE[run.ending]
-    if run.ending == "failed":
-        reason = last.message if last and last.failure else run.message
-    elif run.ending == "stalled" and last and last.ending != "solved":
+    ending, reason, last = run.ending, run.message, rounds.last
+    if last is None:
+        return Found(run.best, ending, reason, effort.solver.method, rounds.working, infeasible=False)
+    if ending in ("stalled", "failed") and last.ending != "solved":
         ending, reason = last.ending, last.message
-    method, infeasible = (last.method, last.status == "infeasible") if last else (effort.solver.method, False)
-    return Found(
-        run.best, run.residuals, ending, reason, method, rounds.history, rounds.notices, rounds.working, infeasible
-    )
+    elif ending == "stalled" and effort.iterations_left == 0:
+        ending, reason = "iterations", ADVICE["iterations"]
+    return Found(run.best, ending, reason, last.method, rounds.working, last.status == "infeasible")
 
 
 class _Rounds:
     def __init__(self, network: Network, effort: Effort, working: Flags, scores: Floats | None) -> None:
         self._network, self._effort, self._scores = network, effort, scores
         self.working = working
-        self.history: list[Record] = []
-        self.notices: list[str] = []
         self.last: vi.Solution | None = None
 
     def steps(self, trade: Trade) -> Iterator[tuple[Trade, vi.Residuals]]:
         """The start, then the trade after each round, with its residuals over the whole network."""
         residuals = measure(self._network, trade)
-        self._record(residuals)
+        if not self._effort.history:
+            self._effort.record(residuals)
         yield trade, residuals
-        while self._iterations_left() != 0:
-            solved, solution = self._solve(trade)
-            if solution.status == "infeasible" and not self.working.all():
-                self.working = every_arc(self._network)
-                continue
-            trade, margins = solved, self._network.margins(solved)
+        while self._effort.iterations_left != 0:
+            trade, solution = self._solve(trade)
+            if solution.status == "infeasible":
+                return
+            margins = self._network.margins(trade)
             residuals = measure(self._network, trade, margins)
             if solution.iterations:
-                self.history[-1] = Record(*self.history[-1][:2], *residuals)
+                self._effort.amend(residuals)
             yield trade, residuals
             if solution.failure:
                 raise solution.failure
@@ -109,7 +80,7 @@ class _Rounds:
             formulation.problem,
             solver.method,
             tolerance=solver.tolerance,
-            max_iterations=self._iterations_left(),
+            max_iterations=self._effort.iterations_left,
             time_limit=self._effort.time_left,
             start=formulation.point(start._replace(flows=start.flows[chosen])),
             beta=solver.beta,
@@ -119,7 +90,7 @@ class _Rounds:
             progress=self._observe,
             certify=False,
         )
-        self.notices.extend(solution.notices)
+        self._effort.notices.extend(solution.notices)
         trade, _ = formulation.trade(solution.point)
         flows = np.zeros(len(self.working))
         flows[chosen] = trade.flows
@@ -128,19 +99,11 @@ class _Rounds:
     def _admit(self, trade: Trade, margins: Floats) -> bool:
         """Add the most attractive arcs to the working set, if there are any."""
         threshold = self._effort.solver.tolerance * typical_of(self._network, trade).price / 2
-        attractive = (margins < -threshold) & ~self.working & (self._network.arcs.upper > 0)
+        attractive = np.flatnonzero(margins < -threshold)
+        attractive = attractive[~self.working[attractive] & (self._network.arcs.upper[attractive] > 0)]
         self.working[entering(self._network, attractive, margins if self._scores is None else self._scores)] = True
-        return bool(attractive.any())
-
-    def _iterations_left(self) -> int | None:
-        most = self._effort.solver.max_iterations
-        return None if most is None else most - (len(self.history) - 1)
+        return len(attractive) > 0
 
     def _observe(self, record: Record | str) -> None:
         if not isinstance(record, str) and record.iteration:
-            self._record(vi.Residuals(*record[2:]))
-
-    def _record(self, residuals: vi.Residuals) -> None:
-        self.history.append(Record(len(self.history), self._effort.seconds, *residuals))
-        if self._effort.progress:
-            self._effort.progress(self.history[-1])
+            self._effort.record(vi.Residuals(*record[2:]))

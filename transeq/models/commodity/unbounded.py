@@ -1,4 +1,4 @@
-"""Finds trade that gains without end, in which case there is no equilibrium."""
+"""Finds trade that gains without end, and prices that rise without end. Either way there is no equilibrium."""
 
 from dataclasses import replace
 
@@ -8,9 +8,11 @@ from transeq.arrays import Flags, Ints
 from transeq.errors import Fault, InputError
 from transeq.models.commodity.box import Box
 from transeq.models.commodity.economy import Economy
-from transeq.models.commodity.network import Network
+from transeq.models.commodity.effort import Effort
+from transeq.models.commodity.markets import HIGHEST_PRICE
+from transeq.models.commodity.network import Network, Trade
 from transeq.models.commodity.residuals import FLOOR
-from transeq.models.commodity.search import Effort, search
+from transeq.models.commodity.search import search
 from transeq.tables.ids import listed
 from transeq.tables.topology import link_names
 
@@ -19,7 +21,7 @@ LEAST_BID = 1e-7
 ROUNDING = 1e-9
 
 
-def refuse_unbounded(economy: Economy, effort: Effort, working: Flags) -> None:
+def refuse_endless_trade(economy: Economy, effort: Effort, working: Flags) -> None:
     """Raise InputError if some flow could grow for ever at a profit."""
     if (program := _endless_part(economy.network)) is None:
         return
@@ -29,6 +31,14 @@ def refuse_unbounded(economy: Economy, effort: Effort, working: Flags) -> None:
         raise InputError(_explained(economy, np.flatnonzero(flows > ROUNDING * flows.max())))
 
 
+def refuse_endless_prices(economy: Economy, trade: Trade) -> None:
+    """Raise InputError if a market of constant elasticity has been pushed to the end of its curve."""
+    markets, prices = economy.markets, economy.market_prices(trade)
+    if (beyond := markets.constant_elasticity & (prices >= HIGHEST_PRICE * markets.slope)).any():
+        message = f"the price of {listed(economy.market_labels[beyond])} would rise over a million-fold"
+        raise InputError(Fault(message, suggestion="Check its units and elasticity, or use a linear curve."))
+
+
 def _endless_part(network: Network) -> Network | None:
     """The arcs that nothing slows or stops, each with room for one typical flow; None if none of them pays.
 
@@ -36,9 +46,9 @@ def _endless_part(network: Network) -> Network | None:
     """
     arcs, curves = network.arcs, network.curves
     assert curves is not None
-    never_sated = curves.power[arcs.curve] * arcs.weight < 0
-    if not ((arcs.base < 0) | never_sated).any():
+    if arcs.base.min() >= 0 and curves.power.min() >= 0:
         return None
+    never_sated = curves.power[arcs.curve] * arcs.weight < 0
     endless = (curves.flat[arcs.curve] | never_sated | (arcs.weight == 0)) & np.isinf(Box(network).upper)
     costs = arcs.base - LEAST_BID * network.sizes.price * never_sated
     if not (endless & (costs < 0)).any():

@@ -3,11 +3,13 @@
 import numpy as np
 
 from transeq.arrays import Flags, Floats, Ints
-from transeq.models.commodity.network import Network
+from transeq.models.commodity.box import Box
+from transeq.models.commodity.network import Network, totals
 
-# How many lanes into each node, and out of it, are taken at first and in each later round.
+# How many lanes into each node, and out of it, are taken at first and in each later round; and into a pinched node.
 FIRST = 6
 LATER = 3
+PINCHED = 60
 # Below this many lanes, choosing costs more than it saves.
 FEW_LANES = 2000
 
@@ -20,33 +22,41 @@ def first_arcs(network: Network) -> Flags:
     """Every arc that is not a lane, and the cheapest lanes of each node."""
     working, lanes = every_arc(network), network.lanes
     if lanes > max(FEW_LANES, 2 * FIRST * network.outside):
-        arcs = network.arcs
-        working[:lanes] = _best(arcs.tail[:lanes], arcs.head[:lanes], arcs.base[:lanes], FIRST)
+        tails, heads, costs = network.arcs.tail[:lanes], network.arcs.head[:lanes], network.arcs.base[:lanes]
+        working[:lanes] = _best(tails, heads, costs, FIRST)
+        more = np.flatnonzero(_pinched(network, working)[heads])
+        working[more[_lowest(heads[more], costs[more], PINCHED)]] = True
     return working
 
 
-def entering(network: Network, attractive: Flags, scores: Floats) -> Ints:
+def _pinched(network: Network, working: Flags) -> Flags:
+    """The nodes whose working lanes have too little room to be likely to meet their demand."""
+    part, nodes = network.take(np.flatnonzero(working)), network.outside + 1
+    arcs = part.arcs
+    return totals(arcs.head, Box(part).upper, nodes) < 2 * totals(arcs.tail, arcs.lower, nodes)
+
+
+def entering(network: Network, attractive: Ints, scores: Floats) -> Ints:
     """Of the `attractive` arcs, the lanes of each node with the lowest scores, and all that are not lanes."""
-    lanes = np.flatnonzero(attractive[: network.lanes])
+    lanes = attractive[attractive < network.lanes]
     best = lanes[_best(network.arcs.tail[lanes], network.arcs.head[lanes], scores[lanes], LATER)]
-    return np.concatenate([best, network.lanes + np.flatnonzero(attractive[network.lanes :])])
+    return np.concatenate([best, attractive[attractive >= network.lanes]])
 
 
 def _best(tails: Ints, heads: Ints, scores: Floats, count: int) -> Flags:
-    # A fixed scramble breaks ties, which would otherwise all go to the same few nodes.
-    lots = np.random.default_rng(0).integers(0, 2**15, len(scores), np.int16)
     best = np.zeros(len(scores), bool)
-    for nodes in (tails, heads) if len(scores) else ():
-        best[_lowest(nodes, scores, lots, count)] = True
+    best[_lowest(tails, scores, count)] = best[_lowest(heads, scores, count)] = True
     return best
 
 
-def _lowest(nodes: Ints, scores: Floats, lots: Ints, count: int) -> Ints:
+def _lowest(nodes: Ints, scores: Floats, count: int) -> Ints:
     """The positions of the `count` lowest scores of each node."""
-    # Deal each node's scores into `count` piles. The worst of the piles' best bounds those wanted, so few need sorting.
-    piles = np.full((nodes.max() + 1) * count, np.inf)
-    np.minimum.at(piles, nodes * count + lots % count, scores)
-    close = np.flatnonzero(scores <= piles.reshape(-1, count).max(axis=1)[nodes])
-    close = close[np.lexsort((lots[close], scores[close], nodes[close]))]
+    # Deal each node's scores into piles. The worst of the piles' best bounds those wanted, so few need sorting.
+    lots = np.random.default_rng(0)
+    piles = np.full((nodes.max(initial=0) + 1) * count, np.inf)
+    np.minimum.at(piles, nodes * count + lots.integers(0, count, len(scores), np.uint8), scores)
+    # The shuffle spreads ties, which would otherwise all go to the same few nodes.
+    close: Ints = lots.permutation(np.flatnonzero(scores <= piles.reshape(-1, count).max(axis=1)[nodes]))
+    close = close[np.lexsort((scores[close], nodes[close]))]
     ordered = nodes[close]
     return close[np.arange(len(close)) - np.searchsorted(ordered, ordered) < count]

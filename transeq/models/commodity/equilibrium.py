@@ -1,0 +1,73 @@
+"""The whole course of a solve: rule out that there is no equilibrium, find one, and settle its prices."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from transeq.models.commodity.economy import Economy
+from transeq.models.commodity.effort import Effort
+from transeq.models.commodity.feasibility import Breach, least_breach, needs_flow
+from transeq.models.commodity.network import Network, Trade
+from transeq.models.commodity.prices import Settled, as_found, settle
+from transeq.models.commodity.search import Found, search
+from transeq.models.commodity.unbounded import refuse_endless_prices, refuse_endless_trade
+from transeq.models.commodity.working_set import every_arc, first_arcs
+
+# Settled prices set a new standard for the gap, which may take another search to meet.
+MOST_RESUMES = 2
+# The share by which supplies are first enlarged where tariffs make the level of prices matter.
+SPARE_SUPPLY = 1e-6
+
+
+def find_equilibrium(economy: Economy, effort: Effort, start: Trade) -> tuple[Found, Settled] | Breach:
+    """The best trade found, or the breach that proves that there is none. Raises InputError if it is unbounded."""
+    network = economy.network
+    values_only = effort.solver.method in ("adm", "adm-fast")
+    # The paper's methods are run on the whole problem, as is a cost function that must see every link.
+    whole = values_only or (network.curves is not None and network.curves.own is not None)
+    working = (every_arc if whole else first_arcs)(network) | (start.flows > 0)
+    refuse_endless_trade(economy, effort, working)
+
+    # A linear program shows by itself whether its working set is feasible. Any other problem is made sure of first.
+    if network.has_constant_costs and not network.has_markups and not values_only:
+        found = search(network, effort, working, start)
+        if not found.infeasible:
+            return _settled(economy, effort, found)
+    if needs_flow(network):
+        breach = least_breach(network, effort, working)
+        if breach.cut_short:
+            return replace(breach.found, trade=start), as_found(network, start)
+        if breach.needed:
+            return breach
+        working = breach.working
+        if network.has_markups:
+            found = search(_with_spare_supply(economy), effort, working, start)
+            if found.ending == "interrupted":
+                return found, as_found(network, found.trade)
+            working, start = found.working, found.trade
+    return _settled(economy, effort, search(network, effort, working, start))
+
+
+def _with_spare_supply(economy: Economy) -> Network:
+    """Where supply equals demand, a little more of it leads to the equilibrium in which the least rent is zero."""
+    network, (limit, sign, _) = economy.network, economy.limits.sides()
+    is_capacity = (economy.limits.kinds[limit] == "supply") & (sign > 0)
+    return replace(network, bounds=network.bounds * np.where(is_capacity, 1 + SPARE_SUPPLY, 1.0))
+
+
+def _settled(economy: Economy, effort: Effort, found: Found) -> tuple[Found, Settled]:
+    network, tolerance = economy.network, effort.solver.tolerance
+    if found.ending != "solved":
+        return found, as_found(network, found.trade)
+    settled = settle(network, found.trade, tolerance)
+    for _ in range(MOST_RESUMES):
+        if settled.residuals.worst <= tolerance:
+            break
+        if (resumed := search(network, effort, found.working, settled.trade)).ending != "solved":
+            break
+        found, settled = resumed, settle(network, resumed.trade, tolerance)
+    if settled.residuals.worst > tolerance:
+        effort.notices.append("Some prices could lie anywhere in a range. Those given hold, but may not be at its end.")
+        settled = as_found(network, found.trade)._replace(priced=settled.priced)
+    refuse_endless_prices(economy, settled.trade)
+    return found, settled
