@@ -58,7 +58,8 @@ class Curves:
     def __call__(self, loads: Floats) -> Floats:
         values = self.slope * loads
         bent = self._bent
-        values[bent] = self.slope[bent] * (loads[bent] / self.scale[bent]) ** self.power[bent]
+        with np.errstate(divide="ignore"):  # buyers of constant elasticity who get nothing would pay any price
+            values[bent] = self.slope[bent] * (loads[bent] / self.scale[bent]) ** self.power[bent]
         if self.cross is not None:
             values += self.cross @ loads
         if self.own:

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from transeq.models.commodity.economy import Economy
 from transeq.models.commodity.effort import Effort
 from transeq.models.commodity.feasibility import Breach, least_breach, needs_flow
-from transeq.models.commodity.network import Network, Trade
+from transeq.models.commodity.network import Trade
+from transeq.models.commodity.price_level import search_lowest_level
 from transeq.models.commodity.prices import Settled, as_found, settle
 from transeq.models.commodity.search import Found, search
 from transeq.models.commodity.unbounded import refuse_endless_prices, refuse_endless_trade
@@ -15,8 +14,6 @@ from transeq.models.commodity.working_set import every_arc, first_arcs
 
 # Settled prices set a new standard for the gap, which may take another search to meet.
 MOST_RESUMES = 2
-# The share by which supplies are first enlarged where tariffs make the level of prices matter.
-SPARE_SUPPLY = 1e-6
 
 
 def find_equilibrium(economy: Economy, effort: Effort, start: Trade) -> tuple[Found, Settled] | Breach:
@@ -40,19 +37,8 @@ def find_equilibrium(economy: Economy, effort: Effort, start: Trade) -> tuple[Fo
         if breach.needed:
             return breach
         working = breach.working
-        if network.has_markups:
-            found = search(_with_spare_supply(economy), effort, working, start)
-            if found.ending == "interrupted":
-                return found, as_found(network, found.trade)
-            working, start = found.working, found.trade
-    return _settled(economy, effort, search(network, effort, working, start))
-
-
-def _with_spare_supply(economy: Economy) -> Network:
-    """Where supply equals demand, a little more of it leads to the equilibrium in which the least rent is zero."""
-    network, (limit, sign, _) = economy.network, economy.limits.sides()
-    is_capacity = (economy.limits.kinds[limit] == "supply") & (sign > 0)
-    return replace(network, bounds=network.bounds * np.where(is_capacity, 1 + SPARE_SUPPLY, 1.0))
+    lowest = search_lowest_level(economy, effort, working, start) if network.has_markups else None
+    return _settled(economy, effort, lowest or search(network, effort, working, start))
 
 
 def _settled(economy: Economy, effort: Effort, found: Found) -> tuple[Found, Settled]:

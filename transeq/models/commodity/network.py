@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.models.commodity.curves import Curves
@@ -156,6 +157,12 @@ class Network:
 def totals(groups: Ints, amounts: Floats | Flags, count: int) -> Floats:
     """The sum of the amounts in each of `count` groups."""
     return np.bincount(groups, amounts, count).astype(float, copy=False)
+
+
+def connected(tails: Ints, heads: Ints, count: int) -> Ints:
+    """For each of `count` nodes, the number of the part of the network that these arcs join it to."""
+    graph = sparse.coo_array((np.ones(len(tails), bool), (tails, heads)), shape=(count, count))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=int)
 
 
 def largest_in_rows(rows: sparse.csr_array) -> Floats:

@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.models.commodity.box import Box
-from transeq.models.commodity.network import Network, Trade
+from transeq.models.commodity.network import Network, Trade, connected
 from transeq.models.commodity.residuals import measure, typical_of
 from transeq.vi import Residuals
 
@@ -55,9 +55,9 @@ class _Ranges:
         joins = np.flatnonzero(can_rise & can_fall)
         # Prices that are tied by a ratio cannot move by a constant.
         tied = arcs.tail[joins[arcs.markup[joins] != arcs.kept[joins]]]
-        ends = np.concatenate([arcs.tail[joins], tied]), np.concatenate([arcs.head[joins], np.full_like(tied, outside)])
-        graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(outside + 1, outside + 1))
-        self._count, self._group = csgraph.connected_components(graph, directed=False)
+        tails, heads = np.append(arcs.tail[joins], tied), np.append(arcs.head[joins], np.full_like(tied, outside))
+        self._group = connected(tails, heads, outside + 1)
+        self._count = int(self._group.max()) + 1
 
         used = np.flatnonzero(flows > tolerance * flow)
         self._outside, self._busy = self._groups_of([outside]), self._groups_of(arcs.tail[used], arcs.head[used])

@@ -90,7 +90,9 @@ class _Rounds:
             progress=self._observe,
             certify=False,
         )
-        self._effort.notices.extend(solution.notices)
+        # Any ad valorem tariff makes f a little less than monotone, which is worth telling only if that did harm.
+        if solution.ending != "solved" or not self._network.has_markups:
+            self._effort.notices.extend(solution.notices)
         trade, _ = formulation.trade(solution.point)
         flows = np.zeros(len(self.working))
         flows[chosen] = trade.flows
