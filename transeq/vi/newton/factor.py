@@ -27,7 +27,7 @@ def factor_definite(product: sparse.csr_array, diagonal: Floats) -> Inverse:
         np.fill_diagonal(dense, full * (1 + shift))
         lower, failed = linalg.lapack.dpotrf(dense.T, lower=True, overwrite_a=True, clean=False)
         if not failed:
-            return lambda right: linalg.blas.dtrsv(lower, linalg.blas.dtrsv(lower, right, lower=1), lower=1, trans=1)  # noqa: B023
+            return lambda right: linalg.blas.dtrsv(lower, linalg.blas.dtrsv(lower, right, lower=1), lower=1, trans=1)
     raise np.linalg.LinAlgError("the matrix is not positive definite")
 
 

@@ -51,13 +51,13 @@ def _reduced(jacobian: Jacobian, rows: sparse.csr_array, own: Floats, give: Floa
 
 
 def _symmetric(rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:
+    """A variable that is in one row only makes that row give a little more, and leaves the system."""
     shared = np.bincount(rows.indices, minlength=len(own)) > 1
-    if np.count_nonzero(np.diff(rows.indptr)) <= np.count_nonzero(shared):
-        return _by_rows(rows, own, give)
-    # A variable that is in one row only makes that row give a little more.
+    if shared.all():
+        return _distinct(rows, own, give)
     lone_rows, lone_own = rows[:, ~shared], own[~shared]
     lone_columns = lone_rows.T
-    solve = _by_columns(rows[:, shared], own[shared], give + lone_rows.power(2) @ (1 / lone_own))
+    solve = _distinct(rows[:, shared], own[shared], give + lone_rows.power(2) @ (1 / lone_own))
 
     def with_lone(for_x: Floats, for_rows: Floats) -> tuple[Floats, Floats]:
         dx = np.empty_like(for_x)
@@ -66,6 +66,32 @@ def _symmetric(rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:
         return dx, dm
 
     return with_lone
+
+
+def _distinct(rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:
+    """Rows that are equal but for their sign act as one, like springs side by side."""
+    # Whole numbers add up exactly in any order, so equal rows of whole coefficients get equal keys.
+    keys = rows @ np.random.default_rng(0).integers(2**45, size=len(own)).astype(float)
+    _, first, merged = np.unique(np.abs(keys), return_index=True, return_inverse=True)
+    if len(first) == len(keys):
+        return (_by_rows if len(keys) <= len(own) else _by_columns)(rows, own, give)
+    sign = np.where(keys == keys[first][merged], 1.0, -1.0)
+    merged_give = 1 / np.bincount(merged, 1 / give)
+    share = merged_give[merged] / give
+    by_share = np.argsort(share)
+    solve = (_by_rows if len(first) <= len(own) else _by_columns)(rows[first], own, merged_give)
+
+    def unmerged(for_x: Floats, for_rows: Floats) -> tuple[Floats, Floats]:
+        # Measured from the stiffest row of its set, each row's own part is free of cancellation.
+        wanted = sign * for_rows
+        reference = np.zeros(len(first))
+        reference[merged[by_share]] = wanted[by_share]
+        apart = wanted - reference[merged]
+        mean = np.bincount(merged, share * apart)
+        dx, dm = solve(for_x, reference + mean)
+        return dx, sign * (share * dm[merged] + (apart - mean[merged]) / give)
+
+    return unmerged
 
 
 def _by_rows(rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:

@@ -1,0 +1,105 @@
+"""The cost of every element as a function of the flows on all of them, apart from the limits' prices."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from transeq.arrays import Floats, Ints
+from transeq.models.traffic.classes import Classes
+from transeq.models.traffic.own_cost import OwnCost
+from transeq.models.traffic.roads import Roads
+from transeq.network.curves import CONSTANT, KLEINROCK, evaluate
+
+# Kleinrock delay is infinite at capacity, and early flows exceed it. Its curve goes on straight from this share of
+# the room below capacity, and that headroom shrinks wherever flow stays beyond it.
+FIRST_HEADROOM = 0.2
+SHRINK_HEADROOM = 0.6
+
+
+@dataclass(frozen=True)
+class Costs:
+    """cost = fixed + felt^T curves(loading @ flows), where `loading` and `felt` are (curves, elements).
+
+    The first curves are those of the `links` whose time varies, and the rest are demand curves. `felt` is `loading`
+    itself unless links interact. `own` takes the place of the links' curves.
+    """
+
+    fixed: Floats
+    curves: np.ndarray[Any, Any]
+    links: Ints
+    loading: sparse.csr_array
+    felt: sparse.csr_array
+    own: OwnCost | None
+
+    @property
+    def symmetric(self) -> bool:
+        return self.felt is self.loading
+
+    @property
+    def demand_curves(self) -> np.ndarray[Any, Any]:
+        return self.curves[len(self.links) :]
+
+    def at(self, flows: Floats) -> Floats:
+        costs: Floats = self.fixed + self.felt.T @ self.values(self.loading @ flows)
+        return costs
+
+    def values(self, loads: Floats) -> Floats:
+        values = evaluate(self.curves, loads)[0]
+        if self.own:
+            values[: len(self.links)] = self.own.costs(loads[: len(self.links)])
+        return values
+
+    def slopes(self, loads: Floats) -> Floats | sparse.csr_array:
+        """The slope of each curve; a matrix where the user's cost on one link depends on others."""
+        slopes = self.curve_slopes(loads)
+        if not self.own:
+            return slopes
+        own, rest = self.own.slopes(loads[: len(self.links)]), slopes[len(self.links) :]
+        return sparse.block_diag([own, sparse.diags_array(rest)], "csr") if own.ndim == 2 else np.append(own, rest)
+
+    def curve_slopes(self, loads: Floats) -> Floats:
+        return evaluate(self.curves, loads)[1]
+
+    def with_demand(self, curves: np.ndarray[Any, Any]) -> Self:
+        """With these curves for the last elements, the trips left at home."""
+        homes = sparse.eye_array(len(curves), len(self.fixed), k=len(self.fixed) - len(curves), format="csr")
+        loading = sparse.vstack([self.loading, homes], format="csr")
+        felt = loading if self.symmetric else sparse.vstack([self.felt, homes], format="csr")
+        return replace(self, curves=np.concatenate([self.curves, curves]), loading=loading, felt=felt)
+
+    def overruns(self, flows: Floats) -> Floats:
+        """How far each Kleinrock curve's load is along its straight part, over its headroom; else zero."""
+        curves, overruns = self.curves, np.zeros(len(self.curves))
+        if (queues := curves["kind"] == KLEINROCK).any():
+            spare = (curves["scale"] - curves["preload"] - self.loading @ flows)[queues]
+            overruns[queues] = np.maximum(1 - spare / curves["beta"][queues], 0.0)
+        return overruns
+
+    def with_less_headroom(self, overruns: Floats) -> Self:
+        curves = self.curves.copy()
+        shrinks = (overruns > 0) & (curves["beta"] > 1e-9 * curves["scale"])
+        curves["beta"][shrinks] *= SHRINK_HEADROOM
+        return replace(self, curves=curves)
+
+
+def build_costs(roads: Roads, classes: Classes, size: int, marginal: bool, own: OwnCost | None) -> Costs:
+    """With `marginal`, costs are what one more unit adds to the total, whose equilibrium is the system optimum."""
+    curves, links = roads.curves.copy(), len(roads.curves)
+    if own:
+        curves["kind"], curves["base"] = CONSTANT, 0.0
+    curves["marginal"] = marginal
+    queues = curves["kind"] == KLEINROCK
+    curves["beta"][queues] = FIRST_HEADROOM * (curves["scale"] - curves["preload"])[queues]
+    varies = (curves["kind"] != CONSTANT) | bool(own)
+    fixed = classes.fixed_cost.copy()
+    fixed[:, :links] += np.where(varies, 0.0, curves["base"])
+
+    totals = sparse.hstack([sparse.eye_array(links, roads.elements)] * len(classes), format="csr")
+    totals.resize(links, size)
+    felt = totals[varies]
+    loading = felt if roads.loading is None else roads.loading[varies] @ totals
+    return Costs(
+        np.pad(fixed.ravel(), (0, size - fixed.size)), curves[varies], np.flatnonzero(varies), loading, felt, own
+    )

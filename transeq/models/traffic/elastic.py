@@ -1,0 +1,54 @@
+"""Elastic demand: the curves through each pair's reference point, the trips that they give, and their areas."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel, xlogy
+
+from transeq.arrays import Floats
+from transeq.errors import Fault, InputError
+from transeq.models.traffic.problem import TrafficProblem
+from transeq.network.curves import CURVE, EXPONENTIAL_DEMAND, LINEAR_DEMAND, NEAR_ZERO, POWER_DEMAND
+from transeq.tables.table import MOST_FAULTS_OF_A_KIND
+
+Curves = np.ndarray[Any, Any]
+
+KINDS = {"linear": LINEAR_DEMAND, "exponential": EXPONENTIAL_DEMAND, "constant-elasticity": POWER_DEMAND}
+
+
+def demand_curves(problem: TrafficProblem, empty_costs: Floats) -> Curves:
+    """A curve for each elastic pair. `empty_costs`, each pair's least on the empty network, are the default prices."""
+    demand = problem.demand
+    price = np.where(np.isnan(demand.reference_price), empty_costs, demand.reference_price)
+    if len(free := np.flatnonzero(demand.elastic & (price <= 0))):
+        shown = free[:MOST_FAULTS_OF_A_KIND]
+        ends = zip(demand.zone_ids(demand.origin[shown]), demand.zone_ids(demand.destination[shown]), strict=True)
+        message = "elastic trips from {} to {} cost nothing on the empty network"
+        raise InputError([Fault(message.format(*end), suggestion="Give a reference_price.") for end in ends], len(free))
+    curves = np.zeros(len(price), CURVE)
+    curves["kind"], curves["base"] = KINDS[problem.spec.assignment.demand_curve], price
+    curves["scale"], curves["alpha"] = problem.trips, demand.elasticity
+    return curves[demand.elastic]
+
+
+def trips_wanted(curves: Curves, prices: Floats) -> Floats:
+    ratio, elasticity = prices / curves["base"], curves["alpha"]
+    if (curves["kind"] == LINEAR_DEMAND).all():
+        share = np.maximum(1 + elasticity * (ratio - 1), 0.0)
+    else:
+        power = ratio - 1 if curves["kind"][0] == EXPONENTIAL_DEMAND else np.log(np.maximum(ratio, NEAR_ZERO))
+        share = np.exp(np.minimum(elasticity * power, 100.0))
+    return np.asarray(curves["scale"] * share)
+
+
+def benefit(curves: Curves, trips: Floats) -> float:
+    """The area under the curves from the reference trips to these. From zero, some would be infinite."""
+    share, elasticity = trips / curves["scale"], curves["alpha"]
+    if (curves["kind"] == LINEAR_DEMAND).all():
+        area = share - 1 + (share - 1) ** 2 / (2 * elasticity)
+    elif curves["kind"][0] == EXPONENTIAL_DEMAND:
+        area = share - 1 + (xlogy(share, share) - share + 1) / elasticity
+    else:
+        log = np.log(np.maximum(share, NEAR_ZERO))
+        area = log * exprel((1 + 1 / elasticity) * log)
+    return float((curves["base"] * curves["scale"]) @ area)

@@ -1,0 +1,77 @@
+"""The rounds: find least-cost routes at the current flows and prices, measure the residuals, and move flow."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from transeq.models.traffic.balance import FORCING, Balancer
+from transeq.models.traffic.deadline import Deadline
+from transeq.models.traffic.infeasible import Proof, Sceptic
+from transeq.models.traffic.linear import LinearBalancer
+from transeq.models.traffic.problem import TrafficProblem
+from transeq.models.traffic.round import Round, measure, refusal
+from transeq.models.traffic.start import Start
+from transeq.tables.ids import listed
+from transeq.vi.residuals import Residuals
+
+# A new route must save this share of the error aimed at, and an unused one stays while within this share of the error.
+WORTH = 0.1
+MARGIN = 0.1
+# Prices may overshoot into a negative cycle for a while. After this many rounds on end, the limits demand one.
+MOST_ROUNDS_WITH_A_CYCLE = 30
+# Constant costs get this many rounds of sweeps, which find good routes far faster than the linear program would.
+ROUNDS_BEFORE_LINEAR = 12
+
+
+class Equilibrium:
+    """Iterate over this for the rounds. They end early only with a `proof` that no flow meets the limits."""
+
+    def __init__(self, problem: TrafficProblem, start: Start, deadline: Deadline) -> None:
+        self._problem, self._deadline = problem, deadline
+        self.last = measure(problem, start.assignment, start.costs, start.prices)
+        self.balancer = Balancer(problem, self.last, start.stiffening, deadline)
+        self.sceptic = Sceptic(problem, start.costs, deadline)
+        self.proof: Proof | None = None
+        self._step: Balancer | LinearBalancer = self.balancer
+
+    @property
+    def method(self) -> str:
+        return self._step.method
+
+    def __iter__(self) -> Iterator[tuple[Round, Residuals]]:
+        rounds = rounds_with_a_cycle = 0
+        while True:
+            yield self.last, self.last.residuals
+            if proof := self.sceptic.observe(self.last):
+                self.proof = proof
+                return
+            rounds, rounds_with_a_cycle = rounds + 1, rounds_with_a_cycle + 1 if self.last.cycle else 0
+            if rounds_with_a_cycle > MOST_ROUNDS_WITH_A_CYCLE:
+                self._refuse_cycle()
+            if rounds == ROUNDS_BEFORE_LINEAR and self._is_linear():
+                self._step = LinearBalancer(self._problem, self.last, self._deadline)
+            self.last = self._next(self.last)
+
+    def _next(self, now: Round) -> Round:
+        if (overruns := now.costs.overruns(now.flows)).any():
+            now = replace(now, costs=now.costs.with_less_headroom(overruns))
+        assignment, prices = self._step(now)
+        error = now.error * now.total_cost / self._problem.trips.sum()
+        worth, margin = WORTH * FORCING * error * FORCING, MARGIN * error if len(prices) else 0.0
+        if self._step is not self.balancer:
+            worth, margin = 0.0, np.inf
+        return measure(self._problem, assignment, now.costs, prices, worth, margin)
+
+    def _is_linear(self) -> bool:
+        sides, method = self._problem.sides, self._problem.spec.solver.method
+        return not len(self.last.costs.curves) and len(sides) > 0 and sides.symmetric and method in ("auto", "newton")
+
+    def _refuse_cycle(self) -> None:
+        problem, cycle = self._problem, self.last.cycle
+        assert cycle is not None
+        paying = (self.last.prices > 0) & ((problem.sides.priced < 0).sum(axis=1) > 0)
+        cause = f"with the subsidy that {listed(problem.limits.names[problem.sides.row[paying]])} would need, "
+        raise refusal(
+            problem, cycle, cause, "Traffic would drive in circles to meet it. Lower it, or give it a penalty."
+        )

@@ -1,0 +1,136 @@
+"""The linear program over the routes found so far, for constant costs and for explaining infeasibility.
+
+Each pair keeps one route as its key, which carries whatever the others do not. So a pair that never leaves its key is
+not in the program at all, and one with a single alternative needs no row.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from transeq.arrays import Floats, Ints
+from transeq.models.traffic.sides import Sides
+from transeq.network.assignment import Assignment
+from transeq.vi.growing import GrowingProgram
+
+# In place of a route's rank within its pair: the trips that go unserved.
+UNSERVED = -1
+# A column must save this share of a typical cost to be added, and each solve gains at most this many.
+WORTH = 1e-11
+MOST_NEW = 5000
+
+
+class Optimum(NamedTuple):
+    """`unserved` is by pair, and `excess` by column of `loosening`."""
+
+    assignment: Assignment
+    prices: Floats
+    unserved: Floats
+    excess: Floats
+
+
+class Master:
+    """Routes cost `costs` by element, and unserved trips `unserved_costs` by pair, which may be infinite.
+
+    Each column of `loosening`, which is (sides, ways), is a way to raise the bounds at a cost of `loosening_costs`.
+    Later assignments must keep every route of earlier ones. Costs are solved for in units of `unit_cost`.
+    """
+
+    def __init__(
+        self,
+        assignment: Assignment,
+        trips: Floats,
+        sides: Sides,
+        costs: Floats,
+        unserved_costs: Floats,
+        loosening: sparse.csc_array,
+        loosening_costs: Floats,
+        unit_cost: float,
+    ) -> None:
+        self._trips, self._sides, self._costs, self._unserved_costs = trips, sides, costs, unserved_costs
+        self._unit_cost, self._unit_flow = unit_cost, float(trips.mean()) or 1.0
+        self._counted = sparse.diags_array(1 / sides.weight) @ sides.counted
+        self._key_rank = assignment.busiest() - assignment.first_route
+        self._pair, self._rank = np.zeros(0, int), np.zeros(0, int)
+        self._row_of = np.full(len(trips), -1)
+        self._prices = np.zeros(len(sides))
+        self._program = GrowingProgram()
+
+        flow = np.zeros(len(assignment.flow))
+        flow[assignment.first_route + self._key_rank] = trips
+        slack = sides.bound - sides.counted @ assignment.with_flow(flow).loaded()[0]
+        self._program.add_rows(sparse.csr_array((len(sides), 0)), slack / sides.weight / self._unit_flow)
+        ways = sparse.csc_array(sparse.diags_array(1 / sides.weight) @ loosening)
+        self._way_unit = 1 / np.maximum.reduceat(ways.data, ways.indptr[:-1])
+        self._ways = len(loosening_costs)
+        unbounded = np.full(self._ways, np.inf)
+        self._program.add_columns(-(ways @ sparse.diags_array(self._way_unit)).tocsc(), np.zeros(self._ways), unbounded)
+        self.price_loosening(loosening_costs)
+        used = np.flatnonzero((assignment.flow > 0) & (flow == 0) & (trips[assignment.pair] > 0))
+        self._add(assignment, assignment.pair[used], used - assignment.first_route[assignment.pair[used]])
+
+    def price_loosening(self, costs: Floats) -> None:
+        self._program.set_costs(np.arange(self._ways), costs * self._way_unit / self._unit_cost)
+
+    def extend(self, assignment: Assignment) -> int:
+        """Add the columns that save most at the last prices. Returns how many."""
+        first = assignment.first_route
+        costs = assignment.sums(self._costs + self._sides.counted.T @ self._prices)
+        held = np.where(self._rank == UNSERVED, self._unserved_costs[self._pair], costs[first[self._pair] + self._rank])
+        standing = costs[first + self._key_rank]
+        np.minimum.at(standing, self._pair, held)
+        least = np.minimum.reduceat(costs, first)
+        cheapest = np.flatnonzero(costs == least[assignment.pair])
+        rank = cheapest[np.searchsorted(cheapest, first)] - first
+        rank[self._unserved_costs < least] = UNSERVED
+        saving = standing - np.minimum(least, self._unserved_costs)
+        pairs = np.flatnonzero((saving > WORTH * self._unit_cost) & (self._trips > 0))
+        pairs = np.sort(pairs[np.argsort(-(saving * self._trips)[pairs], kind="stable")[:MOST_NEW]])
+        self._add(assignment, pairs, rank[pairs])
+        return len(pairs)
+
+    def solve(self, assignment: Assignment, time_limit: float | None) -> Optimum | None:
+        """None if HiGHS found no optimum in the time."""
+        if (found := self._program.solve(time_limit)) is None:
+            return None
+        excess, moved = np.split(found[0] * self._unit_flow, [self._ways])
+        self._prices = found[1][: len(self._sides)] * self._unit_cost / self._sides.weight
+        pairs, first, routed = len(self._trips), assignment.first_route, self._rank != UNSERVED
+        left = self._trips - np.bincount(self._pair, moved, pairs)
+        flow = np.zeros(len(assignment.flow))
+        flow[first + self._key_rank] = np.where(left > 1e-14 * self._trips, left, 0.0)
+        flow[(first[self._pair] + self._rank)[routed]] = moved[routed]
+        unserved = np.bincount(self._pair[~routed], moved[~routed], pairs).astype(float)
+        return Optimum(assignment.with_flow(flow), self._prices, unserved, excess * self._way_unit)
+
+    def _add(self, assignment: Assignment, pair: Ints, rank: Ints) -> None:
+        """Add columns, which come in the order of their routes."""
+        if not len(pair):
+            return
+        self._add_pair_rows(pair)
+        first, routed = assignment.first_route, np.flatnonzero(rank != UNSERVED)
+        place = sparse.csr_array((np.ones(len(routed)), (routed, np.arange(len(routed)))), (len(pair), len(routed)))
+        changes = place @ assignment.matrix((first[pair] + rank)[routed]) - assignment.matrix(
+            (first + self._key_rank)[pair]
+        )
+        costs = changes @ self._costs + np.where(rank == UNSERVED, self._unserved_costs[pair], 0.0)
+        shared = np.flatnonzero(self._row_of[pair] >= 0)
+        shape = self._program.shape[0], len(pair)
+        columns = sparse.csc_array(self._counted @ changes.T)
+        columns.resize(shape)
+        columns += sparse.csc_array((np.ones(len(shared)), (self._row_of[pair[shared]], shared)), shape)
+        self._program.add_columns(columns, costs / self._unit_cost, self._trips[pair] / self._unit_flow)
+        self._pair, self._rank = np.append(self._pair, pair), np.append(self._rank, rank)
+
+    def _add_pair_rows(self, pair: Ints) -> None:
+        """A pair with several alternatives needs a row, so that together they take no more than its trips."""
+        several = np.bincount(np.append(self._pair, pair), minlength=len(self._trips)) > 1
+        new = np.flatnonzero(several & (self._row_of < 0))
+        rows, columns = self._program.shape
+        self._row_of[new] = rows + np.arange(len(new))
+        held = np.flatnonzero(self._row_of[self._pair] >= rows)
+        places = self._row_of[self._pair[held]] - rows, self._ways + held
+        self._program.add_rows(
+            sparse.csr_array((np.ones(len(held)), places), (len(new), columns)), self._trips[new] / self._unit_flow
+        )

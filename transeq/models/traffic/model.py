@@ -1,0 +1,181 @@
+"""The traffic model: built from checked tables, solved in rounds, and reported."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from transeq.errors import Findings
+from transeq.models.limits.report import constraint_links
+from transeq.models.outcome import Outcome, State
+from transeq.models.traffic import analysis, results
+from transeq.models.traffic.core import check_co_coercive
+from transeq.models.traffic.costs import build_costs
+from transeq.models.traffic.deadline import Deadline
+from transeq.models.traffic.equilibrium import Equilibrium
+from transeq.models.traffic.link_results import LinkResults, link_results, objective
+from transeq.models.traffic.own_cost import OwnCost
+from transeq.models.traffic.problem import TrafficProblem, build_problem
+from transeq.models.traffic.proportion import proportional
+from transeq.models.traffic.round import Round, measure
+from transeq.models.traffic.series import share_out_prices
+from transeq.models.traffic.spec import TrafficSpec
+from transeq.models.traffic.start import saved_state, start
+from transeq.network.assignment import Router
+from transeq.network.jit import Workers, announce_compiling
+from transeq.tables.table import Table
+from transeq.vi.driver import Progress, Record, Run, Stop, drive
+
+MOST_ROUNDS = 1000
+PATIENCE = 80
+
+
+def build(spec: TrafficSpec, tables: Mapping[str, Table], findings: Findings) -> "TrafficModel":
+    """Raises `InputError` with every fault found."""
+    return TrafficModel(build_problem(spec, tables, findings), findings)
+
+
+@dataclass(frozen=True)
+class TrafficModel:
+    problem: TrafficProblem
+    findings: Findings
+
+    def describe(self) -> dict[str, float]:
+        problem = self.problem
+        return {
+            "nodes": len(problem.roads.topology.node_ids),
+            "links": len(problem.roads.links),
+            "zones": len(problem.demand.zones),
+            "pairs": len(problem.trips),
+            "trips": float(problem.demand.trips.sum()),
+            "limits": len(problem.limits),
+        }
+
+    def solve(self, progress: Progress | None = None, start: State | None = None) -> Outcome:
+        solver = self.problem.spec.solver
+        # One BLAS thread: its sums then do not depend on the number of threads, nor its idle threads slow ours.
+        with announce_compiling(progress), Workers(solver.threads) as workers, threadpool_limits(1, "blas"):
+            router, deadline = self.problem.router(workers), Deadline(solver.time_limit)
+            equilibrium, run = self._run(self.problem, router, deadline, start, progress)
+            if equilibrium.proof:
+                return self._infeasible(equilibrium, run, progress)
+            outcome = self._outcome(equilibrium, run)
+            if self.problem.spec.analysis.price_of_anarchy and run.ending == "solved":
+                outcome.summary["price_of_anarchy"] = self._price_of_anarchy(outcome, router, deadline)
+            return outcome
+
+    def _run(
+        self,
+        problem: TrafficProblem,
+        router: Router,
+        deadline: Deadline,
+        state: State | None,
+        progress: Progress | None,
+    ) -> tuple[Equilibrium, Run[Round]]:
+        spec = problem.spec
+        own = OwnCost(spec.cost, spec.cost_derivative, problem.marginal) if spec.cost else None
+        costs = build_costs(problem.roads, problem.classes, problem.size, problem.marginal, own)
+        first = start(problem, router, costs, state, self.findings)
+        if spec.solver.method == "adm":
+            check_co_coercive(first.costs)
+        equilibrium = Equilibrium(problem, first, deadline)
+        stop = Stop(spec.solver.tolerance, spec.solver.max_iterations or MOST_ROUNDS, deadline.left, PATIENCE)
+        run = drive(equilibrium, stop, progress)
+        if run.ending == "stalled" and not equilibrium.proof:
+            equilibrium.proof = equilibrium.sceptic.ask(run.best)
+        return equilibrium, run
+
+    def _outcome(self, equilibrium: Equilibrium, run: Run[Round]) -> Outcome:
+        problem, last, partners = self.problem, run.best, None
+        if run.ending == "solved" and last.prices.any():
+            last, partners = share_out_prices(problem, last, self.findings)
+        if not equilibrium.proof:
+            last = self._proportional(last, run.ending == "solved")
+        links = link_results(problem, last)
+        constraints = results.limit_table(problem, last)
+        tables, matrices = self._further_tables(last, links, on_request=not equilibrium.proof)
+        summary: dict[str, Any] = {
+            "status": "solved" if run.ending == "solved" else "not-converged",
+            "reason": run.message,
+            "method": equilibrium.method,
+            "iterations": len(run.history) - 1,
+            **{name: None if np.isnan(value) else value for name, value in last.residuals._asdict().items()},
+            "total_cost": links.total_cost,
+            "objective": objective(problem, last, links),
+            "trips": results.trip_counts(problem, last),
+        }
+        topology = problem.roads.topology
+        return Outcome(
+            summary,
+            results.flow_table(problem, links),
+            results.price_table(problem, last),
+            constraints.assign(shared_with="" if partners is None else partners),
+            pd.DataFrame(run.history, columns=list(Record._fields)),
+            topology.links.frame.reset_index(drop=True),
+            topology.nodes,
+            topology.crs,
+            tables,
+            matrices,
+            saved_state(problem, last, equilibrium.balancer.stiffening),
+        )
+
+    def _proportional(self, last: Round, solved: bool) -> Round:
+        """Only where some result tells pairs or classes apart, since it takes a few more searches."""
+        problem, wanted = self.problem, self.problem.spec.analysis
+        by_route = wanted.routes or wanted.skims or bool(wanted.select_links)
+        if not solved or not (by_route or len(problem.classes) > 1):
+            return last
+        even = measure(problem, proportional(problem, last, 6 if by_route else 1), last.costs, last.prices)
+        return even if even.residuals.worst <= problem.spec.solver.tolerance else last
+
+    def _further_tables(
+        self, last: Round, links: LinkResults, on_request: bool
+    ) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
+        problem, wanted = self.problem, self.problem.spec.analysis
+        tables, matrices = {"constraint_links": constraint_links(problem.limits, problem.roads.links)}, {}
+        if problem.roads.turn_penalty.any():
+            tables["turn_flows"] = results.turn_table(problem, links)
+        if on_request and (len(problem.limits) or problem.marginal):
+            tables["tolls"] = results.toll_table(problem, links)
+        if on_request and wanted.skims:
+            tables["skims"], matrices = analysis.skims(problem, last, links)
+        if on_request and wanted.routes:
+            tables["routes"] = analysis.route_table(problem, last, links)
+        if on_request and wanted.select_links:
+            tables["select_links"] = analysis.select_link_table(problem, last)
+        return tables, matrices
+
+    def _infeasible(self, equilibrium: Equilibrium, run: Run[Round], progress: Progress | None) -> Outcome:
+        """The flows nearest to the limits, with no prices: those grow without bound."""
+        assert equilibrium.proof is not None
+        if progress:
+            progress("No flow can meet the limits. Finding which are to blame.")
+        why = equilibrium.sceptic.explain(equilibrium.proof)
+        unpriced = measure(self.problem, run.best.assignment, run.best.costs, 0 * run.best.prices)
+        outcome = self._outcome(equilibrium, replace(run, best=unpriced))
+        summary = {"status": "infeasible", "reason": "No flow can meet the limits.", "objective": None}
+        summary |= {"shortfall": why.shortfall, "conflict": list(dict.fromkeys(why.proof["name"]))}
+        tables = {**outcome.tables, "proof": why.proof}
+        if why.loosening is None:
+            self.findings.notice(
+                "The least shortfall and loosening were not found: time ran out, or lower limits forbid it."
+            )
+        else:
+            tables["loosening"] = why.loosening
+        return replace(outcome, summary=outcome.summary | summary, tables=tables, state={})
+
+    def _price_of_anarchy(self, outcome: Outcome, router: Router, deadline: Deadline) -> float | None:
+        """Total cost in user equilibrium over that at the system optimum, under the same limits."""
+        other = replace(self.problem, marginal=not self.problem.marginal)
+        run = replace(self, findings=Findings())._run(other, router, deadline, None, None)[1]
+        if run.ending != "solved":
+            self.findings.notice(
+                f"There is no price of anarchy, as the run under the other principle ended early. {run.message}"
+            )
+            return None
+        totals = [outcome.summary["total_cost"], link_results(other, run.best).total_cost]
+        optimum, selfish = totals if self.problem.marginal else reversed(totals)
+        return float(selfish / optimum) if optimum > 0 else None

@@ -1,0 +1,119 @@
+"""A traffic model, checked and in the arrays that the solver works on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from transeq.arrays import Floats, Ints
+from transeq.errors import Fault, Findings
+from transeq.models.limits.build import build_limits
+from transeq.models.limits.rows import Limits
+from transeq.models.limits.select import named_links
+from transeq.models.traffic.classes import Classes, build_classes
+from transeq.models.traffic.demand import Demand, build_demand
+from transeq.models.traffic.roads import Roads, build_roads
+from transeq.models.traffic.sides import Sides, build_sides
+from transeq.models.traffic.spec import TrafficSpec
+from transeq.network.assignment import Router
+from transeq.network.graph import Graph, build_graph, label
+from transeq.network.jit import Workers
+from transeq.tables.table import Table
+from transeq.tables.topology import build_topology, link_names
+
+
+@dataclass(frozen=True)
+class TrafficProblem:
+    """The solver counts all flow in passenger-car equivalents: `trips` are the pairs' trips in those.
+
+    Flows are vectors over `size` elements: each class's links and turns, and then a home for each elastic pair.
+    With `marginal`, routes are chosen by what they add to everyone's cost, which gives the system optimum.
+    """
+
+    spec: TrafficSpec
+    roads: Roads
+    classes: Classes
+    demand: Demand
+    graph: Graph
+    limits: Limits
+    sides: Sides
+    trips: Floats
+    size: int
+    marginal: bool
+    selected_links: Ints
+
+    @property
+    def typical_flow(self) -> float:
+        return float(self.trips.mean())
+
+    def router(self, workers: Workers) -> Router:
+        demand = self.demand
+        return Router(
+            self.graph,
+            self.classes.allowed,
+            demand.group,
+            demand.origin,
+            demand.destination,
+            self.trips,
+            demand.elastic,
+            workers,
+        )
+
+    def limit_values(self, flows: Floats) -> Floats:
+        equivalents, weights = self.on_links(flows), self.limits.weights
+        vehicles = equivalents / self.classes.pce[:, None]
+        return np.where(self.limits.in_equivalents, weights @ equivalents.ravel(), weights @ vehicles.ravel())
+
+    def by_class(self, values: Floats) -> Floats:
+        """Values of elements, as (classes, links and turns)."""
+        return values[: self.classes.allowed.size].reshape(self.classes.allowed.shape)
+
+    def on_links(self, values: Floats) -> Floats:
+        """Values of elements, as (classes, links)."""
+        return self.by_class(values)[:, : len(self.roads.links)]
+
+
+def build_problem(spec: TrafficSpec, tables: Mapping[str, Table], findings: Findings) -> TrafficProblem:
+    """Raises `InputError` with every fault found."""
+    topology = build_topology(tables["links"], tables.get("nodes"), spec.data.crs, findings)
+    roads = build_roads(topology, tables.get("turns"), tables.get("interactions"), spec.assignment, findings)
+    classes = build_classes(spec, roads, findings)
+    graph = None
+    if not findings.count:
+        labels = label(topology.node_ids), label(link_names(topology.links))
+        graph = build_graph(
+            topology.tails, topology.heads, topology.through, roads.turns, spec.assignment.max_hops, *labels
+        )
+    demand = build_demand(tables, topology, graph, classes, spec.assignment, findings)
+    limits = build_limits(spec.constraints, topology, tables, findings, groups=classes.names, group_key="classes")
+    selected = named_links(spec.analysis.select_links, roads.links, findings, "analysis.select_links")
+    _check_settings(spec, classes, findings)
+    findings.raise_faults()
+    assert graph is not None
+    trips = demand.trips * classes.pce[demand.group]
+    size = classes.allowed.size + int(demand.elastic.sum())
+    sides = build_sides(limits, classes, len(roads.links), size, float(trips.mean()))
+    marginal = spec.assignment.principle == "system-optimum"
+    return TrafficProblem(
+        spec, roads, classes, demand, graph, limits, sides, trips, size, marginal, np.flatnonzero(selected)
+    )
+
+
+def _check_settings(spec: TrafficSpec, classes: Classes, findings: Findings) -> None:
+    """The settings that cannot go together."""
+    if spec.assignment.principle == "system-optimum" or spec.analysis.price_of_anarchy:
+        if spec.data.interactions:
+            findings.add(
+                Fault("a system optimum cannot be found where links interact, as total cost is not convex then")
+            )
+        if spec.cost and not spec.cost_derivative:
+            findings.add(Fault("a system optimum needs cost_derivative as well as cost, to find marginal costs"))
+    if spec.cost and spec.data.interactions:
+        findings.add(Fault("data.interactions cannot be used with cost", suggestion="Put them in the cost function."))
+    if spec.cost_derivative and not spec.cost:
+        findings.add(Fault("cost_derivative is given without cost"))
+    for constraint in spec.constraints:
+        pays = np.array([name in (constraint.classes or classes.names) for name in classes.names] or [True])
+        if constraint.enforced_by == "charge" and not classes.toll_weight[pays].all():
+            message = f"constraints.{constraint.name}: a charge cannot move travellers whose toll_weight is 0"
+            findings.add(Fault(message, suggestion='Set toll_weight, or use enforced_by = "queue".'))

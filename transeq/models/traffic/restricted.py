@@ -1,0 +1,124 @@
+"""The equilibrium among the routes found so far: a small VI whose variables are the swaps.
+
+Early routes cannot meet the limits, so each limit gives: its price is the last one plus a stiffness times its excess.
+That is one step of the method of multipliers.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from transeq.arrays import Floats
+from transeq.models.traffic.costs import Costs
+from transeq.models.traffic.sides import Sides
+from transeq.network.assignment import Swaps
+from transeq.vi.problem import Factored, Point, Problem
+from transeq.vi.residuals import Residuals
+
+
+@dataclass(frozen=True)
+class Restricted:
+    """Moves are measured from `flows`, and gaps against `total_cost`. The rest belongs to the `sides`."""
+
+    swaps: Swaps
+    flows: Floats
+    costs: Costs
+    sides: Sides
+    prices: Floats
+    stiffness: Floats
+    total_cost: float
+    give_unit: Floats | float = 1.0
+
+    def from_prices(self, prices: Floats) -> Self:
+        return replace(self, prices=prices)
+
+    def problem(self) -> Problem:
+        """x is the moves, then how far each side gives, then the excess of each soft one, paid for at its penalty."""
+        swaps, count, soft = self.swaps, len(self.sides), np.flatnonzero(np.isfinite(self.sides.highest))
+        gives = sparse.eye_array(count, format="csr")
+        return Problem(
+            self._f,
+            C=sparse.hstack([self._counted, -gives * self.give_unit, -gives[:, soft]], format="csr"),
+            d=self._slack,
+            lower=np.concatenate([swaps.lower, np.full(count, -np.inf), np.zeros(len(soft))]),
+            upper=np.concatenate([swaps.upper, np.full(count + len(soft), np.inf)]),
+            jacobian=None if self.costs.own and not self.costs.own.has_slopes else self._jacobian,
+        )
+
+    def point(self, moves: Floats, prices: Floats) -> Point:
+        gives = (prices - self.prices) / self.stiffness
+        excess = np.maximum(self._counted @ moves - self._slack - gives, 0.0)[np.isfinite(self.sides.highest)]
+        return Point(np.concatenate([moves, gives / self.give_unit, excess]), np.zeros(0), prices)
+
+    def measure(self, point: Point, fx: Floats) -> Residuals:
+        """Residuals in the terms of the whole model's, so that one tolerance serves both."""
+        swaps, sides, count = self.swaps, self.sides, len(self.swaps.lower)
+        moves, prices = point.x[:count], np.minimum(point.z, sides.highest)
+        cost = fx[:count] + self._counted.T @ prices
+        if not sides.symmetric:
+            cost += self._unequal @ (prices - fx[count : count + len(sides)] / self.give_unit)
+        gap = cost @ (moves - np.where(cost > 0, swaps.lower, swaps.upper))
+        excess = self._counted @ moves - self._slack - (prices - self.prices) / self.stiffness
+        violation, complementarity = sides.breaches(excess, prices)
+        return Residuals(float(gap) / self.total_cost, violation, complementarity / self.total_cost)
+
+    def _f(self, x: Floats) -> Floats:
+        count, sides = len(self._fixed), self.sides
+        prices = self.prices + self.stiffness * self.give_unit * x[count : count + len(sides)]
+        costs = self._fixed + self._felt @ self.costs.values(self._loads + self._loading @ x)
+        if not sides.symmetric:
+            costs += self._unequal @ prices
+        return np.concatenate([costs, prices * self.give_unit, sides.highest[np.isfinite(sides.highest)]])
+
+    def _jacobian(self, x: Floats) -> Any:
+        count = len(self._fixed)
+        slopes = self.costs.slopes(self._loads + self._loading @ x)
+        diagonal = np.pad(self.stiffness * self.give_unit**2, (count, len(x) - count - len(self.sides)))
+        if self.costs.symmetric and self.sides.symmetric and slopes.ndim == 1:
+            return Factored(self._loading, slopes, diagonal)
+        top = self._felt @ (slopes if slopes.ndim == 2 else sparse.diags_array(slopes)) @ self._loading
+        if not self.sides.symmetric:
+            top = top + self._unequal @ sparse.diags_array(
+                self.stiffness * self.give_unit, offsets=count, shape=(len(self.sides), len(x))
+            )
+        top.resize(len(x), len(x))
+        return top + sparse.diags_array(diagonal)
+
+    @cached_property
+    def _fixed(self) -> Floats:
+        return np.asarray(self.swaps.matrix @ self.costs.fixed)
+
+    @cached_property
+    def _loads(self) -> Floats:
+        return np.asarray(self.costs.loading @ self.flows)
+
+    @cached_property
+    def _slack(self) -> Floats:
+        return np.asarray(self.sides.bound - self.sides.counted @ self.flows)
+
+    @cached_property
+    def _by_element(self) -> sparse.csr_array:
+        return self.swaps.matrix.T.tocsr()
+
+    @cached_property
+    def _loading(self) -> sparse.csr_array:
+        """(curves, x), of which only the moves' columns hold anything."""
+        loading = self.costs.loading @ self._by_element
+        loading.resize(loading.shape[0], loading.shape[1] + len(self.sides) + np.isfinite(self.sides.highest).sum())
+        return loading
+
+    @cached_property
+    def _felt(self) -> sparse.csr_array:
+        return self.swaps.matrix @ self.costs.felt.T
+
+    @cached_property
+    def _counted(self) -> sparse.csr_array:
+        return self.sides.counted @ self._by_element
+
+    @cached_property
+    def _unequal(self) -> sparse.csr_array:
+        """(swaps, sides): what a price adds to a swap's cost beyond the C^T z of the core."""
+        return self.swaps.matrix @ (self.sides.priced - self.sides.counted).T

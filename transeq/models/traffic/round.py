@@ -1,0 +1,92 @@
+"""One round's flows and prices, and how far they are from equilibrium."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from transeq.arrays import Floats
+from transeq.errors import Fault, InputError
+from transeq.models.traffic.costs import Costs
+from transeq.models.traffic.elastic import trips_wanted
+from transeq.models.traffic.problem import TrafficProblem
+from transeq.network.assignment import Assignment
+from transeq.network.potentials import NegativeCycle
+from transeq.tables.ids import listed
+from transeq.tables.topology import link_names
+from transeq.vi.residuals import Residuals
+
+
+@dataclass(frozen=True)
+class Round:
+    """`flows` are by element, `trips` and `least` costs by pair, and `prices` and `excess` by side.
+
+    The assignment already holds the least-cost routes at these flows and prices, with no flow on the new ones.
+    `total_cost` is the cost of all trips on those routes. Where the prices make a negative `cycle`, there is no
+    least cost: the routes are those of milder prices, and the gap is NaN.
+    """
+
+    assignment: Assignment
+    costs: Costs
+    flows: Floats
+    trips: Floats
+    least: Floats
+    prices: Floats
+    excess: Floats
+    total_cost: float
+    residuals: Residuals
+    cycle: NegativeCycle | None
+
+    @property
+    def error(self) -> float:
+        """How far costs are from right, as a share."""
+        return 1e-3 if self.cycle else min(1.0, max(self.residuals.gap, self.residuals.complementarity))
+
+
+def measure(
+    problem: TrafficProblem,
+    assignment: Assignment,
+    costs: Costs,
+    prices: Floats,
+    worth: float = 0.0,
+    margin: float = 0.0,
+) -> Round:
+    """Load the routes afresh, search for better ones, and compute the residuals. See `routes.grow` for the rest."""
+    sides, elastic, curves = problem.sides, problem.demand.elastic, costs.demand_curves
+    flows, trips = assignment.loaded()
+    plain, added = costs.at(flows), sides.priced.T @ prices
+    assignment, least, cycle = search(problem, assignment, plain, added, worth, margin)
+    paid = float(np.vdot(problem.by_class(flows), problem.by_class(plain + added)))
+    misplaced = float(np.abs(trips[elastic] - trips_wanted(curves, least[elastic])) @ curves["base"])
+    total = float(trips @ np.abs(least)) or float(curves["scale"] @ curves["base"]) or abs(paid) or 1.0
+    gap = np.nan if cycle else max(paid - float(trips @ least) + misplaced, 0.0) / total
+    excess = sides.counted @ flows - sides.bound
+    violation, complementarity = sides.breaches(excess, prices)
+    violation = max(violation, min(1.0, float(costs.overruns(flows).max(initial=0.0))))
+    residuals = Residuals(gap, violation, complementarity / total)
+    return Round(assignment, costs, flows, trips, least, prices, excess, total, residuals, cycle)
+
+
+def search(
+    problem: TrafficProblem,
+    assignment: Assignment,
+    plain: Floats,
+    added: Floats,
+    worth: float = 0.0,
+    margin: float = 0.0,
+) -> tuple[Assignment, Floats, NegativeCycle | None]:
+    """Grow the routes at the `plain` costs plus what limits have `added`, less of that if it makes a negative cycle."""
+    cycles: list[NegativeCycle] = []
+    for share in (1.0, 0.9, 0.7, 0.4, 0.1, 0.0):
+        try:
+            costs = plain + np.maximum(added, share * added)
+            return *assignment.grown(costs, worth, margin), cycles[0] if cycles else None
+        except NegativeCycle as cycle:
+            cycles.append(cycle)
+    raise refusal(problem, cycles[-1], "", "Check their tolls: a subsidy there outweighs the cost of driving round.")
+
+
+def refusal(problem: TrafficProblem, cycle: NegativeCycle, cause: str, advice: str) -> InputError:
+    elements = cycle.elements % problem.roads.elements
+    links = link_names(problem.roads.links)[np.unique(elements[elements < len(problem.roads.links)])]
+    message = f"the model is unbounded: {cause}links {listed(links, 10)} form a cycle of negative cost"
+    return InputError(Fault(message, suggestion=advice))

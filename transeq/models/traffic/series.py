@@ -1,0 +1,64 @@
+"""Limits in series share a price in no unique way. This gives the rule that splits it what it needs from the routes."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from transeq.arrays import Floats
+from transeq.errors import Findings
+from transeq.models.limits.sharing import share_prices
+from transeq.models.traffic.problem import TrafficProblem
+from transeq.models.traffic.round import Round, measure
+from transeq.network.assignment import Swaps
+from transeq.network.potentials import NegativeCycle
+
+
+def share_out_prices(problem: TrafficProblem, last: Round, findings: Findings) -> tuple[Round, pd.Index]:
+    """The same equilibrium with its prices split by the rule, and the limits with which each one shares."""
+    limits, sides, tolerance = problem.limits, problem.sides, problem.spec.solver.tolerance
+    _, first_side = np.unique(sides.row, return_index=True)
+    to_limits = sparse.csr_array(
+        ((sides.sign / sides.unit)[first_side], (sides.row[first_side], first_side)), (len(limits), len(sides))
+    )
+    priced = to_limits @ sides.priced
+    signed = sides.signed_multipliers(last.prices, len(limits))
+    negligible = np.sqrt(tolerance) * 1e-2 * problem.typical_flow
+    swaps = Swaps(last.assignment, np.where(problem.demand.elastic, problem.trips, 0.0))
+    response = priced @ swaps.matrix[np.minimum(swaps.upper, -swaps.lower) > negligible].T
+    undercuts = _Undercuts(problem, last, priced)
+    values = problem.limit_values(last.flows)
+    split, partners = share_prices(
+        limits, values, signed, response, undercuts, flow=problem.typical_flow, tolerance=tolerance
+    )
+    if split is signed:
+        return last, partners
+    if split is not None:
+        prices = np.maximum(split[sides.row] * sides.sign / sides.unit, 0.0)
+        shared = measure(problem, last.assignment, last.costs, prices)
+        if shared.residuals.worst <= tolerance:
+            return shared, partners
+    findings.notice("Limits in series keep the solver's own split of their price, since the rule did not settle one.")
+    return last, partners
+
+
+class _Undercuts:
+    """Finds the routes that trial prices make cheaper than each pair's busiest, beyond what they already were."""
+
+    def __init__(self, problem: TrafficProblem, last: Round, priced: sparse.csr_array) -> None:
+        self._problem, self._last, self._priced = problem, last, priced
+
+    def __call__(self, trial: Floats) -> tuple[sparse.csr_array, Floats]:
+        problem, last, priced = self._problem, self._last, self._priced
+        costs, router = last.costs.at(last.flows) + priced.T @ trial, last.assignment.router
+        try:
+            best, least = router.empty().grown(costs)
+        except NegativeCycle as cycle:
+            around = sparse.csr_array(np.bincount(cycle.elements, minlength=router.size)[None, :])
+            return around @ priced.T, around @ costs
+        busiest, travels = last.assignment.busiest(), last.trips > 0
+        now = costs - priced.T @ trial + problem.sides.priced.T @ last.prices
+        before, after = (np.where(travels, last.assignment.sums(c)[busiest], c[router.home]) for c in (now, costs))
+        allowed = np.maximum(before - last.least, 0.0) + 0.1 * problem.spec.solver.tolerance * np.abs(last.least)
+        pairs = np.flatnonzero(after - least > allowed + 1e-13 * np.abs(least).max())
+        changes = best.matrix(pairs) - sparse.diags_array(1.0 * travels[pairs]) @ last.assignment.matrix(busiest[pairs])
+        return changes @ priced.T, (least - after)[pairs]

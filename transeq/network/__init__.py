@@ -1,0 +1,1 @@
+"""Graph arrays, shortest paths, route storage and delay curves: the compiled kernels."""

@@ -1,0 +1,70 @@
+"""How kernels are compiled, cached, announced and spread over threads.
+
+A cached kernel keeps the old code of a callee that is edited in another file, so kernels that call each other share
+a file.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+T = TypeVar("T")
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use, free of the interpreter's lock, and cache it if there is anywhere to."""
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**options)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a function into the kernels that call it, where a call for each arc would cost too much."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+@contextmanager
+def announce_compiling(say: Callable[[str], None] | None) -> Iterator[None]:
+    """Say once that kernels are being compiled, if any is missing from the cache."""
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if say and not self.said:
+                self.said = True
+                say("Compiling the traffic kernels. This takes some seconds, and later runs reuse them.")
+
+        def on_end(self, _: object) -> None: ...
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
+
+
+class Workers:
+    """Threads that run one function over blocks of work. Results come in the blocks' order, whatever the threads."""
+
+    def __init__(self, threads: int | None) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.threads = threads or cores or 1
+        self._pool = ThreadPoolExecutor(self.threads)
+
+    def map(self, function: Callable[..., T], *blocks: Iterable[Any]) -> list[T]:
+        jobs = list(zip(*blocks, strict=True))
+        if self.threads == 1 or len(jobs) == 1:
+            return [function(*job) for job in jobs]
+        return list(self._pool.map(lambda job: function(*job), jobs))
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(cancel_futures=True)

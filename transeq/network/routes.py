@@ -1,0 +1,310 @@
+"""Least-cost trees, and the routes that grow from them.
+
+The routes of one origin share their beginnings, so they are stored as a prefix tree in flat arrays: each entry is an
+arc and the entry before it, and a route is its last entry. Parents come before children. Pricing or loading all of an
+origin's routes is then one pass over its entries, however many routes there are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from transeq.arrays import Flags, Floats, Ints
+from transeq.network.graph import Arcs
+from transeq.network.jit import inlined, kernel
+
+ABSENT = np.uint32(2**32 - 1)
+
+
+class Pairs(NamedTuple):
+    """A block of origins, each of one class (`group`), with the pairs `first_pair[o]` to `first_pair[o + 1]`."""
+
+    source: Ints  # (origins,) vertex
+    group: Ints  # (origins,)
+    first_pair: Ints  # (origins + 1,)
+    sink: Ints  # (pairs,) vertex
+
+
+class Routes(NamedTuple):
+    """The routes of a block. Entries are numbered within their origin, where entry 0 is the empty route."""
+
+    first_entry: Ints  # (origins + 1,)
+    parent: Ints  # (entries,)
+    arc: Ints  # (entries,)
+    first_route: Ints  # (pairs + 1,)
+    end: Ints  # (routes,) entry
+    key: Ints  # (routes,) the sum of its arcs' random keys
+    flow: Floats  # (routes,)
+
+
+class Tree(NamedTuple):
+    """One search's labels, and its working space."""
+
+    distance: Floats
+    via: Ints
+    passed: Flags
+    log: Ints
+    heap: Ints
+    heap_key: Floats
+    heap_place: Ints
+
+
+def no_routes(pairs: Pairs) -> Routes:
+    origins = len(pairs.source)
+    roots, none = np.zeros(origins, np.uint32), np.zeros(0, np.uint32)
+    return Routes(
+        np.arange(origins + 1), roots, roots, np.zeros(len(pairs.sink) + 1, int), none, np.zeros(0, int), np.zeros(0)
+    )
+
+
+def no_orders(pairs: Pairs, vertices: int) -> Ints:
+    """Room for each origin's order of search: a count, and then that many vertices."""
+    return np.zeros((len(pairs.source), vertices + 1), np.uint32)
+
+
+def new_tree(vertices: int) -> Tree:
+    via, log, heap = (np.empty(size, np.uint32) for size in (vertices, 4 * vertices + 2, vertices))
+    place = np.full(vertices, -1, np.int32)
+    return Tree(np.empty(vertices), via, np.empty(vertices, bool), log, heap, np.empty(vertices), place)
+
+
+@inlined
+def _push(heap: Ints, keys: Floats, place: Ints, size: int, vertex: int, key: float) -> int:
+    """Add a vertex to the heap, or lower its key. Returns the heap's size."""
+    at = np.int64(place[vertex])
+    if at < 0:
+        at, size = np.int64(size), size + 1
+    while at > 0 and keys[(at - 1) >> 1] > key:
+        above = (at - 1) >> 1
+        heap[at], keys[at], place[heap[above]] = heap[above], keys[above], at
+        at = above
+    heap[at], keys[at], place[vertex] = vertex, key, at
+    return size
+
+
+@inlined
+def _pop(heap: Ints, keys: Floats, place: Ints, size: int) -> int:
+    """Remove the heap's top. Returns the heap's size."""
+    size -= 1
+    top, vertex, key = heap[0], heap[size], keys[size]
+    at, below = 0, 1
+    while below < size:
+        below += keys[below + 1] < keys[below]
+        if keys[below] >= key:
+            break
+        heap[at], keys[at], place[heap[below]] = heap[below], keys[below], at
+        at, below = below, 2 * below + 1
+    heap[at], keys[at], place[vertex] = vertex, key, at
+    place[top] = -1
+    return size
+
+
+@kernel
+def _search(arcs: Arcs, cost: Floats, source: int, order: Ints, onward: Flags, tree: Tree) -> None:
+    """The least-cost tree from `source`, for costs >= 0. `onward` marks the vertices that have arcs out.
+
+    Costs change little between rounds, so vertices are scanned in the order that worked last time, with no heap. Only
+    a vertex that improves after its turn goes to the heap. With no order, or a poor one, this is Dijkstra's method.
+    """
+    first, head = arcs.first, arcs.head
+    distance, via, passed, log, heap, keys, place = tree
+    count, vertices = np.int64(order[0]), len(distance)
+    for vertex in range(vertices):
+        distance[vertex], via[vertex], passed[vertex] = np.inf, ABSENT, onward[vertex]
+    for turn in range(1, count + 1):
+        passed[order[turn]] = False
+    distance[source] = 0.0
+    size = _push(heap, keys, place, 0, source, 0.0) if passed[source] else 0
+    turn = scans = 0
+    while size > 0 or turn < count:
+        if size > 0:
+            vertex = heap[0]
+            size = _pop(heap, keys, place, size)
+        elif scans - turn > vertices // 2:
+            for later in order[turn + 1 : count + 1]:
+                passed[later] = True
+                if distance[later] < np.inf:
+                    size = _push(heap, keys, place, size, later, distance[later])
+            turn = count
+            continue
+        else:
+            turn += 1
+            vertex = order[turn]
+            passed[vertex] = True
+        log[scans] = vertex
+        scans += 1
+        here = distance[vertex]
+        for arc in range(first[vertex], first[vertex + 1]):
+            there = head[arc]
+            offer, known, way = here + cost[arc], distance[there], via[there]
+            better = offer < known
+            distance[there], via[there] = min(offer, known), arc if better else way
+            if better & passed[there]:
+                size = _push(heap, keys, place, size, there, offer)
+    if scans > count:
+        # Each vertex's last scan came after its parent's, which makes the best order for next time.
+        kept = scans
+        for scan in range(scans - 1, -1, -1):
+            vertex = log[scan]
+            log[kept - 1] = vertex
+            kept -= passed[vertex]
+            passed[vertex] = False
+        order[0] = scans - kept
+        for scan in range(kept, scans):
+            order[scan - kept + 1] = log[scan]
+
+
+@kernel
+def grow(
+    arcs: Arcs,
+    costs: Floats,
+    keys: Ints,
+    pairs: Pairs,
+    trips: Floats,
+    old: Routes,
+    orders: Ints,
+    tree: Tree,
+    worth: float,
+    margin: float,
+) -> tuple[Routes, Floats]:
+    """The routes after one search from each origin, and each pair's least cost.
+
+    A pair gains its least-cost route if that saves more than `worth`, and loses unused routes that cost more than
+    `margin` above it. A pair's first route carries its `trips`. `costs` and `keys` are (groups, arcs).
+    """
+    origins, vertices = len(pairs.source), len(tree.distance)
+    onward = np.empty(vertices, np.bool_)
+    for vertex in range(vertices):
+        onward[vertex] = arcs.first[vertex + 1] > arcs.first[vertex]
+    largest = 0
+    for origin in range(origins):
+        largest = max(largest, old.first_entry[origin + 1] - old.first_entry[origin])
+    entries, routes = len(old.arc) + origins * vertices, len(old.end) + len(trips)
+    new = Routes(
+        np.zeros(origins + 1, np.int64),
+        np.empty(entries, np.uint32),
+        np.empty(entries, np.uint32),
+        np.zeros(len(trips) + 1, np.int64),
+        np.empty(routes, np.uint32),
+        np.empty(routes, np.int64),
+        np.empty(routes),
+    )
+    least = np.empty(len(trips))
+    moved, entry_at, trail = np.empty(largest, np.uint32), np.empty(vertices, np.uint32), np.empty(vertices, np.uint32)
+    entry_cost, entry_key = np.zeros(largest), np.zeros(largest + vertices, np.int64)
+    routes = 0
+    for origin in range(origins):
+        cost, key, source = costs[pairs.group[origin]], keys[pairs.group[origin]], pairs.source[origin]
+        _search(arcs, cost, source, orders[origin], onward, tree)
+        parent, arc = new.parent[new.first_entry[origin] :], new.arc[new.first_entry[origin] :]
+        size = _carry_over(pairs, old, origin, moved, parent, arc)
+        _price(arcs, cost, key, tree.via, source, parent[:size], arc, entry_cost, entry_key, entry_at)
+        for pair in range(pairs.first_pair[origin], pairs.first_pair[origin + 1]):
+            sink, best = pairs.sink[pair], np.inf
+            least[pair] = tree.distance[sink]
+            for route in range(old.first_route[pair], old.first_route[pair + 1]):
+                end = moved[old.end[route]]
+                if old.flow[route] > 0 or entry_cost[end] <= least[pair] + margin:
+                    new.end[routes], new.key[routes], new.flow[routes] = end, old.key[route], old.flow[route]
+                    routes += 1
+                    best = min(best, entry_cost[end])
+            if best > least[pair] + worth:
+                vertex, steps = sink, 0
+                while entry_at[vertex] == ABSENT:
+                    trail[steps] = vertex
+                    vertex, steps = arcs.tail[tree.via[vertex]], steps + 1
+                end = entry_at[vertex]
+                for step in range(steps - 1, -1, -1):
+                    vertex = trail[step]
+                    parent[size], arc[size] = end, tree.via[vertex]
+                    entry_key[size] = entry_key[end] + key[arc[size]]
+                    entry_at[vertex] = end = np.uint32(size)
+                    size += 1
+                is_first = old.first_route[pair] == old.first_route[pair + 1]
+                new.end[routes], new.key[routes], new.flow[routes] = end, entry_key[end], trips[pair] * is_first
+                routes += 1
+            new.first_route[pair + 1] = routes
+        new.first_entry[origin + 1] = new.first_entry[origin] + size
+    entries = new.first_entry[origins]
+    kept = new.parent[:entries].copy(), new.arc[:entries].copy()
+    return Routes(
+        new.first_entry, kept[0], kept[1], new.first_route, new.end[:routes], new.key[:routes], new.flow[:routes]
+    ), least
+
+
+@kernel
+def _carry_over(pairs: Pairs, old: Routes, origin: int, moved: Ints, parent: Ints, arc: Ints) -> int:
+    """Copy the origin's entries that some route still uses, noting where each `moved`. Returns how many."""
+    begin, stop = old.first_entry[origin], old.first_entry[origin + 1]
+    old_parent, old_arc = old.parent[begin:stop], old.arc[begin:stop]
+    moved[: stop - begin] = 0
+    for route in range(old.first_route[pairs.first_pair[origin]], old.first_route[pairs.first_pair[origin + 1]]):
+        moved[old.end[route]] = 1
+    for entry in range(stop - begin - 1, 0, -1):
+        moved[old_parent[entry]] |= moved[entry]
+    moved[0] = parent[0] = arc[0] = 0
+    size = 1
+    for entry in range(1, stop - begin):
+        if moved[entry]:
+            moved[entry], parent[size], arc[size] = size, moved[old_parent[entry]], old_arc[entry]
+            size += 1
+    return size
+
+
+@kernel
+def _price(
+    arcs: Arcs,
+    cost: Floats,
+    key: Ints,
+    via: Ints,
+    source: int,
+    parent: Ints,
+    arc: Ints,
+    entry_cost: Floats,
+    entry_key: Ints,
+    entry_at: Ints,
+) -> None:
+    """Each entry's cost and key, and for each vertex the entry, if any, that is its path in the tree."""
+    entry_at[:] = ABSENT
+    entry_at[source] = 0
+    for entry in range(1, len(parent)):
+        before, step = parent[entry], arc[entry]
+        entry_cost[entry], entry_key[entry] = entry_cost[before] + cost[step], entry_key[before] + key[step]
+        vertex = arcs.head[step]
+        on_tree = (via[vertex] == step) & (entry_at[arcs.tail[step]] == before)
+        entry_at[vertex] = entry if on_tree else entry_at[vertex]
+
+
+@kernel
+def load(pairs: Pairs, routes: Routes, flows: Floats) -> Floats:
+    """Add the routes' flows to `flows`, which is (groups, arcs). Returns each pair's total."""
+    totals = np.zeros(len(pairs.sink))
+    for origin in range(len(pairs.source)):
+        begin, stop = routes.first_entry[origin], routes.first_entry[origin + 1]
+        parent, arc, onto = routes.parent[begin:stop], routes.arc[begin:stop], flows[pairs.group[origin]]
+        carried = np.zeros(stop - begin)
+        for pair in range(pairs.first_pair[origin], pairs.first_pair[origin + 1]):
+            for route in range(routes.first_route[pair], routes.first_route[pair + 1]):
+                carried[routes.end[route]] += routes.flow[route]
+                totals[pair] += routes.flow[route]
+        for entry in range(stop - begin - 1, 0, -1):
+            carried[parent[entry]] += carried[entry]
+            onto[arc[entry]] += carried[entry]
+    return totals
+
+
+@kernel
+def sum_along(pairs: Pairs, routes: Routes, values: Floats) -> Floats:
+    """For each route, the sum of `values` over its arcs. `values` is (groups, arcs)."""
+    sums = np.empty(len(routes.end))
+    for origin in range(len(pairs.source)):
+        begin, stop = routes.first_entry[origin], routes.first_entry[origin + 1]
+        parent, arc, value = routes.parent[begin:stop], routes.arc[begin:stop], values[pairs.group[origin]]
+        so_far = np.zeros(stop - begin)
+        for entry in range(1, stop - begin):
+            so_far[entry] = so_far[parent[entry]] + value[arc[entry]]
+        for route in range(
+            routes.first_route[pairs.first_pair[origin]], routes.first_route[pairs.first_pair[origin + 1]]
+        ):
+            sums[route] = so_far[routes.end[route]]
+    return sums
