@@ -70,7 +70,7 @@ def test_it_opens_with_the_answer_and_hover_shows_each_direction(report):
     page = report(replace(samples.roads(names, "</script>$x$"), notices=["<!--<script>"]), ["html"])
     assert page.inner_text("h1") == "</script>$x$"
     assert page.inner_text(".answer").startswith("Solved. 600 trips travel at a total cost of 6,300")
-    assert page.inner_text(".points") == "</script>$x$ is held to 300 by a queue of 2.5 a unit."
+    assert page.inner_text(".points") == "</script>$x$ is held to 300 by a queue of 2.5 a vehicle."
     assert (
         hover(page, OVERLOADED).items()
         >= {"from": names[0], "to": names[1], "flow": "300", "limit price": "2.5"}.items()

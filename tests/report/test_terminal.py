@@ -4,7 +4,7 @@ import pytest
 
 from tests.report import samples
 from transeq.errors import Fault, InputError
-from transeq.report import terminal, words
+from transeq.report import limit_words, terminal, words
 from transeq.vi.driver import Record
 
 
@@ -16,7 +16,7 @@ def summary_of(result, capsys):
 def test_the_summary_gives_status_totals_binding_limits_and_place(capsys):
     said = summary_of(samples.roads(units={"cost": "min"}), capsys)
     assert "Solved." in said and said.endswith("The results are in out")
-    assert "600 trips travel at a total cost of 6,300 min, or 10.5 min a trip. Of 610 trips read, 10 are" in said
+    assert "600 trips travel at a total cost of 6,300 min, or 10.5 min a trip. Of 610 trips read, 10 stay" in said
     assert "bridge <= 300 2.5" in said and "quay" not in said
 
 
@@ -70,14 +70,18 @@ def test_amounts_read_as_a_person_writes_them(value, text):
 
 
 @pytest.mark.parametrize(
-    ("columns", "sentence"),
+    ("given", "columns", "ending"),
     [
-        ({}, "bridge is held to 300 by a queue of 2.5 min a unit."),
-        ({"toll": 0.5, "revenue": 150.0}, "bridge is held to 300 by a toll of 0.5 EUR a unit. That raises 150 EUR."),
-        ({"sense": ">="}, "bridge is held up to 300 by a subsidy of 2.5 min a unit."),
-        ({"excess": 20.0}, "bridge misses its soft limit of 300 by 20, at a queue of 2.5 min a unit."),
+        ({}, {}, "is held to 300 veh/h by a queue of 2.5 min a vehicle."),
+        ({}, {"toll": 0.5, "revenue": 150.0}, "A toll of 0.5 EUR would do the same, and raise 150 EUR."),
+        ({"enforced_by": "charge"}, {"revenue": 750.0}, "a toll of 2.5 EUR a vehicle. That would raise 750 EUR."),
+        ({"weight": "length"}, {}, "is held to 300 by a queue of 2.5 min for each unit that it counts."),
+        ({}, {"sense": ">="}, "is held up to 300 veh/h by a subsidy of 2.5 min a vehicle."),
+        ({}, {"excess": 20.0}, "misses its soft limit of 300 veh/h by 20, at a queue of 2.5 min a vehicle."),
+        ({}, {"shared_with": "quay"}, "It shares one price with quay, and the split is a convention."),
     ],
 )
-def test_a_limit_is_told_in_the_planners_terms(columns, sentence):
-    result = samples.roads(units={"cost": "min", "money": "EUR"})
-    assert words.limit_sentence(result, result.constraints.assign(**columns).iloc[0]) == sentence
+def test_a_limit_is_told_in_the_planners_terms(given, columns, ending):
+    result = samples.roads(units={"flow": "veh/h", "cost": "min", "money": "EUR"})
+    result = replace(result, scenario=result.scenario | {"constraints": [{"name": "bridge", **given}]})
+    assert limit_words.sentence(result, result.constraints.iloc[0].to_dict() | columns).endswith(ending)

@@ -61,13 +61,13 @@ def _links_in(rows: pd.DataFrame) -> int:
 
 
 def _limits(compared: Differences) -> list[str]:
-    rows, unit = compared.constraints, units_of(compared.other).cost
+    rows = compared.constraints
     before, after = rows["status_base"] == "binding", rows["status_other"] == "binding"
     groups = {"Newly binding": rows[after & ~before], "No longer binding": rows[before & ~after]}
     sentences = [f"{what}: {listed(list(group['name']), 6)}." for what, group in groups.items() if not group.empty]
     repriced = rows[before & after & ~rows["within_noise"] & (rows["multiplier_change"] != 0)]
     for _, row in repriced.loc[repriced["multiplier_change"].abs().nlargest(3).index].iterrows():
-        span = f"from {amount(row['multiplier_base'])} to {amount(row['multiplier_other'], unit)}"
+        span = f"from {amount(row['multiplier_base'])} to {amount(row['multiplier_other'])}"
         sentences.append(f"The multiplier of {row['name']} goes {span}.")
     return sentences
 

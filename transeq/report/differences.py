@@ -127,8 +127,6 @@ def _totals_of(answer: Answer) -> Mapping[str, float | None]:
     totals = {name: summary.get(name) for name in _TOTALS} | dict(summary.get("accounts") or {})
     if is_traffic(answer):
         totals["trips"] = summary["trips"]["assigned"]
-    if "revenue" in answer.constraints:
-        totals["limit_toll_revenue"] = answer.constraints["revenue"].sum(min_count=1)
     return totals
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Flags, Floats
-from transeq.report import joins, words
+from transeq.report import joins, limit_words, words
 from transeq.report.answer import Answer, binding, is_traffic, setting, units_of
 from transeq.report.backdrop import read_backdrop
 from transeq.report.plan import Plan, plan_of
@@ -122,7 +122,7 @@ def _limits_to_mark(answer: Answer) -> "pd.Series[Any]":
     if rows.empty:
         return pd.Series(index=pd.Index([], dtype="str"), dtype="str")
     dearest = rows[rows["multiplier"] > 0].head(MOST_CALLOUTS)
-    worth = {row["name"]: f": {words.worth(answer, row)}" for _, row in dearest.iterrows()}
+    worth = {row["name"]: f": {limit_words.worth(answer, row)}" for row in dearest.to_dict("records")}
     return pd.Series(worth, dtype="str").reindex(rows["name"])
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from transeq.report import words
+from transeq.report import limit_words, words
 from transeq.report.answer import Answer, binding, is_traffic, setting
 from transeq.report.page import MOST_ROWS, Listing, Page
 from transeq.report.scene import Scene
@@ -59,7 +59,7 @@ def largest(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def _limit_points(answer: Answer) -> list[str]:
     rows = binding(answer)
-    points = [words.limit_sentence(answer, row) for _, row in rows.head(MOST_LIMITS_TOLD).iterrows()]
+    points = [limit_words.sentence(answer, row) for row in rows.head(MOST_LIMITS_TOLD).to_dict("records")]
     more = len(rows) - len(points)
     return points + [f"The table of limits has {more:,} more, none with a greater multiplier."] * bool(more)
 
@@ -76,10 +76,10 @@ def _loosening_points(answer: Answer) -> list[str]:
 
 
 def _limit_listing(answer: Answer) -> Listing:
-    rows = answer.constraints.drop(columns=["geometry", "kind"], errors="ignore")
+    rows = answer.constraints
     if not rows.empty:
-        rows = rows.sort_values(["multiplier", "slack"], ascending=[False, True], kind="stable")
-    return Listing("Limits", rows, "constraints.csv", words.multiplier_meaning(answer))
+        rows = limit_words.telling_columns(answer, rows.sort_values(["multiplier", "slack"], ascending=[False, True]))
+    return Listing("Limits", rows, "constraints.csv", limit_words.meaning(answer))
 
 
 def _conflict_listings(answer: Answer) -> list[Listing]:

@@ -15,8 +15,8 @@ from rich.table import Table
 from rich.text import Text
 
 from transeq.errors import InputError
-from transeq.report import comparison_words, words
-from transeq.report.answer import Answer, binding, units_of
+from transeq.report import comparison_words, limit_words, words
+from transeq.report.answer import Answer, binding
 from transeq.report.differences import Differences
 
 if TYPE_CHECKING:
@@ -45,10 +45,11 @@ def print_summary(result: Answer, directory: str | PathLike[str] | None) -> None
     console.print(_text(f"{words.VERDICTS[result.status]}.", _STYLES[result.status]), _text(words.verdict(result)))
     print_lines(words.account(result))
     if result.status == "infeasible":
-        _print_table(words.loosening(result).rename(columns={"name": "limit", "loosen_by": "loosen by"}))
+        _print_table(words.loosening(result).rename(columns={"name": "limit"}))
     elif not (limits := binding(result)).empty:
-        _print_table(_limit_columns(result, limits))
-        console.print(_text(words.multiplier_meaning(result), "dim"))
+        columns = limit_words.telling_columns(result, limits).drop(columns=["value", "slack", "status"])
+        _print_table(columns.rename(columns={"name": "binding limit", "sense": ""}))
+        console.print(_text(limit_words.meaning(result), "dim"))
     print_notices(result.notices)
     if directory is not None:
         _print_location(Path(directory))
@@ -115,25 +116,13 @@ def _text(text: object, style: str = "") -> Text:
     return Text(words.printable(text).encode(encoding, "backslashreplace").decode(encoding), style)
 
 
-def _limit_columns(result: Answer, limits: pd.DataFrame) -> pd.DataFrame:
-    extras = [name for name in ("excess", "toll", "revenue") if name in limits and limits[name].fillna(0).any()]
-    units = units_of(result)
-    headings = {
-        "name": "binding limit",
-        "multiplier": words.labelled("multiplier", units.cost),
-        "toll": words.labelled("toll", units.money),
-        "revenue": words.labelled("revenue", units.money),
-    }
-    return limits[["name", "sense", "bound", "multiplier", *extras]].rename(columns=headings | {"sense": ""})
-
-
 def _print_table(frame: pd.DataFrame) -> None:
     if frame.empty:
         return
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     numeric = [dtype.kind in "fiu" for dtype in frame.dtypes]
     for name, is_number in zip(frame, numeric, strict=True):
-        table.add_column(_text(name), justify="right" if is_number else "left", overflow="fold")
+        table.add_column(_text(str(name).replace("_", " ")), justify="right" if is_number else "left", overflow="fold")
     for row in frame.head(MOST_ROWS).fillna(dict.fromkeys(frame.select_dtypes(exclude="number"), "")).to_numpy():
         table.add_row(*(_text(words.amount(cell) if n else cell) for cell, n in zip(row, numeric, strict=True)))
     if len(frame) > MOST_ROWS:

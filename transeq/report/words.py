@@ -70,36 +70,6 @@ def account(answer: Answer) -> list[str]:
     return [*totals, *limits_in_all(answer)]
 
 
-def limit_sentence(answer: Answer, row: "pd.Series[Any]") -> str:
-    """What one binding limit does, and what it is worth."""
-    bound, price = amount(row["bound"]), worth(answer, row)
-    if row.get("excess", 0) > 0:
-        return f"{row['name']} misses its soft limit of {bound} by {amount(row['excess'])}, at a {price} a unit."
-    held = f"{row['name']} is held {'up ' if row['sense'] == '>=' else ''}to {bound}"
-    if not row["multiplier"]:
-        return f"{held}, but more room would change nothing."
-    revenue = f" That raises {amount(row['revenue'], units_of(answer).money)}." if row.get("revenue", 0) > 0 else ""
-    return f"{held}{' by' if is_traffic(answer) else ', at'} a {price} a unit.{revenue}"
-
-
-def worth(answer: Answer, row: "pd.Series[Any]") -> str:
-    """A limit's multiplier under the name that a planner knows it by: "toll of 2.5 EUR"."""
-    units = units_of(answer)
-    if row["sense"] == ">=":
-        return f"{'subsidy' if is_traffic(answer) else 'cost'} of {amount(row['multiplier'], units.cost)}"
-    if not is_traffic(answer):
-        return f"rent of {amount(row['multiplier'], units.cost)}"
-    if pd.notna(row.get("toll", math.nan)) and pd.isna(row.get("queue", math.nan)):
-        return f"toll of {amount(row['toll'], units.money)}"
-    return f"queue of {amount(row['multiplier'], units.cost)}"
-
-
-def multiplier_meaning(answer: Answer) -> str:
-    if is_traffic(answer):
-        return "A multiplier is the queue or toll that enforces a limit, for each unit that the limit counts."
-    return "A multiplier is a limit's rent: what one more unit of room would be worth."
-
-
 def loosening(answer: Answer) -> pd.DataFrame:
     """The least loosening that makes an infeasible run feasible, the largest step first."""
     rows = answer.tables.get("loosening", pd.DataFrame(columns=["name", "bound", "loosen_by"]))
@@ -115,9 +85,12 @@ def _traffic_totals(answer: Answer) -> list[str]:
     trips, total = summary["trips"], summary["total_cost"]
     each = f", or {amount(total / trips['assigned'], cost)} a trip" if trips["assigned"] and total is not None else ""
     sentences = [f"{amount(trips['assigned'])} trips travel at a total cost of {amount(total, cost)}{each}."]
-    others = [f"{amount(n)} are {kind}" for kind, n in trips.items() if kind not in ("read", "assigned") and n]
+    fates = {"intrazonal": "stay within their zone", "dropped": "have no route", "suppressed": "are priced off"}
+    others = [f"{amount(trips[kind])} {fate}" for kind, fate in fates.items() if trips.get(kind, 0) > 0]
     if others:
-        sentences.append(f"Of {amount(trips['read'])} trips read, {listed(others).replace('_', ' ')}.")
+        sentences.append(f"Of {amount(trips['read'])} trips read, {listed(others)}.")
+    if trips.get("suppressed", 0) < 0:
+        sentences.append(f"Cheap travel draws {amount(-trips['suppressed'])} trips more than were read.")
     if summary.get("price_of_anarchy"):
         sentences.append(f"Selfish routing costs {amount(summary['price_of_anarchy'])} times the system optimum.")
     elif setting(answer, "assignment", "principle") == "system-optimum":

@@ -1,0 +1,94 @@
+"""A limit and its multiplier in the planner's terms: a queue, a toll, a subsidy or a rent."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from transeq.report.answer import Answer, is_traffic, units_of
+from transeq.report.words import amount, labelled
+
+Row = Mapping[Any, Any]
+
+
+def sentence(answer: Answer, row: Row) -> str:
+    """What one binding limit does, and what it is worth."""
+    unit, each = _what_it_counts(answer, row["name"])
+    bound, price = amount(row["bound"], unit), f"a {worth(answer, row)} {each}"
+    held = f"{row['name']} is held {'up ' if row['sense'] == '>=' else ''}to {bound}"
+    if row.get("excess", 0) > 0:
+        told = f"{row['name']} misses its soft limit of {bound} by {amount(row['excess'])}, at {price}."
+    elif row["multiplier"]:
+        told = f"{held}{' by' if is_traffic(answer) else ', at'} {price}."
+    else:
+        return f"{held}, but more room would gain nothing."
+    return " ".join([told, *_money(answer, row), *_sharing(row)])
+
+
+def worth(answer: Answer, row: Row) -> str:
+    """The multiplier under its name: "toll of 2.5 EUR"."""
+    units, charged = units_of(answer), _is_charged(answer, row["name"])
+    above, below = ("toll" if charged else "queue", "subsidy") if is_traffic(answer) else ("rent", "cost")
+    return f"{below if row['sense'] == '>=' else above} of {amount(row['multiplier'], units.money if charged else units.cost)}"
+
+
+def meaning(answer: Answer) -> str:
+    if is_traffic(answer):
+        return "A multiplier is the queue or toll that enforces a limit, for each unit that the limit counts."
+    return "A multiplier is a limit's rent: what one more unit of room would be worth."
+
+
+def telling_columns(answer: Answer, rows: pd.DataFrame) -> pd.DataFrame:
+    """These rows of `constraints`, with units, and without columns that are blank or only repeat the multiplier."""
+    units = units_of(answer)
+    charges = any(given.get("enforced_by") == "charge" for given in answer.scenario.get("constraints", ()))
+    in_money = "toll" in rows and (charges or not rows["toll"].fillna(rows["multiplier"]).equals(rows["multiplier"]))
+    hidden = ["geometry", "kind", *(["queue"] if not charges else []), *([] if in_money else ["toll", "revenue"])]
+    labels = {
+        "multiplier": "" if charges else units.cost,
+        "queue": units.cost,
+        "toll": units.money,
+        "revenue": units.money,
+    }
+    shown = rows.drop(columns=hidden, errors="ignore").replace("", None).dropna(axis=1, how="all")
+    return shown.rename(columns={name: labelled(name, unit) for name, unit in labels.items()})
+
+
+def _as_given(answer: Answer, name: str) -> Row:
+    """The `[[constraints]]` entry that a row comes from; empty for one that a table's column gives."""
+    entries = {given["name"]: given for given in answer.scenario.get("constraints", ())}
+    owners = (given for key, given in entries.items() if given.get("each") and name.startswith(f"{key}["))
+    return entries.get(name) or next(owners, {})
+
+
+def _is_charged(answer: Answer, name: str) -> bool:
+    return is_traffic(answer) and _as_given(answer, name).get("enforced_by") == "charge"
+
+
+def _what_it_counts(answer: Answer, name: str) -> tuple[str, str]:
+    """The unit of a limit's bound, and the words for one of them. A weighted limit counts in units of its own."""
+    given = _as_given(answer, name)
+    if given.get("weight", 1) != 1 or given.get("times_length") or given.get("coefficients"):
+        return "", "for each unit that it counts"
+    vehicles = is_traffic(answer) and all(group.get("pce", 1) == 1 for group in answer.scenario.get("classes", ()))
+    return units_of(answer).flow, "a vehicle" if vehicles else "a unit"
+
+
+def _money(answer: Answer, row: Row) -> list[str]:
+    toll, revenue, unit = row.get("toll", math.nan), row.get("revenue", math.nan), units_of(answer).money
+    outcome = f"{'raise' if revenue > 0 else 'cost'} {amount(abs(revenue), unit)}"
+    if _is_charged(answer, row["name"]):
+        return [f"That would {outcome}."]
+    if math.isnan(toll) or (toll == row["multiplier"] and not unit):
+        return []
+    return [f"A {'toll' if revenue > 0 else 'payment'} of {amount(toll, unit)} would do the same, and {outcome}."]
+
+
+def _sharing(row: Row) -> list[str]:
+    others = row.get("shared_with")
+    return (
+        [f"It shares one price with {others}, and the split is a convention."]
+        if isinstance(others, str) and others
+        else []
+    )
