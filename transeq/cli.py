@@ -1,5 +1,7 @@
 """The command line: arguments in, exit code out. Each verb imports what it needs, so that none waits for the others."""
 
+import atexit
+import gc
 import json
 import sys
 from collections.abc import Sequence
@@ -53,6 +55,8 @@ def run(
         result = transeq.run(scenario, overrides=overrides, out=out, start_from=start_from, progress=progress)
     if not quiet or result.status != "solved":
         terminal.print_summary(result, out)
+    else:
+        terminal.print_notices([notice for notice in result.notices if notice.startswith("Warning")])
     return EXIT_CODES[result.status]
 
 
@@ -151,7 +155,15 @@ def schema() -> None:
     print(json.dumps(json_schema(), indent=2))
 
 
+def _spare_the_collector() -> None:
+    """Imports make many objects and no garbage, so searching them, then and at exit, only adds to a short run."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        _spare_the_collector()
     try:
         return int(app(arguments, exit_on_error=False) or 0)
     except CycloptsError:

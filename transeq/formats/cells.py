@@ -18,6 +18,7 @@ from transeq.tables.table import Table
 TRUE, FALSE = ("true", "yes", "y", "t", "1", "1.0", "1,0"), ("false", "no", "n", "f", "0", "0.0", "0,0")
 # How R and databases write a blank. NaN and #N/A are the traces of failed sums and look-ups, so they are faults.
 NOTHING = r"(?i)^(na|n/a|null|none|\\N|-)$"
+SPREADSHEET_ERROR = r"^#(N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0)!)$"
 WHOLE = r"^(0|-?[1-9]\d{0,17})$"
 CODE = r"(?i)^(\+|-?0\d|-?\d{16,}$|-?(nan|inf))"
 
@@ -48,7 +49,9 @@ def _cells(series: pd.Series) -> Any:
         return series
     if not isinstance(series.dtype, pd.StringDtype):
         series = series.astype(object).map(as_text, na_action="ignore").astype("str")
-    text = pc.utf8_trim_whitespace(text_array(series))
+    text = text_array(series)
+    if np.frombuffer(numerals.letters(text), np.int8).min(initial=127) <= ord(" "):  # a space, or beyond ASCII
+        text = pc.utf8_trim_whitespace(text)
     return pc.if_else(pc.equal(text, ""), None, text) if pc.min(pc.binary_length(text)).as_py() == 0 else text
 
 
@@ -95,7 +98,7 @@ def _checked(cells: Any, column: Column, mark: str, raw: Table, request: Request
         cells = _without_placeholders(cells, column, request)
     blank = np.asarray(cells.is_null() if is_text else cells.isna())
     if column.required:
-        report(blank, "is blank", f"Every row needs its {column.name}.")
+        report(blank, "is blank", f"Every row needs its {column.name}. Remove any row of totals, units or notes.")
     if column.kind == "geometry":
         return None if blank.all() and not column.required else _shapes(cells, blank, report)
     if column.kind == "number" and not (not is_text and cells.dtype.kind == "O"):
@@ -103,6 +106,8 @@ def _checked(cells: Any, column: Column, mark: str, raw: Table, request: Request
         report(np.isnan(values) & ~blank, "is not a number", lambda value: _number_advice(value, mark, column))
         return _in_range(values, column, report)
     text = cells if is_text else _numbers_as_text(cells)
+    if column.kind == "id" and b"#" in numerals.letters(text):
+        report(numerals.matches(text, SPREADSHEET_ERROR), "is a spreadsheet's error, and no id", "Mend the formula.")
     if column.kind == "flag":
         return _flags(text, blank, report)
     return _choices(text, blank, column, report) if column.choices else pd.array(text, dtype="str")
@@ -179,7 +184,7 @@ def _inferred(cells: Any, mark: str) -> Any:
     """A column of the user's own: numbers if every cell is one, except for codes such as 007 that would change."""
     filled = cells.drop_null()
     if len(filled) and not np.isnan(numerals.parse(numerals.tidy(filled[:100]), mark)).any():
-        if numerals.matches(filled, WHOLE).all():
+        if numerals.matches(filled[:100], WHOLE).all() and numerals.matches(filled, WHOLE).all():
             whole = cells.cast(pa.int64())
             return pd.array(whole, dtype="Int64") if whole.null_count else whole.to_numpy()
         values = numerals.parse(numerals.tidy(cells), mark)

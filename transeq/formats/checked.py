@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from transeq.errors import Findings
 from transeq.formats.cells import convert
 from transeq.formats.files import refuse
-from transeq.formats.headers import match
+from transeq.formats.headers import match, without_unit
 from transeq.formats.request import Request
 from transeq.tables.columns import Column
 from transeq.tables.ids import did_you_mean, squash, text_array
@@ -45,7 +45,7 @@ def rename_extras(raw: Table, request: Request) -> Table:
     for name, their in request.source.columns.items():
         if name in ours:
             continue
-        header = header_of(raw, their)
+        header = their if their in raw else header_of(raw, their)
         if their in ours and header is None:
             refuse(f"`columns` has {name} = {their!r}", f'Our name comes first: {{ {their} = "{name}" }}.')
         if name not in DIALECT_COLUMNS and (advice := did_you_mean(name, ours)):
@@ -62,8 +62,8 @@ def unused_name(name: str, table: Table) -> str:
 
 
 def header_of(raw: Table, *names: str) -> str | None:
-    """The header that is the first of these names to be there, in any case and spacing."""
-    spelt = {squash(header): header for header in raw.frame.columns}
+    """The header that is the first of these names to be there, in any case and spacing, with or without a unit."""
+    spelt = {squash(without_unit(header)): header for header in reversed(raw.frame.columns)}
     return next((spelt[squash(name)] for name in names if squash(name) in spelt), None)
 
 

@@ -14,7 +14,9 @@ import pyarrow.csv
 from transeq.formats import grid
 from transeq.formats.files import refuse
 from transeq.formats.headers import candidates
+from transeq.formats.numerals import shown_mark
 from transeq.formats.request import Request
+from transeq.tables.ids import text_array
 from transeq.tables.table import Table
 
 DELIMITERS = ",;\t|"
@@ -25,23 +27,13 @@ LONGEST_CELL = 2**26
 def read_delimited(data: bytes, request: Request) -> Table:
     """The table in UTF-8 text, parted by whichever delimiter reveals the best header."""
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL))
-    heads = {delimiter: _head(data, delimiter) for delimiter in request.source.delimiter or DELIMITERS}
+    delimiters = request.source.delimiter or [one for one in DELIMITERS if one.encode() in data[:HEAD_BYTES]] or ","
+    heads = {delimiter: _head(data, delimiter) for delimiter in delimiters}
     headers = {delimiter: grid.find_header(head, request) for delimiter, (head, _) in heads.items()}
     delimiter = max(headers, key=lambda delimiter: headers[delimiter].merit)
-    header, (head, ends) = headers[delimiter], heads[delimiter]
-    names = head[header.row]
-    grid.check_size(0, len(names))
-    plain = (
-        [] if header.square or delimiter != "," or request.source.decimal == "," else _number_columns(names, request)
-    )
-    columns = _regular(data, ends[header.row], delimiter, len(names), plain)
-    if columns is None:
-        table = grid.from_rows(_records(data, delimiter), header, request)
-    else:
-        table = grid.from_columns(names, columns, header, request)
-    if b"'" in data:
-        table = _without_apostrophes(table)
-    return replace(table, declared={"delimiter": delimiter})
+    table = _read_body(data, delimiter, headers[delimiter], *heads[delimiter], request)
+    table = replace(table, declared={**table.declared, "delimiter": delimiter})
+    return _without_apostrophes(table) if b"'" in data else table
 
 
 def _head(data: bytes, delimiter: str) -> tuple[list[list[str]], list[int]]:
@@ -50,7 +42,7 @@ def _head(data: bytes, delimiter: str) -> tuple[list[list[str]], list[int]]:
 
     def lines() -> Iterator[str]:
         nonlocal end
-        for line in io.StringIO(data[:HEAD_BYTES].decode(errors="ignore"), newline=""):
+        for line in io.TextIOWrapper(io.BytesIO(data[:HEAD_BYTES]), "utf-8", errors="ignore", newline=""):
             end += len(line.encode())
             yield line
 
@@ -59,32 +51,43 @@ def _head(data: bytes, delimiter: str) -> tuple[list[list[str]], list[int]]:
     return [row for row, _ in found], [end for _, end in found]
 
 
+def _read_body(
+    data: bytes, delimiter: str, header: grid.Header, head: grid.Rows, ends: list[int], request: Request
+) -> Table:
+    """By the fastest way that works: numbers parsed as they are read, else all as text, else row by row."""
+    grid.check_size(0, len(header.names))
+    quoted = b'"' in data
+    if not (quoted and (data.count(b'"') % 2 or f'{delimiter} "'.encode() in data)):
+        body = pa.py_buffer(data).slice(ends[header.row])
+        options = pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False)
+        numbers = [] if header.square else _number_columns(header.names, request)
+        sample = text_array([row[at] for row in head[header.row + 1 :] for at in numbers if at < len(row)])
+        mark = request.source.decimal or shown_mark([sample]) or ("." if delimiter == "," else None)
+        if numbers and mark and (columns := _columns(body, options, len(header.names), numbers, mark)):
+            return replace(grid.from_columns(columns, header, request), declared={"decimal": mark})
+        if columns := _columns(body, options, len(header.names), [], "."):
+            return grid.from_columns(columns, header, request)
+    return grid.from_rows(_records(data, delimiter), header, request)
+
+
 def _number_columns(names: Sequence[str], request: Request) -> list[int]:
     found = candidates(names, request.layout, request.source.columns)
     numbers = [found.get(column.name, []) for column in request.layout.columns if column.kind == "number"]
     return [names.index(named[0]) for named in numbers if len(named) == 1]
 
 
-def _regular(data: bytes, start: int, delimiter: str, width: int, plain: list[int]) -> list[Any] | None:
-    """The columns, if all rows are as wide: as text, but for the `plain` ones if they hold plain numbers."""
-    quoted = b'"' in data
-    if quoted and (data.count(b'"') % 2 or f'{delimiter} "'.encode() in data):
-        return None
-    types = {str(at): pa.float64() if at in plain else pa.large_string() for at in range(width)}
+def _columns(body: Any, options: Any, width: int, numbers: list[int], mark: str) -> list[Any]:
+    """The columns, or none if a row has another width or one of `numbers` holds anything but plain numbers."""
+    types = {str(at): pa.float64() if at in numbers else pa.large_string() for at in range(width)}
+    reading = pyarrow.csv.ReadOptions(column_names=list(types), block_size=2**22)
+    converting = pyarrow.csv.ConvertOptions(
+        column_types=types, null_values=[""], strings_can_be_null=True, check_utf8=False, decimal_point=mark
+    )
     try:
-        columns: list[Any] = pyarrow.csv.read_csv(
-            pa.py_buffer(data).slice(start),
-            pyarrow.csv.ReadOptions(column_names=list(types), block_size=2**22),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(
-                column_types=types, null_values=[""], strings_can_be_null=True, check_utf8=False
-            ),
-        ).columns
-        if not any(pc.any(pc.is_nan(columns[at])).as_py() for at in plain):
-            return columns
+        columns: list[Any] = pyarrow.csv.read_csv(body, reading, options, converting).columns
     except pa.ArrowInvalid:
-        pass
-    return _regular(data, start, delimiter, width, []) if plain else None
+        return []
+    return [] if any(pc.any(pc.is_nan(columns[at])).as_py() for at in numbers) else columns
 
 
 def _records(data: bytes, delimiter: str) -> list[list[str]]:

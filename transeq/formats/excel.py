@@ -11,10 +11,12 @@ from typing import Any
 from transeq.formats import grid
 from transeq.formats.cells import as_text
 from transeq.formats.files import foreign_errors, most_unpacked, refuse, refuse_unpacked
+from transeq.formats.numerals import shown_mark
 from transeq.formats.request import Request
+from transeq.tables.ids import text_array
 from transeq.tables.table import Table
 
-MOST_ROWS = 2**20
+MOST_ROWS, MOST_SHEET_CELLS = 2**20, 30_000_000
 UNSAVED_FORMULA = re.compile(
     rb'<c r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
@@ -33,19 +35,21 @@ def read_workbook(data: bytes, request: Request) -> Table:
         sheet = _choose_sheet(book, request)
         if unsaved := UNSAVED_FORMULA.search(archive.read(sheet._worksheet_path)):
             refuse(f"the formula in {unsaved[1].decode()} has no saved value", "Open the workbook, and save it again.")
-        rows = _rows(sheet, MOST_ROWS)
-    width = max(map(len, rows), default=0)
-    head = [row + [""] * (width - len(row)) for row in rows[: grid.HEAD_ROWS]]
-    table = grid.from_rows(head + rows[grid.HEAD_ROWS :], grid.find_header(head, request), request)
-    return replace(table, declared={"decimal": "."})
+        values = _rows(sheet, MOST_ROWS)
+    # Numbers kept as text have a decimal mark, and true numbers are then written with the same one.
+    typed = text_array([as_text(value) for row in values for value in row if isinstance(value, str)])
+    mark = request.source.decimal or shown_mark([typed])
+    rows = _as_text(values, mark or ".")
+    table = grid.from_rows(rows, grid.find_header(rows[: grid.HEAD_ROWS], request), request)
+    return replace(table, declared={"decimal": mark} if mark else {})
 
 
 def _choose_sheet(book: Any, request: Request) -> Any:
     """The sheet that the source names; else the one named after the table, or the only one with its columns."""
     names = [sheet.title for sheet in book.worksheets]
     if request.source.sheet is None and len(names) > 1:
-        heads = {name: _rows(book[name], grid.HEAD_ROWS) for name in names}
-        merits = {name: grid.find_header(head, request).merit[0] for name, head in heads.items() if any(head)}
+        heads = {name: _as_text(_rows(book[name], grid.HEAD_ROWS), ".") for name in names}
+        merits = {name: grid.find_header(head, request).merit[0] for name, head in heads.items() if any(map(any, head))}
         fitting = [name for name, merit in merits.items() if merit == max(merits.values())]
         names = [name for name in fitting if name.strip().lower() == request.layout.name] or fitting
         if len(names) == 1:
@@ -53,14 +57,22 @@ def _choose_sheet(book: Any, request: Request) -> Any:
     return book[request.choose("sheet", names)]
 
 
-def _rows(sheet: Any, most: int) -> list[list[str]]:
+def _rows(sheet: Any, most: int) -> list[list[Any]]:
     sheet.reset_dimensions()  # the size that a sheet declares can be wrong either way
     rows, cells = [], 0
-    for values in islice(sheet.iter_rows(values_only=True), most):
-        cells += len(values)
-        grid.check_size(cells, 1)
-        row = ["" if value is None else as_text(value) for value in values]
-        while row and not row[-1]:
-            row.pop()
-        rows.append(row)
+    for row in islice(sheet.iter_rows(values_only=True), most):
+        cells += len(row)
+        if cells > MOST_SHEET_CELLS:
+            refuse(f"the sheet has more than the limit of {MOST_SHEET_CELLS:,} cells", "Save it as CSV.")
+        rows.append(list(row))
     return rows
+
+
+def _as_text(rows: list[list[Any]], mark: str) -> list[list[str]]:
+    """The cells as a CSV file would have them, with the first rows as wide as any."""
+
+    def text(value: Any) -> str:
+        return "" if value is None else as_text(value).replace(".", mark if isinstance(value, float) else ".")
+
+    width = max(map(len, rows), default=0)
+    return [[*map(text, row), *[""] * (width - len(row) if at < grid.HEAD_ROWS else 0)] for at, row in enumerate(rows)]

@@ -54,7 +54,7 @@ def read_geojson(data: bytes, request: Request) -> Table:
     with foreign_errors("GeoJSON"):
         document = json.loads(data)
         features = document["features"] if document["type"] == "FeatureCollection" else [document]
-        features = [item if item["type"] == "Feature" else {"geometry": item} for item in features]
+        features = [item if "geometry" in item else {"geometry": item} for item in features]
         frame = pd.DataFrame([_properties(feature) for feature in features], index=range(len(features)), dtype=object)
         frame["geometry"] = [shape(feature["geometry"]) if feature.get("geometry") else None for feature in features]
         crs = str(document["crs"]["properties"]["name"]) if document.get("crs") else "CRS84"

@@ -13,11 +13,13 @@ import pyarrow.compute as pc
 
 from transeq.formats.files import MOST_CELLS, MOST_ZONES, refuse
 from transeq.formats.headers import likeness
+from transeq.formats.numerals import matches
 from transeq.formats.request import Request
 from transeq.tables.ids import text_array
 from transeq.tables.table import Table
 
 HEAD_ROWS = 50
+MATRIX_COLUMNS = 3  # what a matrix is worth against a header: it gives a row, a column and a cell
 TOTAL = r"(?i)(grand |row |column )?(totals?|sum)"
 Rows = Sequence[Sequence[str]]
 
@@ -27,7 +29,8 @@ class Header(NamedTuple):
 
     merit: tuple[int, ...]
     row: int
-    square: bool
+    names: Sequence[str]
+    square: bool = False
 
 
 def find_header(head: Rows, request: Request) -> Header:
@@ -36,21 +39,38 @@ def find_header(head: Rows, request: Request) -> Header:
     filled = [sum(map(bool, row)) for row in head]
     if not any(filled):
         refuse("is empty")
-    merits = [likeness([cell for cell in row[:500] if cell], request) for row in head]
-    best = max(range(len(head)), key=lambda row: (merits[row], filled[row] > 1, filled[row] > 0, -row))
+    complete = sum(column.required for column in request.layout.columns)
+    merits: list[tuple[int, int]] = []
+    for row in head:
+        merits.append(likeness([cell for cell in row[:500] if cell], request))
+        if merits[-1][0] == complete > 1:
+            break
+    best = max(range(len(merits)), key=lambda row: (merits[row], filled[row] > 1, filled[row] > 0, -row))
     required, known = merits[best]
-    if request.layout.matrix and required < 3:
-        widest = max(filled)
-        top = next(row for row in range(len(head)) if filled[row] >= max(widest - 1, 1) and len(head[row]) >= widest)
-        if _is_matrix(head[top], [row[0] for row in head[top + 1 :] if any(row)], request):
-            return Header((2, len(request.layout.columns), -top, filled[top]), top, square=True)
-    return Header((required, known, filled[best]), best, square=False)
+    matrix = _matrix_header(head, filled, request) if request.layout.matrix and required < MATRIX_COLUMNS else None
+    return matrix or Header((required, known, filled[best]), best, head[best])
+
+
+def _matrix_header(head: Rows, filled: Sequence[int], request: Request) -> Header | None:
+    """The first row that is full, but perhaps for its corner, if it labels a matrix."""
+    widest = max(filled)
+    least = max(widest - 1, 1)
+    top = next(at for at, row in enumerate(head) if filled[at] >= least and len(row) >= min(widest, 2))
+    body = [row for row in head[top + 1 :] if any(row)]
+    margin = min(next(at for at, cell in enumerate(row) if cell) for row in [head[top], *body])
+    names = list(head[top])
+    if len(names) < widest:  # R leaves the corner out
+        names.insert(0, "")
+    down = [row[margin] for row in body]
+    if not _is_matrix(names[margin:], down, request) or (len(head[top]) < widest and not set(names) & set(down)):
+        return None
+    return Header((MATRIX_COLUMNS, 0, -top, filled[top]), top, names, square=True)
 
 
 def _is_matrix(labels: Sequence[str], down: Sequence[str], request: Request) -> bool:
     """A list with unknown headers, or with none, must not pass for a matrix."""
     corner, across = labels[0], [label for label in labels[1:500] if label and not re.fullmatch(TOTAL, label)]
-    if not across or not down or re.fullmatch(r"[\d.]+", corner):
+    if not across or not any(down) or re.fullmatch(r"[\d.]+", corner):
         return False
     if set(across) & set(down):
         return True
@@ -62,15 +82,14 @@ def _is_matrix(labels: Sequence[str], down: Sequence[str], request: Request) -> 
 
 def from_rows(rows: Rows, header: Header, request: Request) -> Table:
     """The table under the header. Short rows end in blanks, and a value beyond the last header is refused."""
-    names, body = rows[header.row], rows[header.row + 1 :]
-    check_size(len(body), len(names))
-    width = len(names)
+    body, width = rows[header.row + 1 :], len(header.names)
+    check_size(len(body), width)
     for number, row in enumerate(body, header.row + 2):
         if len(row) > width and "".join(row[width:]).strip():
             advice = "Put quotes around a cell that holds the delimiter, such as a number with a comma."
             refuse(f"has {len(row)} cells under {width} headers", advice, row=number)
     columns = [pa.array([row[at] if at < len(row) else "" for row in body], pa.large_string()) for at in range(width)]
-    return from_columns(names, columns, header, request)
+    return from_columns(columns, header, request)
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -80,20 +99,20 @@ def check_size(rows: int, columns: int) -> None:
         )
 
 
-def from_columns(names: Sequence[str], columns: Sequence[Any], header: Header, request: Request) -> Table:
+def from_columns(columns: Sequence[Any], header: Header, request: Request) -> Table:
     """The table of these Arrow columns, without its empty rows and its empty unnamed columns."""
     used, kept = np.zeros(len(columns[0]), bool), []
-    for at, (name, cells) in enumerate(zip(names, columns, strict=True)):
-        if name.strip() and used.all():
+    for at, (name, cells) in enumerate(zip(header.names, columns, strict=True)):
+        if name and used.all():
             kept.append(at)
             continue
         filled = np.asarray(cells.is_valid()) if cells.type == pa.float64() else _filled(cells)
         used |= filled
-        kept += [at] if name.strip() or filled.any() else []
+        kept += [at] if name or filled.any() else []
     frame = pa.table([columns[at] for at in kept], names=list(map(str, kept))).to_pandas(split_blocks=True)
     frame.index = pd.RangeIndex(header.row + 2, header.row + 2 + len(frame))
     frame = frame if used.all() else frame[used]
-    labels = [" ".join(names[at].split()) for at in kept]
+    labels = [" ".join(header.names[at].split()) for at in kept]
     if header.square:
         return melt(frame.set_axis(labels, axis=1), request)
     return request.raw(frame.set_axis(distinct(labels), axis=1))
@@ -132,7 +151,7 @@ def melt(frame: pd.DataFrame, request: Request) -> Table:
     cells = pa.concat_arrays([text_array(frame.iloc[:, at]) for at in range(1, frame.shape[1])])
     filled = _filled(cells).reshape(len(across), len(down)).T & ~totals[0][:, None] & ~totals[1]
     if request.layout.name != "links":
-        filled &= np.asarray(pc.not_equal(cells, "0").fill_null(False)).reshape(len(across), len(down)).T
+        filled &= ~matches(cells, r"^\s*0+([.,]0*)?\s*$").reshape(len(across), len(down)).T
     rows, columns = np.nonzero(filled)
     values = pd.array(cells.take(columns * len(down) + rows), dtype="str")
     request.notice(f"it is read as a matrix, with each row's {request.layout.matrix[0]} in its first column")

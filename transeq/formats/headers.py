@@ -30,11 +30,15 @@ SHAPEFILE_NAME_LENGTH = 10
 UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
 
 
+def without_unit(header: str) -> str:
+    return UNIT.sub("", header[:200])
+
+
 def candidates(headers: Sequence[str], layout: Layout, stated: Mapping[str, str]) -> dict[str, list[str]]:
     """For each of our columns, the headers that name it best: by `columns`, else by its name, else by a synonym."""
     spelt: dict[str, list[str]] = {}
     for header in headers:
-        for spelling in {squash(header), squash(UNIT.sub("", header[:200]))}:
+        for spelling in {squash(header), squash(without_unit(header))}:
             spelt.setdefault(spelling, []).append(header)
     found = {
         ours: [their] if their in headers else spelt.get(squash(their), [])

@@ -1,6 +1,7 @@
 """Numbers as people write them: with either decimal mark, grouped thousands, a currency sign or a percent sign."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,19 @@ from transeq.arrays import Flags, Floats
 PLAIN = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
 CURRENCY = r"^([+-]?)[$€£¥][\s\p{Zs}]*|[\s\p{Zs}]*[$€£¥]$"
 SPACED = r"^[+-]?\d{1,3}([\p{Zs}'\x{2019}]\d{3})+([.,]\d*)?$"
+SAMPLE = 1000
 OTHER_MARK = {".": ",", ",": "."}
+
+
+def letters(cells: Any) -> bytes:
+    """The cells' bytes end to end, to rule out at once what a pattern would look for cell by cell."""
+    data = cells.buffers()[2]
+    return b"" if data is None else bytes(data)
 
 
 def tidy(cells: Any) -> Any:
     """Without currency signs and the spaces that group digits, and with a plain minus."""
-    if not pc.any(pc.match_substring_regex(cells, r"[^-+.,0-9eE]")).as_py():
+    if not letters(cells).translate(None, b"+-.,0123456789eE"):
         return cells
     cells = pc.replace_substring_regex(pc.replace_substring(cells, "\N{MINUS SIGN}", "-"), CURRENCY, r"\1")
     cells = pc.replace_substring_regex(cells, r"^\(([\d.,]+)\)$", r"-\1")
@@ -32,13 +40,20 @@ def _grouped(by: str) -> str:
 
 def two_readings(cells: Any, mark: str) -> Flags:
     """The cells, such as 1,234, in which `mark` could be the decimal mark or could group thousands."""
+    if not any(one.encode() in letters(cells) for one in mark):
+        return np.zeros(len(cells), bool)
     return matches(cells, rf"^[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$")
 
 
 def shown_mark(columns: Iterable[Any]) -> str | None:
     """The decimal mark that most cells show beyond doubt, if any cell does."""
     votes = dict.fromkeys(OTHER_MARK, 0)
-    for cells in columns:
+    for column in columns:
+        marks = letters(column)
+        if b"," not in marks and b"." not in marks:
+            continue
+        # A column whose first cells show a mark need not be searched to the end.
+        cells = column[:SAMPLE] if len(column) > SAMPLE and shown_mark([column[:SAMPLE]]) else column
         for mark, other in OTHER_MARK.items():
             marked = matches(cells, rf"^[+-]?\d*[{mark}]\d+([eE][+-]?\d+|.?%)?$|{_grouped(other)}")
             if marked.any():
@@ -48,12 +63,10 @@ def shown_mark(columns: Iterable[Any]) -> str | None:
 
 def parse(cells: Any, mark: str) -> Floats:
     """The cells' values, with NaN for a blank and for what is no number under this decimal mark."""
-    if mark == ".":
-        try:
-            return _floats(cells)
-        except pa.ArrowInvalid:
-            pass
     other = OTHER_MARK[mark]
+    if other.encode() not in letters(cells):
+        with suppress(pa.ArrowInvalid):
+            return _floats(cells if mark == "." else pc.replace_substring(cells, ",", "."))
     percent = matches(cells, "%$")
     cells = pc.replace_substring_regex(cells, r"[\s\p{Zs}]*%$", "") if percent.any() else cells
     cells = pc.if_else(matches(cells, _grouped(other)), pc.replace_substring(cells, other, ""), cells)

@@ -55,7 +55,9 @@ def set_capacities(links: Table, columns: RoadColumns, hours: float | None, gmns
     if columns.lanes and name:
         lanes = links.numbers(columns.lanes)
         capacity = capacity * np.nan_to_num(lanes, nan=1.0)
-        terms = [f"{name} for each lane, times {columns.lanes}" + (" (1 where blank)" if np.isnan(lanes).any() else "")]
+        terms = [
+            f"the file's, for each lane, times {columns.lanes}" + (" (1 where blank)" if np.isnan(lanes).any() else "")
+        ]
     if whole := columns.overruling.get("capacity"):
         terms = [f"{whole}, for the whole link", *(terms if np.isnan(links.numbers(whole)).any() else [])]
         capacity = _first_known(links.numbers(whole), capacity)

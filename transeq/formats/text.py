@@ -1,6 +1,7 @@
 """Text in whatever encoding it was saved, as UTF-8."""
 
 import codecs
+import re
 from collections.abc import Callable
 
 from transeq.formats.files import refuse
@@ -16,16 +17,18 @@ ADVICE = 'Save it as UTF-8, or give the table an `encoding`, such as "cp1250".'
 
 
 def to_utf8(data: bytes, encoding: str | None, notice: Callable[[str], None]) -> bytes:
-    """Honour a byte-order mark, then the stated encoding; else try UTF-8, and fall back on Windows-1252."""
+    """Honour a byte-order mark, then the stated encoding; else UTF-8, falling back on Windows-1252."""
     encoding = next((name for mark, name in MARKS if data.startswith(mark)), encoding) or _unmarked_utf16(data)
     if encoding:
         data = _recode(data, encoding)
     elif not data.isascii() and not _is_utf8(data):
-        data = _recode(data, "cp1252")
+        data = _mend(data)
         notice("it is not UTF-8, and was read as Windows-1252. If its letters look wrong, set `encoding`")
     data = data.rstrip(b"\x1a")  # the end-of-file mark of DOS
-    if b"\0" in data:
-        refuse("is neither text nor a format that can be read")
+    if (null := data.find(b"\0")) >= 0:
+        refuse("holds a null byte, so it is neither text nor a format that can be read", row=_row(data, null))
+    if not data or data.isspace():
+        refuse("is empty")
     return data.replace(b"\r", b"\n") if b"\n" not in data else data
 
 
@@ -45,10 +48,23 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
+def _mend(data: bytes) -> bytes:
+    """Read as Windows-1252 the bytes that are not UTF-8. A file that two programs have edited can hold both."""
+
+    def as_windows(found: re.Match[str]) -> str:
+        return found[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+    return re.sub("[\udc80-\udcff]+", as_windows, data.decode(errors="surrogateescape")).encode()
+
+
+def _row(data: bytes, at: int) -> int:
+    return data.count(b"\n", 0, at) + 1
+
+
 def _recode(data: bytes, encoding: str) -> bytes:
     try:
         return data.decode(encoding).encode()
     except UnicodeDecodeError as error:
-        refuse(f"is not text in {encoding}", ADVICE, row=data.count(b"\n", 0, error.start) + 1)
+        refuse(f"is not text in {encoding}", ADVICE, row=_row(data, error.start))
     except (LookupError, ValueError):
         refuse(f"{encoding!r} is not a text encoding", ADVICE)

@@ -61,8 +61,14 @@ MODELS: dict[str, type[Scenario]] = {
 
 
 def resolved(scenario: Scenario) -> dict[str, Any]:
-    """The scenario as results record it: plain JSON values, with overrides, defaults and absolute paths."""
-    return scenario.model_dump(mode="json", exclude_none=True)
+    """The scenario as results record it: plain JSON values, with overrides, defaults and absolute paths.
+
+    `from_python` lists the tables and functions that came as Python objects, and so cannot be read again.
+    """
+    record = scenario.model_dump(mode="json", exclude_none=True)
+    unrecorded = [key for key, (source, _) in scenario.sources().items() if source.file is None]
+    unrecorded += ["cost"] if scenario.cost else []
+    return record | ({"from_python": unrecorded} if unrecorded else {})
 
 
 def json_schema() -> dict[str, Any]:

@@ -9,6 +9,7 @@ from transeq.formats.files import refuse
 WINDOWS_PATH = re.compile(r'(=[ \t]*")([^"\n]{1,4096}\.[A-Za-z]\w{1,7})(?=")')
 DELIBERATE_ESCAPE = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}")
 HINTS = (
+    ("\N{NO-BREAK SPACE}", "It holds a no-break space: type the line afresh."),
     (r"[\u2018\u2019\u201c\u201d\u201e]", 'Use plain quotes ("), not curly ones.'),
     (r"=\s*-?\d+,\d", "Numbers take a decimal point, and no grouping commas."),
     (r"=\s*-?\.\d", "Write a digit before the decimal point."),

@@ -1,6 +1,5 @@
 """Where the nodes are, in which reference system, and whether the links' lengths agree with that."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -76,19 +75,26 @@ def check_lengths(
     """Warn if lengths, in the unit stated for them, are far from the distances between the links' ends."""
     if "metres" not in links.declared or "length" not in links or links.frame["length"].dtype.kind not in "fi":
         return
-    straight = distances(nodes["x"].to_numpy(float), nodes["y"].to_numpy(float), tails, heads, crs)
-    lengths = links.numbers("length")
+    x, y, lengths = nodes["x"].to_numpy(float), nodes["y"].to_numpy(float), links.numbers("length")
+    straight, scales = distances(x, y, tails, heads, crs), [1.0]
+    if crs is None and np.isnan(straight).all():  # a grid of unknown kind is in metres or in feet
+        straight, scales = np.hypot(x[tails] - x[heads], y[tails] - y[heads]), [METRES["m"], METRES["ft"]]
     if not (known := (straight > 0) & (lengths > 0)).any():
         return
-    per_metre = float(np.median(lengths[known] / straight[known]))
-    ratio = per_metre * float(links.declared["metres"])
-    if not PLAUSIBLE_DETOUR[0] <= ratio <= PLAUSIBLE_DETOUR[1]:
-        likely = min(METRES, key=lambda unit: abs(math.log(per_metre * METRES[unit])))
-        fits = PLAUSIBLE_DETOUR[0] <= per_metre * METRES[likely] <= PLAUSIBLE_DETOUR[1]
-        advice = f'They fit {likely}: set data.length_unit = "{likely}".' if fits else "Check length_unit and crs."
+    ratio = float(np.median(lengths[known] / straight[known]))
+
+    def fits(metres: float) -> bool:
+        return any(PLAUSIBLE_DETOUR[0] <= ratio * metres / scale <= PLAUSIBLE_DETOUR[1] for scale in scales)
+
+    if not fits(float(links.declared["metres"])):
+        units = " or ".join(f'"{unit}"' for unit, metres in METRES.items() if fits(metres))
         findings.notice(
-            f"Warning: the lengths in {links.file} are typically {ratio:,.4g} times the distance between the "
-            f"coordinates of their ends. {advice}"
+            f"Warning: {links.file}: its lengths disagree with the coordinates of the links' ends. "
+            + (
+                f"They would agree with data.length_unit = {units}."
+                if units
+                else "Check data.length_unit and data.crs."
+            )
         )
 
 
@@ -104,3 +110,6 @@ def distances(x: Floats, y: Floats, tails: Ints, heads: Ints, crs: str | None) -
     east, north = np.radians(x), np.radians(y)
     across = np.cos(north[tails]) * np.cos(north[heads]) * np.sin((east[tails] - east[heads]) / 2) ** 2
     return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.sin((north[tails] - north[heads]) / 2) ** 2 + across)))
+
+
+_distances = distances

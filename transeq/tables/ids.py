@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -41,9 +42,10 @@ def _positions(wanted: Any, known: Any) -> Ints:
     return found
 
 
-def squash(name: object) -> str:
+@lru_cache(maxsize=4096)
+def squash(name: str | None) -> str:
     """A column's name without case, spaces or punctuation, which is how headers are compared."""
-    return re.sub(r"[\W_]+", "", str(name).casefold())
+    return re.sub(r"[\W_]+", "", (name or "").casefold())
 
 
 def did_you_mean(word: str, known: Iterable[Any]) -> str | None:

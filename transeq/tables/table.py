@@ -86,6 +86,6 @@ class Table:
 
     def _shown(self, column: str, row: int) -> str | None:
         value = self.frame[column].iloc[row] if column in self.frame else None
-        if pd.isna(value):
+        if pd.isna(value) or not str(value).strip():
             return None
         return f"{value:.15g}" if isinstance(value, float) else str(value)[:LONGEST_VALUE_SHOWN]

@@ -43,7 +43,7 @@ class Topology:
         found = np.where(zone < 0, -1, centres[zone])
         if len(nodes := ids[(found < 0) & (namesake >= 0)].unique()):
             findings.notice(
-                f"{table.file}: no zone has one node for {column} {listed(nodes)}, so these are read as nodes."
+                f"{table.file}: these {column}s are no zone with a centroid, and are read as nodes: {listed(nodes)}."
             )
         found = np.where(found < 0, namesake, found)
         advice = "Give its centroid the zone's id or the node_type `centroid`, or clear the zone of the other nodes."
