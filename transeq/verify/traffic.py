@@ -131,10 +131,22 @@ class Assignment:
         columns = {"flow": (self.flow, self.typical_flow), "time": (self.times, typical)}
         loads = self.pce[:, None] * self.vehicles
         shares = np.where(self.flow > 0, loads / self.flow, 1 / len(loads))
-        for name, values in (("cost", self.costs), ("limit_price", self.limit_prices)):
-            columns[name] = ((shares * values).sum(axis=0), typical)
-            columns |= {group.column(name): (own, typical) for group, own in zip(self.classes, values, strict=True)}
+        columns["cost"] = ((shares * self.costs).sum(axis=0), typical)
+        columns["limit_price"] = ((shares * self.limit_prices).sum(axis=0), typical)
+        for group, costs, prices in zip(self.classes, self.costs, self.limit_prices, strict=True):
+            columns[group.column("cost")] = (np.where(group.allowed, costs, np.nan), typical)
+            columns[group.column("limit_price")] = (prices, typical)
+        links = self.roads.links
+        columns["volume_capacity"] = ((self.flow + links.numbers("preload")) / links.numbers("capacity"), 1.0)
         audit.agree("flows.csv", self.flows, columns, self.roads.names)
+
+    def _in_planners_terms(self) -> dict[str, Floats]:
+        """Each multiplier as a queue and as a toll, which can be turned into each other if all classes agree on how."""
+        first, *others = (group.toll_weight for group in self.classes)
+        weight = first if first and set(others) <= {first} else np.nan
+        toll = self.reported.prices / np.where(self.limits.charged, 1.0, weight)
+        queue = self.reported.multipliers * np.where(self.limits.charged, weight, 1.0)
+        return {"queue": queue, "toll": np.abs(toll), "revenue": toll * (self.limits.weights @ self.vehicles.ravel())}
 
     def check_equilibrium(self, audit: Audit) -> None:
         costs = self.costs + self.limit_prices + (self.roads.added_delays(self.flow) if self.optimum else 0.0)
@@ -151,6 +163,9 @@ class Assignment:
         charge = max(group.toll_weight for group in self.classes)
         scales = self.limits.scales(self.typical_flow)
         self.reported.check(self.values, scales, total / np.where(self.limits.charged, charge, 1.0), audit)
+        if len(self.limits):
+            terms = {name: (wanted, 0.0) for name, wanted in self._in_planners_terms().items()}
+            audit.agree("constraints.csv", self.reported.table, terms, self.limits.names)
         off_curve = (pce * np.abs(made - wanted) * reference)[elastic].sum()
         audit.within("gap", (abs(self._total(costs) - pce * made @ price) + off_curve) / total)
 

@@ -1,0 +1,107 @@
+"""All data here is invented."""
+
+import pandas as pd
+import pytest
+
+from tests.traffic.oracle_cases import LIMITS, MODELLING, make_case
+from tests.verify.folders import assert_verified, edit_cells, edit_summary, edit_table, failures, run_from_files
+
+
+def roads(links, trips=350, **sections):
+    tables = {"links": links, "demand": {"origin": ["o"], "destination": ["d"], "trips": [trips]}}
+    tables |= sections.pop("data", {})
+    return {"model": "traffic", "data": {key: pd.DataFrame(table) for key, table in tables.items()}, **sections}
+
+
+def two_roads(**columns):
+    links = {"link_id": ["A", "B"], "from": "o", "to": "d", "free_flow_time": [10, 15], "capacity": [100, 300]}
+    return roads(links | {"alpha": 1, "beta": 1} | columns)
+
+
+def diamond(**sections):
+    """Two routes of constant and equal time, by n and by s, so that moving flow between them changes no cost."""
+    return roads(
+        {"link_id": ["on", "nd", "os", "sd"], "from": list("onos"), "to": list("ndsd"), "free_flow_time": 1}, **sections
+    )
+
+
+@pytest.mark.parametrize(("seed", "feature"), list(enumerate(MODELLING + LIMITS)))
+def test_true_results_pass_and_any_edited_number_fails(seed, feature, tmp_path):
+    results = run_from_files(make_case(500 + seed, always=[feature, "max_flow"]).scenario, tmp_path)
+    assert_verified(results)
+    file, column = [("flows", "flow"), ("constraints", "multiplier"), ("prices", "price")][seed % 3]
+
+    def nudged(table):
+        numbers = pd.to_numeric(table[column])
+        table.loc[numbers.idxmax(), column] = str(numbers.max() * 1.0001 + 1e-4)
+        return table
+
+    edit_table(results / f"{file}.csv", nudged)
+    assert failures(results)
+
+
+def test_flows_that_are_consistent_and_no_equilibrium_fail(tmp_path):
+    results = run_from_files(two_roads(), tmp_path)
+    for column, values in {
+        "flow": (100, 250),
+        "time": (20, 27.5),
+        "cost": (20, 27.5),
+        "volume_capacity": (1, 250 / 300),
+    }.items():
+        edit_cells(results / "flows.csv", column, dict(zip("AB", values, strict=True)))
+    edit_cells(results / "prices.csv", "price", {"o": 20})
+    edit_summary(results, total_cost=8875, objective=6812.5)
+    assert failures(results) == "FAIL  gap: 2.7e-01"
+
+
+def test_a_wrong_multiplier_fails_even_with_its_limit_price(tmp_path):
+    results = run_from_files(two_roads(max_flow=[120, None]), tmp_path)
+    edit_cells(results / "constraints.csv", "multiplier", {"max_flow[A]": 5})
+    edit_cells(results / "flows.csv", "limit_price", {"A": 5})
+    assert "FAIL  gap" in failures(results)
+
+
+@pytest.mark.parametrize(
+    ("sections", "said"),
+    [
+        ({"data": {"nodes": {"node": list("onsd"), "through": [True, False, True, True]}}}, "pass through a zone"),
+        ({"data": {"turns": {"from_link": ["on"], "to_link": ["nd"], "banned": [True]}}}, "no permitted turn"),
+        ({"data": {"turns": {"from_link": ["on"], "to_link": ["nd"], "penalty": [3]}}}, "no permitted turn"),
+    ],
+)
+def test_flow_moved_to_a_forbidden_route_fails(sections, said, tmp_path):
+    results = run_from_files(diamond(**sections), tmp_path)
+    assert_verified(results)
+    edit_cells(results / "flows.csv", "flow", {"on": 50, "nd": 50, "os": 300, "sd": 300})
+    [failure] = failures(results).splitlines()
+    assert said in failure
+
+
+def test_flow_of_a_class_on_a_banned_link_fails(tmp_path):
+    scenario = diamond()
+    scenario["classes"] = [{"name": "truck", "demand": scenario["data"].pop("demand"), "banned": {"link_id": "on"}}]
+    results = run_from_files(scenario, tmp_path)
+    for column in ("flow", "flow_truck"):
+        edit_cells(results / "flows.csv", column, {"on": 50, "nd": 50, "os": 300, "sd": 300})
+    assert failures(results) == "FAIL  flow on closed or banned links: 1.4e-01 at on"
+
+
+def test_closed_links_two_way_links_and_trips_left_out(tmp_path):
+    links = {"a_node": list("oox"), "b_node": list("ddy"), "direction": [0, 1, 1], "free_flow_time": [1, "inf", 1]}
+    demand = {"origin": list("oodoo"), "destination": list("ddooy"), "trips": [1, 2, 3, 4, 5]}
+    assert_verified(run_from_files(roads(links, data={"demand": demand}, assignment={"no_route": "drop"}), tmp_path))
+
+
+def test_a_run_that_stopped_early_is_not_verified(tmp_path):
+    scenario = make_case(1, always=["each"]).scenario | {"solver": {"max_iterations": 1}}
+    assert "its status is not-converged" in failures(run_from_files(scenario, tmp_path, "not-converged"))
+
+
+@pytest.mark.parametrize(
+    "columns", [{"max_flow": [120, 200]}, {"delay": "kleinrock", "capacity": [100, 200]}, {"min_flow": [400, 0]}]
+)
+def test_infeasibility_is_proved_again(columns, tmp_path):
+    results = run_from_files(two_roads(**columns), tmp_path, "infeasible")
+    assert_verified(results)
+    edit_table(results / "proof.csv", lambda table: table[1:])
+    assert failures(results).startswith("FAIL  no flow can meet the limits of the conflict")
