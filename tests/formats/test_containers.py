@@ -114,7 +114,9 @@ def test_gis_lines(tmp_path, name):
 def test_a_geopackage_gives_each_table_its_layer(tmp_path):
     path = tmp_path / "town.gpkg"
     roads().to_file(path, layer="streets")
-    points = gpd.GeoDataFrame({"node_id": [4, 9]}, geometry=[Point(0, 1), Point(2, 3)], crs="EPSG:3067")
+    points = gpd.GeoDataFrame(
+        {"node_id": [4, 9], "X": 77, "Y": 77}, geometry=[Point(0, 1), Point(2, 3)], crs="EPSG:3067"
+    )
     points.to_file(path, layer="nodes", FID="node_id")
     assert rows(read(path, NODES)[0], "node", "x", "y") == [("4", 0, 1), ("9", 2, 3)]
     assert len(read(path, layer="streets")[0]) == 2
@@ -134,6 +136,11 @@ def test_polygons_are_a_table_but_no_links(tmp_path):
     assert (table.frame["geometry"].tolist(), table.declared["crs"]) == ([area], "EPSG:4326")
     assert read(write(tmp_path, f'name,WKT\ncentre,"{area.wkt}"\n'), SHAPES)[0].frame["geometry"].tolist() == [area]
     assert "is not a line" in refusal(roads().set_geometry([area, area]))
+
+
+def test_nodes_may_be_placed_by_wkt(tmp_path):
+    table, _ = read(write(tmp_path, "node,x,y,geometry\na,1,2,POINT (7 7)\nb,,,POINT (3 4)\n"), NODES)
+    assert rows(table, *table.frame) == [("a", 1, 2), ("b", 3, 4)]
 
 
 def test_lines_that_name_no_nodes_are_joined_at_their_ends():

@@ -99,7 +99,7 @@ def test_a_percentage_is_a_share(tmp_path):
 def test_all_faults_come_at_once_with_their_places(tmp_path):
     content = "Title\n\nFrom,To,FFT,capacity,delay\n1,2,approx,-3,\n\n1,,NaN,inf,conic\n#N/A,2,-inf,1,BPR\n"
     assert [line.split(". ")[0] for line in refusal(write(tmp_path, content)).splitlines()] == [
-        "table.csv, row 7, column From: '#N/A' is a spreadsheet's error, and no id",
+        "table.csv, row 7, column From: '#N/A' is a spreadsheet's error",
         "table.csv, row 6, column To: the cell is blank",
         "table.csv, row 4, column FFT: 'approx' is not a number",
         "table.csv, row 6, column FFT: 'NaN' is not a number",
@@ -129,6 +129,7 @@ def test_many_faults_are_counted(tmp_path):
             "row 4, column id: 'A' is used more than once. It is first used in row 2",
         ),
         ("id,from,to,fft\nA,1,2,3\n,1,2,3\n", "row 3, column id: the cell is blank"),
+        ("from,to,fft,max_flow\n1,2,3,-\n", "'-' is not a number"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", "neither text nor a format"),
     ],
 )
@@ -159,6 +160,11 @@ def test_the_users_own_columns_are_numbers_only_if_nothing_changes(tmp_path):
     table, _ = read(write(tmp_path, "from;to;fft;Link Type;co2;code;note\n1;2;0,5;3;1,5;007;x\n2;1;1;;2;12;4\n"))
     assert rows(table, "Link Type", "co2", "code", "note") == [(3, 1.5, "007", "x"), (None, 2.0, "12", "4")]
     assert [table.column(name) for name in ("link_type", "FFT", "speed")] == ["Link Type", "free_flow_time", None]
+
+
+def test_the_users_own_columns_may_be_the_only_ones_with_decimals(tmp_path):
+    table, _ = read(write(tmp_path, "from;to;fft;co2;doubt\n1;2;3;1,5;1,350\n"))
+    assert rows(table, "co2", "doubt") == [(1.5, "1,350")]
 
 
 def test_the_apostrophe_that_guards_a_formula_is_removed(tmp_path):

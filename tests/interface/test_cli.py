@@ -110,6 +110,6 @@ def test_a_small_freight_run_loads_no_heavy_library(run):
 import sys
 from transeq.cli import main
 assert main(["run", "scenario.toml", "--quiet", *{CSV_ONLY}]) == 0
-print(*set(sys.modules) & {{"numba", "geopandas", "shapely", "pyproj", "matplotlib", "bokeh", "networkx", "h5py", "openpyxl"}})
+print(*set(sys.modules) & set("numba geopandas shapely pyproj matplotlib bokeh networkx h5py openpyxl".split()))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "\n"

@@ -1,6 +1,7 @@
 """Turning a raw table's cells into ids, numbers, flags and shapes, with a fault for each that is none."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from transeq.arrays import Flags, Floats
-from transeq.formats import numerals
+from transeq.formats import numerals, shapes
 from transeq.formats.request import Request
 from transeq.tables.columns import Column
 from transeq.tables.ids import did_you_mean, squash, text_array
 from transeq.tables.table import Table
 
 TRUE, FALSE = ("true", "yes", "y", "t", "1", "1.0", "1,0"), ("false", "no", "n", "f", "0", "0.0", "0,0")
-# How R and databases write a blank. NaN and #N/A are the traces of failed sums and look-ups, so they are faults.
-NOTHING = r"(?i)^(na|n/a|null|none|\\N|-)$"
+# How R and databases write a blank. NaN and #N/A are left by failed sums, and a dash may mean zero: all are faults.
+NOTHING = r"(?i)^(na|n/a|null|none|\\N)$"
 SPREADSHEET_ERROR = r"^#(N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0)!)$"
 WHOLE = r"^(0|-?[1-9]\d{0,17})$"
 CODE = r"(?i)^(\+|-?0\d|-?\d{16,}$|-?(nan|inf))"
@@ -25,42 +26,17 @@ CODE = r"(?i)^(\+|-?0\d|-?\d{16,}$|-?(nan|inf))"
 
 def convert(raw: Table, request: Request) -> Table:
     """The table with each of its layout's columns checked and typed, and the user's others as numbers or text."""
-    cells = {name: _cells(raw.frame[name]) for name in raw.frame.columns}
-    ours = {name: column for name in cells if (column := raw.layout.get(name))}
-    written = {
-        name: numerals.tidy(cells[name])
-        for name, column in ours.items()
-        if column.kind == "number" and isinstance(cells[name], pa.Array)
-    }
-    mark = _decimal_mark(written, raw, request)
+    cells = {name: _cells(raw.frame[name], raw.layout.get(name)) for name in raw.frame.columns}
+    numbers = [column.name for column in raw.layout.columns if column.kind == "number"]
+    mark = _decimal_mark({name: cells[name] for name in numbers if _is_text(cells.get(name))}, raw, request)
     typed = {}
     for name, given in cells.items():
-        if name in ours:
-            typed[name] = _checked(written.get(name, given), ours[name], mark, raw, request)
+        if column := raw.layout.get(name):
+            typed[name] = _Check(column, mark or ".", raw, request).values(given)
         else:
-            typed[name] = _inferred(given, mark) if isinstance(given, pa.Array) else given.array
+            typed[name] = _inferred(given, mark) if _is_text(given) else given.array
     kept = {name: values for name, values in typed.items() if values is not None}
     return replace(raw, frame=pd.DataFrame(kept, index=raw.frame.index, copy=False))
-
-
-def _cells(series: pd.Series) -> Any:
-    """Numbers, flags and shapes as they are; anything else as trimmed Arrow text, null where it is blank."""
-    if series.dtype.kind in "fiub" or holds_shapes(series):
-        return series
-    if not isinstance(series.dtype, pd.StringDtype):
-        series = series.astype(object).map(as_text, na_action="ignore").astype("str")
-    text = text_array(series)
-    if np.frombuffer(numerals.letters(text), np.int8).min(initial=127) <= ord(" "):  # a space, or beyond ASCII
-        text = pc.utf8_trim_whitespace(text)
-    return pc.if_else(pc.equal(text, ""), None, text) if pc.min(pc.binary_length(text)).as_py() == 0 else text
-
-
-def holds_shapes(series: pd.Series) -> bool:
-    return (
-        series.dtype.kind == "O"
-        and not isinstance(series.dtype, pd.StringDtype)
-        and any(hasattr(cell, "geom_type") for cell in series.dropna()[:1])
-    )
 
 
 def as_text(value: object) -> str:
@@ -69,7 +45,33 @@ def as_text(value: object) -> str:
     return text.encode(errors="replace").decode()
 
 
-def _decimal_mark(columns: dict[str, Any], raw: Table, request: Request) -> str:
+def _is_text(cells: Any) -> bool:
+    return isinstance(cells, pa.Array)
+
+
+def _cells(series: pd.Series, column: Column | None) -> Any:
+    """Numbers and shapes as they are, where they are wanted; else trimmed Arrow text, null where it is blank."""
+    kind = column.kind if column else "number"
+    if (kind == "number" and series.dtype.kind in "fiub") or (kind == "geometry" and shapes.holds_shapes(series)):
+        return series
+    text = _text(series)
+    if np.frombuffer(numerals.letters(text), np.int8).min(initial=127) <= ord(" "):  # a space, or beyond ASCII
+        text = pc.utf8_trim_whitespace(text)
+    if pc.min(pc.binary_length(text)).as_py() == 0:
+        text = pc.if_else(pc.equal(text, ""), None, text)
+    return numerals.tidy(text) if column and kind == "number" else text
+
+
+def _text(series: pd.Series) -> Any:
+    if isinstance(series.dtype, pd.StringDtype) or series.dtype.kind in "iu":
+        return text_array(series)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        codes = series.cat.codes.to_numpy()
+        return _text(pd.Series(series.cat.categories)).take(pa.array(codes, mask=codes < 0))
+    return text_array(series.astype(object).map(as_text, na_action="ignore").astype("str"))
+
+
+def _decimal_mark(columns: dict[str, Any], raw: Table, request: Request) -> str | None:
     """The stated mark, else the one that the numbers show. Where they show none, 1,234 and 1.234 need care."""
     if mark := request.source.decimal or raw.declared.get("decimal") or numerals.shown_mark(columns.values()):
         return str(mark)
@@ -80,113 +82,96 @@ def _decimal_mark(columns: dict[str, Any], raw: Table, request: Request) -> str:
             if not doubtful.any() or (mark == "." and delimiter in (",", None)):
                 continue
             if delimiter == "," or (mark == "." and delimiter != ";"):
-                request.notice(f"the decimal mark is taken to be a point, as in {name}. If it is not, set `decimal`")
+                request.notice(f"the decimal mark in {name} is taken to be a point. If it is not, set `decimal`")
             else:
                 advice = 'Give the table decimal = "," or decimal = ".".'
                 raw.report(request.findings, doubtful, name, "may hold decimals or grouped thousands", advice)
-    return "."
+    return "." if delimiter == "," else None
 
 
-def _checked(cells: Any, column: Column, mark: str, raw: Table, request: Request) -> Any:
-    """The column's values, or None for a geometry column with no shape in it."""
+@dataclass(frozen=True)
+class _Check:
+    """The checking of one column."""
 
-    def report(wrong: Flags, message: str, suggestion: Any = None) -> None:
-        raw.report(request.findings, wrong, column.name, message, suggestion)
+    column: Column
+    mark: str
+    raw: Table
+    request: Request
 
-    is_text = isinstance(cells, pa.Array)
-    if is_text and column.kind in ("number", "flag") and not column.required:
-        cells = _without_placeholders(cells, column, request)
-    blank = np.asarray(cells.is_null() if is_text else cells.isna())
-    if column.required:
-        report(blank, "is blank", f"Every row needs its {column.name}. Remove any row of totals, units or notes.")
-    if column.kind == "geometry":
-        return None if blank.all() and not column.required else _shapes(cells, blank, report)
-    if column.kind == "number" and not (not is_text and cells.dtype.kind == "O"):
-        values = numerals.parse(cells, mark) if is_text else cells.to_numpy(np.float64, na_value=np.nan)
-        report(np.isnan(values) & ~blank, "is not a number", lambda value: _number_advice(value, mark, column))
-        return _in_range(values, column, report)
-    text = cells if is_text else _numbers_as_text(cells)
-    if column.kind == "id" and b"#" in numerals.letters(text):
-        report(numerals.matches(text, SPREADSHEET_ERROR), "is a spreadsheet's error, and no id", "Mend the formula.")
-    if column.kind == "flag":
-        return _flags(text, blank, report)
-    return _choices(text, blank, column, report) if column.choices else pd.array(text, dtype="str")
+    def values(self, cells: Any) -> Any:
+        """The typed values, missing where a cell is faulty; None for a geometry column with no shape in it."""
+        column = self.column
+        if _is_text(cells) and column.kind in ("number", "flag") and not column.required:
+            cells = self._without_placeholders(cells)
+        blank = np.asarray(cells.is_null() if _is_text(cells) else cells.isna())
+        if column.required:
+            self._report(blank, "is blank", f"Every row needs its {column.name}. Remove any row of totals or notes.")
+        if column.kind == "geometry" and blank.all() and not column.required:
+            return None
+        by_kind = {"number": self._numbers, "flag": self._flags, "geometry": self._shapes}
+        return by_kind.get(column.kind, self._choices if column.choices else self._ids)(cells, blank)
 
+    def _report(self, wrong: Flags, message: str, advice: str | Callable[[str], str | None]) -> None:
+        self.raw.report(self.request.findings, wrong, self.column.name, message, advice)
 
-def _without_placeholders(cells: Any, column: Column, request: Request) -> Any:
-    if not (nothing := numerals.matches(cells, NOTHING)).any():
-        return cells
-    request.notice(f"{cells[int(nothing.argmax())].as_py()!r} in {column.name} is read as a blank")
-    return pc.if_else(nothing, None, cells)
+    def _without_placeholders(self, cells: Any) -> Any:
+        if not (nothing := numerals.matches(cells, NOTHING)).any():
+            return cells
+        self.request.notice(f"{cells[int(nothing.argmax())].as_py()!r} in {self.column.name} is read as a blank")
+        return pc.if_else(nothing, None, cells)
 
+    def _numbers(self, cells: Any, blank: Flags) -> Floats:
+        column = self.column
+        values = numerals.parse(cells, self.mark) if _is_text(cells) else cells.to_numpy(np.float64, na_value=np.nan)
+        self._report(np.isnan(values) & ~blank, "is not a number", self._how_to_write)
+        wrong = np.isneginf(values) if column.infinite else np.isinf(values)
+        self._report(wrong, "is not finite", "Write a plain number.")
+        if column.sign == "positive":
+            self._report(low := (values <= 0) & ~wrong, "is not positive", f"{column.name} must be above zero.")
+            wrong |= low
+        elif column.sign == "non-negative":
+            self._report(low := (values < 0) & ~wrong, "is negative", f"{column.name} must be zero or more.")
+            wrong |= low
+        return np.where(wrong, np.nan, values) if wrong.any() else values
 
-def _number_advice(value: str, mark: str, column: Column) -> str:
-    if numerals.OTHER_MARK[mark] in value and any(letter.isdigit() for letter in value):
-        return f"The decimal mark of this table is {mark!r}: use one mark throughout, or set `decimal`."
-    return "Write a plain number" + ("." if column.required else ", or leave the cell empty.")
+    def _how_to_write(self, value: str) -> str:
+        if numerals.OTHER_MARK[self.mark] in value and any(letter.isdigit() for letter in value):
+            return f"The decimal mark of this table is {self.mark!r}: use one mark throughout, or set `decimal`."
+        return "Write a plain number" + ("." if self.column.required else ", or leave the cell empty.")
 
+    def _ids(self, text: Any, _: Flags) -> Any:
+        if b"#" in numerals.letters(text):
+            self._report(numerals.matches(text, SPREADSHEET_ERROR), "is a spreadsheet's error", "Mend its formula.")
+        return pd.array(text, dtype="str")
 
-def _in_range(values: Floats, column: Column, report: Any) -> Floats:
-    endless = np.isneginf(values) if column.infinite else np.isinf(values)
-    report(endless, "is not finite", "Write a plain number.")
-    low = ~endless & (column.sign != "any") & (values <= 0 if column.sign == "positive" else values < 0)
-    least = "above zero" if column.sign == "positive" else "zero or more"
-    report(low, "is not positive" if column.sign == "positive" else "is negative", f"{column.name} must be {least}.")
-    return np.where(endless | low, np.nan, values) if (endless | low).any() else values
+    def _flags(self, text: Any, blank: Flags) -> Any:
+        true, false = (np.asarray(pc.is_in(pc.utf8_lower(text), pa.array(words))) for words in (TRUE, FALSE))
+        self._report(~(true | false | blank), "is neither true nor false", "Write true or false, yes or no, 1 or 0.")
+        return pd.arrays.BooleanArray(true, ~(true | false))
 
+    def _choices(self, text: Any, blank: Flags) -> Any:
+        choices = self.column.choices
+        given, spelt = pd.Series(text, dtype="str"), {squash(choice): choice for choice in choices}
+        chosen = given.map({value: spelt.get(squash(value)) for value in given.dropna().unique()}).astype("str")
+        message = f"is not one of {', '.join(choices)}"
+        self._report(chosen.isna().to_numpy() & ~blank, message, lambda value: did_you_mean(value, choices))
+        return chosen.array
 
-def _numbers_as_text(series: pd.Series) -> Any:
-    try:
-        return pa.array(series, from_pandas=True).cast(pa.int64()).cast(pa.large_string())
-    except pa.ArrowException:
-        return text_array(series.astype(object).map(as_text, na_action="ignore").astype("str"))
-
-
-def _flags(text: Any, blank: Flags, report: Any) -> Any:
-    true, false = (np.asarray(pc.is_in(pc.utf8_lower(text), pa.array(words))) for words in (TRUE, FALSE))
-    report(~(true | false | blank), "is neither true nor false", "Write true or false, yes or no, or 1 or 0.")
-    return pd.arrays.BooleanArray(true, ~(true | false))
-
-
-def _choices(text: Any, blank: Flags, column: Column, report: Any) -> Any:
-    given, spelt = pd.Series(text, dtype="str"), {squash(choice): choice for choice in column.choices}
-    chosen = given.map({value: spelt.get(squash(value)) for value in given.dropna().unique()}).astype("str")
-    message = f"is not one of {', '.join(column.choices)}"
-    report(chosen.isna().to_numpy() & ~blank, message, lambda value: did_you_mean(value, column.choices))
-    return chosen.array
-
-
-def _shapes(cells: Any, blank: Flags, report: Any) -> Any:
-    import shapely
-
-    if isinstance(cells, pa.Array):
-        # Deep nesting would overflow the stack of the WKT parser, and no network has any.
-        nested = np.asarray(pc.count_substring_regex(cells, "(?i)collection|curve|surface").fill_null(0)) > 20
-        with np.errstate(all="ignore"):
-            shapes = shapely.from_wkt(pc.if_else(nested, None, cells).to_numpy(zero_copy_only=False), "ignore")
-    else:
-        shapes = cells.to_numpy(dtype=object)
-    report(~shapely.is_geometry(shapes) & ~blank, "is not a shape", "Write WKT, such as LINESTRING (0 0, 1 1).")
-    return valid_shapes(shapes)
+    def _shapes(self, cells: Any, blank: Flags) -> Any:
+        found = shapes.from_wkt(cells) if _is_text(cells) else cells
+        self._report(~shapes.are_shapes(found) & ~blank, "is not a shape", "Write WKT, as LINESTRING (0 0, 1 1).")
+        return shapes.placed(found)
 
 
-def valid_shapes(cells: Any) -> Any:
-    """The cells, with None for whatever is not a shape at a finite place."""
-    import shapely
-
-    shapes = np.array(cells, dtype=object)
-    shapes[~shapely.is_geometry(shapes)] = None
-    shapes[~np.isfinite(shapely.bounds(shapes)).all(axis=1)] = None
-    return shapes
-
-
-def _inferred(cells: Any, mark: str) -> Any:
-    """A column of the user's own: numbers if every cell is one, except for codes such as 007 that would change."""
+def _inferred(cells: Any, mark: str | None) -> Any:
+    """A column of the user's own: numbers if every cell is one beyond doubt, but not codes such as 007."""
     filled = cells.drop_null()
-    if len(filled) and not np.isnan(numerals.parse(numerals.tidy(filled[:100]), mark)).any():
-        if numerals.matches(filled[:100], WHOLE).all() and numerals.matches(filled, WHOLE).all():
-            whole = cells.cast(pa.int64())
-            return pd.array(whole, dtype="Int64") if whole.null_count else whole.to_numpy()
+    sample = numerals.tidy(filled[: numerals.SAMPLE])
+    if len(filled) and numerals.matches(sample, WHOLE).all() and numerals.matches(filled, WHOLE).all():
+        whole = cells.cast(pa.int64())
+        return pd.array(whole, dtype="Int64") if whole.null_count else whole.to_numpy()
+    mark = mark or numerals.shown_mark([cells]) or (None if b"," in numerals.letters(cells) else ".")
+    if len(filled) and mark and not np.isnan(numerals.parse(sample, mark)).any():
         values = numerals.parse(numerals.tidy(cells), mark)
         if np.isnan(values).sum() == cells.null_count and not numerals.matches(filled, CODE).any():
             return values

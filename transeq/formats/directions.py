@@ -39,8 +39,8 @@ def split(raw: Table, request: Request) -> tuple[Table, Ways | None]:
     for name, (ab, ba) in pairs.items():
         sides = frame[[ab, ba]] if frame[ab].dtype == frame[ba].dtype else frame[[ab, ba]].astype(object)
         frame[ab] = sides[ab].where(~backward, sides[ba].array)
-        keep_name = name in frame or ab in request.source.columns.values()
-        frame = frame.drop(columns=ba).rename(columns={ab: ab if keep_name else name})
+        ours = ab if ab in request.source.columns.values() else name
+        frame = frame.drop(columns=ba).rename(columns={ours: unused_name(f"input_{ours}", raw), ab: ours})
     if two_way := int((codes == 0).sum()):
         request.notice(f"{two_way:,} of its {len(raw):,} links run both ways, and have a row for each in the results")
     return _set_aside(replace(raw, frame=frame), request), Ways(rows, backward, codes[rows] == 0)

@@ -54,10 +54,3 @@ def add_geometry(links: Table, request: Request) -> Table:
         links = replace(links, frame=links.frame.assign(geometry=lines))
     flag = header_of(links, "dir_flag")
     return reverse_lines(links, links.frame[flag].isin([-1]).to_numpy()) if flag else links
-
-
-def warn_of_other_uses(links: Table, request: Request) -> None:
-    if uses := header_of(links, "allowed_uses"):
-        given = links.frame[uses].dropna().astype("str")
-        if others := int((~given.str.contains("auto|car|all|sov|drive", case=False)).sum()):
-            request.warn(f"{uses} leaves cars out on {others:,} links, and is not applied. Ban them by [[classes]]")

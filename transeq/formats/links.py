@@ -8,11 +8,8 @@ import pyarrow as pa
 from transeq.formats import directions, gmns, roads, shapes
 from transeq.formats.checked import check, check_unique
 from transeq.formats.files import refuse
-from transeq.formats.headers import candidates
 from transeq.formats.request import Request
-from transeq.formats.units import OSMNX, Dialect, dialect_of, unit_of
-from transeq.tables.columns import Column
-from transeq.tables.coordinates import METRES
+from transeq.formats.units import OSMNX, Habits, dialect_of
 from transeq.tables.data import NetworkData
 from transeq.tables.table import Table
 
@@ -20,55 +17,33 @@ from transeq.tables.table import Table
 def read_links(raw: Table, request: Request, data: NetworkData, nodes: Table | None) -> Table:
     if not len(raw):
         refuse("has no links")
-    is_gmns, dialect = gmns.is_gmns(raw), dialect_of(raw)
-    config = gmns.read_config(request) if is_gmns else {}
+    is_gmns = gmns.is_gmns(raw)
+    habits = Habits(data, gmns.read_config(request) if is_gmns else {}, dialect_of(raw))
     raw, ways = directions.split(shapes.with_ends(raw, nodes, request), request)
-    if request.layout.get("free_flow_time"):
-        links = _roads(raw, request, data, config, dialect)
-    else:
-        links = _off_diagonal(check(raw, request), request)
+    links = _roads(raw, request, habits) if request.layout.get("free_flow_time") else _lanes(raw, request, data)
     links = shapes.as_lines(gmns.add_geometry(links, request) if is_gmns else links, request)
-    links = _with_ids(links, ways, request)
-    declared = dict(links.declared)
-    if length := unit_of("length", links.headers.get("length"), data, config, dialect):
-        declared["metres"] = METRES[length.name]
-    if crs := config.get("crs") or (dialect and dialect.crs):
-        declared.setdefault("crs", crs)
-    links = replace(links, declared=declared)
+    links = replace(_with_ids(links, ways, request), declared={**habits.declared(links), **links.declared})
     return directions.orient(links, ways) if ways else links
 
 
-def _roads(raw: Table, request: Request, data: NetworkData, config: dict[str, str], dialect: Dialect | None) -> Table:
-    is_gmns = gmns.is_gmns(raw)
-    columns = roads.RoadColumns.of(raw, request, is_gmns)
-    timed = candidates(list(raw.frame.columns), request.layout, request.source.columns).get("free_flow_time")
-    # In a plain table with its own times, a speed is only one more column of the user's.
-    speed = columns.speed if is_gmns or dialect or not timed else None
-    derived = bool(speed) or "free_flow_time" in columns.overruling
-    if dialect is OSMNX and not timed and not derived:
-        refuse("has no speeds or times", "Add them with osmnx.routing.add_edge_speeds.")
-    also = [*columns.checked, *([Column(speed, "number", "")] if speed else [])]
-    links = check(raw, request, also, optional=["free_flow_time"] if derived else [])
-    links = roads.from_seconds(links, request) if dialect is OSMNX else links
-    links = roads.set_capacities(roads.overrule(links, columns, request), columns, data.period_hours, is_gmns, request)
-    untimed = np.isnan(links.numbers("free_flow_time"))
-    length = unit_of("length", links.headers.get("length"), data, config, dialect)
-    if speed and untimed.any():
-        units = length, unit_of("speed", speed, data, config, dialect)
-        links = roads.times_from_speeds(links, speed, units, request)
-    elif length and "length" in links:
-        request.notice(f"length is in {length}")
-    if derived and not speed:
-        links.report(request.findings, untimed, columns.overruling["free_flow_time"], "is no time")
-    if is_gmns:
-        gmns.warn_of_other_uses(links, request)
-    if "currency" in config and links.numbers("toll").any():
-        request.notice(f"toll is in {config['currency']} (config.csv)")
+def _roads(raw: Table, request: Request, habits: Habits) -> Table:
+    columns = roads.RoadColumns.of(raw, request, habits)
+    links = check(raw, request, columns.described, optional=["free_flow_time"] if columns.give_times else [])
+    links = roads.from_seconds(links, request) if habits.dialect is OSMNX else links
+    links = roads.overrule(links, columns, request)
+    links = roads.set_capacities(links, columns, habits.data.period_hours, request)
+    links = roads.complete_times(links, columns, habits, request)
+    roads.warn_of_other_uses(links, request)
+    if "currency" in habits.config and links.numbers("toll").any():
+        request.notice(f"toll is in {habits.config['currency']} (config.csv)")
     return links
 
 
-def _off_diagonal(links: Table, request: Request) -> Table:
-    """Goods that stay where they are take no link."""
+def _lanes(raw: Table, request: Request, data: NetworkData) -> Table:
+    """The links of a commodity model. A matrix's diagonal is none, since goods that stay take no link."""
+    if data.period_hours or data.speed_unit:
+        request.warn("data.period_hours and data.speed_unit are for traffic, and are not used")
+    links = check(raw, request)
     if not links.square or not (local := (links.frame["from"] == links.frame["to"]).to_numpy()).any():
         return links
     if links.numbers("cost")[local].any():

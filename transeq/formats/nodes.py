@@ -5,19 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from transeq.formats import shapes
 from transeq.formats.checked import check, check_unique, header_of
 from transeq.formats.request import Request
-from transeq.formats.shapes import with_coordinates
 from transeq.tables.columns import Column
 from transeq.tables.table import Table
 
 
 def read_nodes(raw: Table, request: Request) -> Table:
-    flag = header_of(raw, "is_centroid")
-    nodes = check(with_coordinates(raw), request, [Column(flag, "flag", "")] if flag else [])
+    flag, drawn = header_of(raw, "is_centroid"), header_of(raw, "geometry", "wkt")
+    also = [Column(flag, "flag", "")] if flag else []
+    nodes = check(raw, request, also + ([Column(drawn, "geometry", "")] if drawn else []))
+    if drawn and drawn in nodes:
+        nodes = shapes.as_coordinates(nodes, drawn, overrule=shapes.holds_shapes(raw.frame[drawn]))
     check_unique(nodes, ["node"], "Give each node one row.", request.findings)
-    half = np.isnan(nodes.numbers("x")) != np.isnan(nodes.numbers("y"))
-    if half.any():
+    if (half := np.isnan(nodes.numbers("x")) != np.isnan(nodes.numbers("y"))).any():
         request.warn(f"{half.sum():,} nodes have only one of x and y, the first in row {nodes.frame.index[half][0]}")
     return _close_centroids(nodes, flag, request)
 

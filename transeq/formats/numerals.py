@@ -19,8 +19,11 @@ OTHER_MARK = {".": ",", ",": "."}
 
 def letters(cells: Any) -> bytes:
     """The cells' bytes end to end, to rule out at once what a pattern would look for cell by cell."""
-    data = cells.buffers()[2]
-    return b"" if data is None else bytes(data)
+    _, offsets, data = cells.buffers()
+    if data is None or not len(cells):
+        return b""
+    start, end = np.frombuffer(offsets, np.int64)[[cells.offset, cells.offset + len(cells)]]
+    return bytes(data[start:end])
 
 
 def tidy(cells: Any) -> Any:

@@ -7,8 +7,10 @@ import numpy as np
 from transeq.arrays import Floats
 from transeq.formats.checked import header_of
 from transeq.formats.files import refuse
+from transeq.formats.gmns import is_gmns
+from transeq.formats.headers import candidates
 from transeq.formats.request import Request
-from transeq.formats.units import METRES_AN_HOUR, Unit
+from transeq.formats.units import METRES_AN_HOUR, OSMNX, Habits, Unit
 from transeq.tables.columns import Column
 from transeq.tables.coordinates import METRES
 from transeq.tables.ids import squash
@@ -28,25 +30,36 @@ OVERRULING = {
 class RoadColumns:
     """The file's headers for what is not ours, but gives ours."""
 
+    gmns: bool
     speed: str | None
     lanes: str | None
     overruling: dict[str, str]
 
     @classmethod
-    def of(cls, raw: Table, request: Request, gmns: bool) -> "RoadColumns":
-        stated = request.source.columns
-        found = {name: header_of(raw, *names) for name, names in OVERRULING.items() if name not in stated}
+    def of(cls, raw: Table, request: Request, habits: Habits) -> "RoadColumns":
+        stated, gmns = request.source.columns, is_gmns(raw)
+        timed = "free_flow_time" in candidates(list(raw.frame.columns), request.layout, stated)
+        # In a plain table with its own times, a speed is only one more column of the user's.
+        speed = header_of(raw, *SPEEDS) if habits.dialect or not timed else None
+        if habits.dialect is OSMNX and not timed and not speed:
+            refuse("has no speeds or times", "Add them with osmnx.routing.add_edge_speeds.")
         lanes = header_of(raw, "lanes") if gmns and "capacity" not in stated else None
-        overruling = {name: header for name, header in found.items() if header}
-        return cls(header_of(raw, *SPEEDS), lanes, overruling)
+        found = {name: header_of(raw, *names) for name, names in OVERRULING.items() if name not in stated}
+        return cls(gmns, speed, lanes, {name: header for name, header in found.items() if header})
 
     @property
-    def checked(self) -> list[Column]:
-        headers = filter(None, [self.lanes, *self.overruling.values()])
-        return [Column(header, "number", "", sign="non-negative") for header in headers]
+    def described(self) -> list[Column]:
+        headers = filter(None, [self.speed, self.lanes, *self.overruling.values()])
+        return [
+            Column(header, "number", "", sign="any" if header == self.speed else "non-negative") for header in headers
+        ]
+
+    @property
+    def give_times(self) -> bool:
+        return bool(self.speed) or "free_flow_time" in self.overruling
 
 
-def set_capacities(links: Table, columns: RoadColumns, hours: float | None, gmns: bool, request: Request) -> Table:
+def set_capacities(links: Table, columns: RoadColumns, hours: float | None, request: Request) -> Table:
     """GMNS capacities are for one lane and one hour. Ours are for the whole link and period."""
     name = links.column("capacity")
     if name is None and "capacity" not in columns.overruling:
@@ -61,7 +74,7 @@ def set_capacities(links: Table, columns: RoadColumns, hours: float | None, gmns
     if whole := columns.overruling.get("capacity"):
         terms = [f"{whole}, for the whole link", *(terms if np.isnan(links.numbers(whole)).any() else [])]
         capacity = _first_known(links.numbers(whole), capacity)
-    if gmns or hours:
+    if columns.gmns or hours:
         period = f"{hours or 1:g} h (data.period_hours)"
         request.notice(f"capacity is {', else '.join(terms) or 'for the whole link'}, hourly, over {period}")
     return _with(links, "capacity", capacity * (hours or 1))
@@ -84,9 +97,21 @@ def from_seconds(links: Table, request: Request) -> Table:
     return _with(links, "free_flow_time", links.numbers("free_flow_time") / 60)
 
 
-def times_from_speeds(links: Table, speed: str, units: tuple[Unit | None, Unit | None], request: Request) -> Table:
-    """Minutes from length and speed, on the links that have no time."""
-    length_unit, speed_unit = units
+def complete_times(links: Table, columns: RoadColumns, habits: Habits, request: Request) -> Table:
+    """Give a time to each link that has none, and tell the units."""
+    untimed, length_unit = np.isnan(links.numbers("free_flow_time")), habits.unit("length", links.headers.get("length"))
+    if columns.speed and untimed.any():
+        return _from_speeds(links, columns.speed, length_unit, habits.unit("speed", columns.speed), request)
+    if header := columns.overruling.get("free_flow_time"):
+        links.report(request.findings, untimed, header, "is no time")
+    if length_unit and "length" in links:
+        request.notice(f"length is in {length_unit}")
+    return links
+
+
+def _from_speeds(
+    links: Table, speed: str, length_unit: Unit | None, speed_unit: Unit | None, request: Request
+) -> Table:
     if "length" not in links:
         refuse(f"has no free_flow_time, and no length to go with {speed}")
     if not length_unit or not speed_unit:
@@ -102,6 +127,14 @@ def times_from_speeds(links: Table, speed: str, units: tuple[Unit | None, Unit |
         lengths * METRES[length_unit.name] / (np.where(speeds > 0, speeds, np.nan) * METRES_AN_HOUR[speed_unit.name])
     )
     return _with(links, "free_flow_time", _first_known(times, np.where(lengths == 0, 0, 60 * hours)))
+
+
+def warn_of_other_uses(links: Table, request: Request) -> None:
+    """GMNS and AequilibraE list who may use each link, in words of the modeller's own choosing."""
+    for name, cars in (("allowed_uses", "auto|car|all|sov|drive"), ("modes", "c")):
+        uses = links.frame[header].dropna().astype("str") if (header := header_of(links, name)) else None
+        if uses is not None and (others := int((~uses.str.contains(cars, case=False)).sum())):
+            request.warn(f"{header} is not applied, and leaves cars out on {others:,} links. Ban them in [[classes]]")
 
 
 def _first_known(values: Floats, fallback: Floats) -> Floats:

@@ -25,7 +25,9 @@ Tags = dict[str, str]
 
 
 def is_tntp(data: bytes, request: Request) -> bool:
-    return ".tntp" in request.path.name.lower() or bool(re.search(rb"(?im)^\s*<(number of|end of meta)", data[:4096]))
+    return request.path.name.lower().endswith((".tntp", ".tntp.gz")) or bool(
+        re.search(rb"(?im)^\s*<(number of|end of meta)", data[:4096])
+    )
 
 
 def read_tntp(data: bytes, request: Request) -> Table:

@@ -1,10 +1,13 @@
 """The units of a links table's lengths and speeds, and who says so."""
 
+import re
 from dataclasses import dataclass
+from typing import Literal
 
 from transeq.formats.checked import header_of
 from transeq.formats.files import refuse
 from transeq.formats.gmns import is_gmns
+from transeq.tables.coordinates import METRES
 from transeq.tables.data import NetworkData
 from transeq.tables.ids import squash
 from transeq.tables.table import Table
@@ -58,17 +61,30 @@ def dialect_of(raw: Table) -> Dialect | None:
     return next((d for d in (GMNS_DIALECTS if is_gmns(raw) else (OSMNX,)) if header_of(raw, *d.marks)), None)
 
 
-def unit_of(
-    kind: str, header: str | None, data: NetworkData, config: dict[str, str], dialect: Dialect | None
-) -> Unit | None:
-    """The unit of `length` or `speed`: the scenario's, else the header's, else config.csv's, else the dialect's."""
-    spelt = {word: name for name, words in SPELLINGS[kind].items() for word in words.split()}
-    if stated := getattr(data, f"{kind}_unit"):
-        return Unit(stated, f"data.{kind}_unit")
-    if suffix := spelt.get(squash(header or "").rpartition(kind)[2]):
-        return Unit(suffix, "by its header")
-    if declared := config.get("long_length" if kind == "length" else kind):
-        if squash(declared) not in spelt:
-            refuse(f"config.csv gives {declared!r}, which is no known unit of {kind}", f"Set data.{kind}_unit.")
-        return Unit(spelt[squash(declared)], "config.csv")
-    return Unit(getattr(dialect, kind), dialect.source) if dialect else None
+@dataclass(frozen=True)
+class Habits:
+    """All that can say what a links table's numbers mean: the scenario, GMNS's config.csv, and the dialect."""
+
+    data: NetworkData
+    config: dict[str, str]
+    dialect: Dialect | None
+
+    def unit(self, kind: Literal["length", "speed"], header: str | None) -> Unit | None:
+        """The scenario's unit, else the one in the header, else config.csv's, else the dialect's."""
+        spelt = {word: name for name, words in SPELLINGS[kind].items() for word in words.split()}
+        if stated := getattr(self.data, f"{kind}_unit"):
+            return Unit(stated, f"data.{kind}_unit")
+        if suffix := spelt.get(re.sub(f"^.*({kind}|distance)", "", squash(header))):
+            return Unit(suffix, "by its header")
+        if declared := self.config.get("long_length" if kind == "length" else kind):
+            if squash(declared) not in spelt:
+                refuse(f"config.csv gives {declared!r}, which is no known unit of {kind}", f"Set data.{kind}_unit.")
+            return Unit(spelt[squash(declared)], "config.csv")
+        return Unit(getattr(self.dialect, kind), self.dialect.source) if self.dialect else None
+
+    def declared(self, links: Table) -> dict[str, str | float]:
+        """The size of the unit of length and the reference system, as far as they are known."""
+        length = self.unit("length", links.headers.get("length"))
+        crs = self.config.get("crs") or (self.dialect.crs if self.dialect else None)
+        known: dict[str, str | float | None] = {"metres": METRES[length.name] if length else None, "crs": crs}
+        return {key: value for key, value in known.items() if value}

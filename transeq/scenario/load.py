@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from transeq.errors import Fault, Findings, InputError
-from transeq.formats.files import read_bytes
+from transeq.formats.files import read_bytes, refuse
 from transeq.formats.text import to_utf8
 from transeq.scenario import toml
 from transeq.scenario.mistakes import find_mistakes
@@ -19,11 +19,9 @@ from transeq.scenario.overrides import Overrides, apply
 from transeq.scenario.schema import MODELS, Scenario
 from transeq.tables.ids import did_you_mean
 
-__all__ = ["Overrides", "ScenarioLike", "load"]
-
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
 MOST_SCENARIO_BYTES = 2**24
-MOST_MISTAKES = 50
+MOST_DEPTH = 20
 
 
 def load(scenario: ScenarioLike, overrides: Overrides = (), findings: Findings | None = None) -> Scenario:
@@ -33,12 +31,13 @@ def load(scenario: ScenarioLike, overrides: Overrides = (), findings: Findings |
     """
     found = Findings() if findings is None else findings
     if isinstance(scenario, Mapping):
-        document, text, name, folder = _plain(scenario), "", None, Path.cwd()
+        given, text, name, folder = scenario, "", None, Path.cwd()
     else:
         path = Path(scenario).absolute()
-        (document, text), name, folder = _read(path, found), path.name, path.parent
-    apply(document, _plain(overrides), found)
-    checked, faults = _validate(document, folder)
+        (given, text), name, folder = _read(path, found), path.name, path.parent
+    document = _plain(given)
+    apply(document, overrides, found)
+    checked, faults = _validate(_plain(document), folder)
     found.add(*(replace(fault, file=name, row=_row(text, key)) for key, fault in faults))
     if checked is None or (findings is None and found.faults):
         raise InputError(found.faults)
@@ -54,12 +53,14 @@ def _read(path: Path, findings: Findings) -> tuple[dict[str, Any], str]:
         raise InputError(replace(fault, file=path.name) for fault in error.faults) from None
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, depth: int = 0) -> Any:
     """A copy in TOML's own types, which leaves the caller's dictionary as it was."""
+    if depth > MOST_DEPTH:
+        refuse("the scenario is nested too deeply")
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | set | range):
-        return [_plain(item) for item in value]
+        return [_plain(item, depth + 1) for item in value]
     if isinstance(value, np.generic) or getattr(value, "ndim", None) == 1:
         return value.tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -86,7 +87,7 @@ def _validate(document: dict[str, Any], folder: Path) -> tuple[Scenario | None, 
         try:
             return MODELS[model].model_validate(document, context={"folder": folder}), faults
         except ValidationError as error:
-            mistakes = find_mistakes(error, document, MODELS[model])[:MOST_MISTAKES]
+            mistakes = find_mistakes(error, document, MODELS[model])
         # What is wrong only after a key was left out is not the user's doing.
         faults = faults or [(mistake.key, mistake.fault(model)) for mistake in mistakes if not mistake.harmless]
         for mistake in mistakes:

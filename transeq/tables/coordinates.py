@@ -52,15 +52,21 @@ def _move(nodes: pd.DataFrame, source: str, target: str) -> None:
         nodes["x"], nodes["y"] = transformer.transform(nodes["x"].to_numpy(), nodes["y"].to_numpy())
 
 
+def line_ends(lines: Any) -> tuple[Ints, Floats]:
+    """The rows that have a line, and the first points of those lines followed by their last points."""
+    import shapely
+
+    points, rows = shapely.get_coordinates(lines, return_index=True)
+    drawn, first, counts = np.unique(rows, return_index=True, return_counts=True)
+    return drawn, points[np.concatenate([first, first + counts - 1])]
+
+
 def fill_from_geometry(nodes: pd.DataFrame, links: Table, tails: Ints, heads: Ints) -> None:
     """Give the nodes that have no coordinates those of their links' ends."""
     if "geometry" not in links or nodes["x"].notna().all():
         return
-    import shapely
-
-    points, rows = shapely.get_coordinates(links.frame["geometry"].to_numpy(), return_index=True)
-    drawn, first, counts = np.unique(rows, return_index=True, return_counts=True)
-    ends = pd.DataFrame(points[np.concatenate([first, first + counts - 1])], columns=["x", "y"])
+    drawn, points = line_ends(links.frame["geometry"].to_numpy())
+    ends = pd.DataFrame(points, columns=["x", "y"])
     ends["node"] = np.concatenate([tails[drawn], heads[drawn]])
     # A line may be drawn against its link's direction, so a node is where most of its lines end, at either end.
     others = ends.assign(node=np.concatenate([heads[drawn], tails[drawn]]), vote=1.0)
@@ -110,6 +116,3 @@ def distances(x: Floats, y: Floats, tails: Ints, heads: Ints, crs: str | None) -
     east, north = np.radians(x), np.radians(y)
     across = np.cos(north[tails]) * np.cos(north[heads]) * np.sin((east[tails] - east[heads]) / 2) ** 2
     return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.sin((north[tails] - north[heads]) / 2) ** 2 + across)))
-
-
-_distances = distances

@@ -82,8 +82,9 @@ def _find(table: Table, column: str, known: pd.Index, message: str, findings: Fi
 def _zone_centres(nodes: pd.DataFrame) -> tuple[pd.Index, Ints]:
     """Each zone, and its node: the one marked a centroid, else the one with its id, else the only one, else -1."""
     members = nodes[nodes["zone"].notna()]
-    namesake = pc.equal(*(plain_ids(text_array(members[name])) for name in ("node", "zone")))
-    rank = 2 * ~members.get("through", pd.Series(True, members.index)).fillna(True).astype(bool) + np.asarray(namesake)
+    namesake = np.asarray(pc.equal(*(plain_ids(text_array(members[name])) for name in ("node", "zone"))))
+    centroid = ~members["through"].fillna(True).to_numpy(bool) if "through" in members else False
+    rank = pd.Series(2 * centroid + namesake.astype(int), members.index)
     best = members["zone"][rank == rank.groupby(members["zone"]).transform("max")]
     centres = np.where(best.duplicated(keep=False), -1, best.index)
     return pd.Index(best), centres
