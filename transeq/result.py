@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from transeq.errors import Fault, InputError
-from transeq.report import comparison_words, words
+from transeq.report import words
 from transeq.report.answer import Answer, setting
-from transeq.report.differences import Differences, differences
-from transeq.report.files import FORMAT_VERSION, expected_files, read_results, write_results
+from transeq.report.comparison import comparison_words
+from transeq.report.comparison.differences import Differences, differences
 from transeq.report.folder import add_file, check_folder
-from transeq.report.plan import has_coordinates
+from transeq.report.maps.plan import has_coordinates
+from transeq.report.storage.files import FORMAT_VERSION, expected_files, read_results, write_results
 
 if TYPE_CHECKING:
     import geopandas
@@ -87,14 +88,14 @@ class Result(Answer):
 
     def plot(self, colour: Colour | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the map, on `ax` or on a new figure."""
-        from transeq.report import flow_map, picture
+        from transeq.report.maps import flow_map, picture
 
         scene = flow_map.flow_scene(self)
         return picture.plot(scene, scene.chosen(colour), ax)
 
     def save_map(self, path: Location, colour: Colour | None = None) -> Path:
         """Write the map as PNG, SVG or PDF, by the suffix. Of existing files, only a map of ours is replaced."""
-        from transeq.report import flow_map, picture
+        from transeq.report.maps import flow_map, picture
 
         path = Path(path)
         if (kind := path.suffix.lower()[1:]) not in picture.KINDS:
@@ -107,7 +108,7 @@ class Result(Answer):
         return "\n".join(map(words.printable, [f"{words.title(self)}: {self.status}", *words.account(self)]))
 
     def _repr_html_(self) -> str:
-        from transeq.report.run_page import opening
+        from transeq.report.pages.run_page import opening
 
         return opening(self).fragment()
 
@@ -121,15 +122,16 @@ class Comparison(Differences):
 
     def save(self, directory: Location) -> None:
         """Write the tables as CSV, with a GeoPackage, a difference map and a report, whole or not at all."""
-        from transeq.report.comparison_files import write_comparison
+        from transeq.report.comparison.comparison_files import write_comparison
 
         write_comparison(self, Path(directory))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the difference map, on `ax` or on a new figure."""
-        from transeq.report import comparison_files, picture
+        from transeq.report.comparison import comparison_map
+        from transeq.report.maps import picture
 
-        scene = comparison_files.difference_scene(self)
+        scene = comparison_map.difference_scene(self)
         return picture.plot(scene, scene.chosen(None), ax)
 
     def __repr__(self) -> str:
@@ -137,7 +139,7 @@ class Comparison(Differences):
         return "\n".join(map(words.printable, lines))
 
     def _repr_html_(self) -> str:
-        from transeq.report.comparison_files import comparison_page
+        from transeq.report.comparison.comparison_files import comparison_page
 
         return comparison_page(self).fragment()
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.report import samples
 from transeq import compare
-from transeq.report.flow_map import LOAD_LEGEND
+from transeq.report.maps.measures import LOAD_LEGEND
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
@@ -67,7 +67,7 @@ def hover(page, colour):
 
 def test_it_opens_with_the_answer_and_hover_shows_each_direction(report):
     names = samples.AWKWARD[:3]
-    page = report(replace(samples.roads(names, "</script>$x$"), notices=["<!--<script>"]), ["html"])
+    page = report(replace(samples.roads(names, "</script>$x$"), notices=["Warning: <!--<script>"]), ["html"])
     assert page.inner_text("h1") == "</script>$x$"
     assert page.inner_text(".answer").startswith("Solved. 600 trips travel at a total cost of 6,300")
     assert page.inner_text(".points") == "</script>$x$ is held to 300 by a queue of 2.5 a vehicle."
@@ -76,7 +76,9 @@ def test_it_opens_with_the_answer_and_hover_shows_each_direction(report):
         >= {"from": names[0], "to": names[1], "flow": "300", "limit price": "2.5"}.items()
     )
     assert hover(page, QUIET).items() >= {"from": names[1], "direction": "ba", "flow": "100"}.items()
-    assert page.inner_text("#notices li") == "<!--<script>" and "ab" * 32 in page.inner_text(".files")
+    assert page.inner_text(".warning") == "Warning: <!--<script>" and page.inner_text(".files").startswith(
+        "links.csv\nSHA-256 abab"
+    )
     assert page.locator("#convergence polyline").count() == 3
 
 

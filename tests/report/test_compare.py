@@ -56,7 +56,7 @@ def test_a_tariff_has_its_winners_and_losers():
 def test_a_difference_below_the_convergence_is_flagged():
     base, other = samples.roads(), samples.roads(flow=(299.0, 100, 201, 250))
     assert not compare(base, other).flows["within_noise"].any()
-    loose = compare(with_summary(base, gap=1e-3), other)
+    loose = compare(with_summary(base, gap=1e-5), other)
     assert loose.flows["within_noise"].tolist() == [True, False, True, False]
     assert "smaller than the runs' convergence can support: 2 of the 3 changed flows" in loose.warnings[0]
     assert "base did not converge" in compare(with_summary(base, status="not-converged"), other).warnings[0]

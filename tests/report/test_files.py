@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from tests.report import samples
 from transeq import InputError, load_results
-from transeq.report.csv_files import column_kinds, read_csv, write_csv
+from transeq.report.storage.csv_files import column_kinds, read_csv, write_csv
 
 TEXT = st.text(st.sampled_from("=+-@'\",\n\r 05.eNAö") | st.characters(exclude_categories=["Cs"]), min_size=1)
 

@@ -60,6 +60,4 @@ def is_traffic(answer: Answer) -> bool:
 def binding(answer: Answer) -> pd.DataFrame:
     """The rows of `constraints` that bind, the dearest first."""
     rows = answer.constraints
-    if rows.empty:
-        return rows
     return rows[rows["status"] == "binding"].sort_values("multiplier", ascending=False, kind="stable")

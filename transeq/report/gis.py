@@ -13,9 +13,9 @@ import shapely
 
 from transeq.report import joins
 from transeq.report.answer import Answer
-from transeq.report.binary_files import shapes_of
-from transeq.report.plan import link_ends
-from transeq.report.projection import on_earth
+from transeq.report.maps.plan import link_ends
+from transeq.report.maps.projection import on_earth
+from transeq.report.storage.binary_files import shapes_of
 
 LAYERS = ("links", "nodes", "constraints")
 

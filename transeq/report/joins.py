@@ -1,5 +1,7 @@
 """Result tables joined to the network that they describe."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -28,28 +30,26 @@ def group_numbers(frame: pd.DataFrame, keys: list[str]) -> Ints:
 
 
 def flows_with_inputs(answer: Answer) -> pd.DataFrame:
-    """The rows of `flows` with their links' own columns. One that shares a result's name gains the prefix `input_`."""
+    """The rows of `flows` with their links' own columns; if no flow was found, the links with blank results."""
     flows, links = answer.flows.reset_index(drop=True), answer.links.reset_index(drop=True)
     if flows.empty:
-        return links.rename(columns={"flow": "input_flow", "cost": "input_cost"}).assign(flow=np.nan)
-    rows = positions(flows, links, link_keys(flows, links, commodity=True))
+        flows = links[["from", "to", *link_keys(links)]].reindex(columns=flows.columns.drop("commodity", "ignore"))
+    keys = link_keys(flows, links, commodity=True)
+    rows = positions(flows, links, keys)
     if (rows < 0).any():  # A link that names no commodity carries them all.
         shared = np.flatnonzero(links["commodity"].isna())
         rows[rows < 0] = shared[positions(flows[rows < 0], links.iloc[shared], link_keys(flows, links))]
-    own = links.drop(columns=["from", "to", *link_keys(flows, links, commodity=True)]).take(rows)
-    return _beside(flows, own)
+    own = _renamed(links.drop(columns=["from", "to", *keys]), [*flows.columns, "commodity", "volume_capacity"])
+    return flows.join(own.take(rows).reset_index(drop=True))
 
 
 def nodes_with_prices(answer: Answer) -> pd.DataFrame:
     """Each node with its own columns; in the commodity models, a row for each of its prices."""
     nodes = answer.nodes.drop(columns="geometry", errors="ignore").reset_index(drop=True)
-    if "node" not in answer.prices or answer.prices.empty:
+    if "node" not in answer.prices:
         return nodes
-    rows = positions(answer.prices, nodes, ["node"])
-    priced = _beside(answer.prices, nodes.drop(columns="node").take(rows))
-    return pd.concat(
-        [priced, nodes.drop(index=pd.Index(rows)).rename(columns=_prefixed(answer.prices, "node"))], ignore_index=True
-    )
+    results = answer.prices.columns.drop("node")
+    return nodes[["node"]].merge(answer.prices, how="left").merge(_renamed(nodes, results), on="node")
 
 
 def link_totals(flows: pd.DataFrame) -> pd.DataFrame:
@@ -60,9 +60,8 @@ def link_totals(flows: pd.DataFrame) -> pd.DataFrame:
     totals = flows.iloc[np.unique(links, return_index=True)[1]].reset_index(drop=True)
     by_link = flows.groupby(links)
     totals["flow"] = by_link["flow"].sum(min_count=1)
-    if "limit_price" in flows:
-        totals["limit_price"] = by_link["limit_price"].max()
-        totals["cost"] = by_link["cost"].max().where(by_link["cost"].max() == by_link["cost"].min())
+    totals["limit_price"] = by_link["limit_price"].max()
+    totals["cost"] = by_link["cost"].max().where(by_link["cost"].max() == by_link["cost"].min())
     return totals.drop(columns=["commodity", "cost_cut_needed", "duty"], errors="ignore")
 
 
@@ -88,10 +87,10 @@ def _node_in(text: str, ids: dict[str, int]) -> int | None:
     return next((ids[text[:end]] for end in ends if text[:end] in ids), None)
 
 
-def _beside(results: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
-    parts = results, own.rename(columns=_prefixed(results))
-    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
-
-
-def _prefixed(results: pd.DataFrame, key: str = "") -> dict[str, str]:
-    return {name: f"input_{name}" for name in results.columns if name != key}
+def _renamed(own: pd.DataFrame, results: Collection[str]) -> pd.DataFrame:
+    """The user's columns, where one that has a result's name gains the prefix `input_`."""
+    names = {name: name for name in own.columns if name in results}
+    for name in names:
+        while names[name] in results or names[name] in own:
+            names[name] = f"input_{names[name]}"
+    return own.rename(columns=names)

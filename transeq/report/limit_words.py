@@ -28,9 +28,10 @@ def sentence(answer: Answer, row: Row) -> str:
 
 def worth(answer: Answer, row: Row) -> str:
     """The multiplier under its name: "toll of 2.5 EUR"."""
-    units, charged = units_of(answer), _is_charged(answer, row["name"])
+    units, charged = units_of(answer), is_charged(answer, row["name"])
     above, below = ("toll" if charged else "queue", "subsidy") if is_traffic(answer) else ("rent", "cost")
-    return f"{below if row['sense'] == '>=' else above} of {amount(row['multiplier'], units.money if charged else units.cost)}"
+    size = amount(row["multiplier"], units.money if charged else units.cost, figures=3)
+    return f"{below if row['sense'] == '>=' else above} of {size}"
 
 
 def meaning(answer: Answer) -> str:
@@ -44,13 +45,8 @@ def telling_columns(answer: Answer, rows: pd.DataFrame) -> pd.DataFrame:
     units = units_of(answer)
     charges = any(given.get("enforced_by") == "charge" for given in answer.scenario.get("constraints", ()))
     in_money = "toll" in rows and (charges or not rows["toll"].fillna(rows["multiplier"]).equals(rows["multiplier"]))
-    hidden = ["geometry", "kind", *(["queue"] if not charges else []), *([] if in_money else ["toll", "revenue"])]
-    labels = {
-        "multiplier": "" if charges else units.cost,
-        "queue": units.cost,
-        "toll": units.money,
-        "revenue": units.money,
-    }
+    hidden = ["geometry", "kind", "queue", *([] if in_money else ["toll", "revenue"])]
+    labels = {"multiplier": "" if charges else units.cost, "toll": units.money, "revenue": units.money}
     shown = rows.drop(columns=hidden, errors="ignore").replace("", None).dropna(axis=1, how="all")
     return shown.rename(columns={name: labelled(name, unit) for name, unit in labels.items()})
 
@@ -62,7 +58,7 @@ def _as_given(answer: Answer, name: str) -> Row:
     return entries.get(name) or next(owners, {})
 
 
-def _is_charged(answer: Answer, name: str) -> bool:
+def is_charged(answer: Answer, name: str) -> bool:
     return is_traffic(answer) and _as_given(answer, name).get("enforced_by") == "charge"
 
 
@@ -78,7 +74,7 @@ def _what_it_counts(answer: Answer, name: str) -> tuple[str, str]:
 def _money(answer: Answer, row: Row) -> list[str]:
     toll, revenue, unit = row.get("toll", math.nan), row.get("revenue", math.nan), units_of(answer).money
     outcome = f"{'raise' if revenue > 0 else 'cost'} {amount(abs(revenue), unit)}"
-    if _is_charged(answer, row["name"]):
+    if is_charged(answer, row["name"]):
         return [f"That would {outcome}."]
     if math.isnan(toll) or (toll == row["multiplier"] and not unit):
         return []

@@ -15,9 +15,10 @@ from rich.table import Table
 from rich.text import Text
 
 from transeq.errors import InputError
-from transeq.report import comparison_words, limit_words, words
+from transeq.report import limit_words, words
 from transeq.report.answer import Answer, binding
-from transeq.report.differences import Differences
+from transeq.report.comparison import comparison_words
+from transeq.report.comparison.differences import Differences
 
 if TYPE_CHECKING:
     from transeq.vi.driver import Progress, Record
@@ -48,6 +49,8 @@ def print_summary(result: Answer, directory: str | PathLike[str] | None) -> None
         _print_table(words.loosening(result).rename(columns={"name": "limit"}))
     elif not (limits := binding(result)).empty:
         columns = limit_words.telling_columns(result, limits).drop(columns=["value", "slack", "status"])
+        if "shared_with" in columns:
+            columns["shared_price"] = columns.pop("shared_with").notna().map({True: "yes"})
         _print_table(columns.rename(columns={"name": "binding limit", "sense": ""}))
         console.print(_text(limit_words.meaning(result), "dim"))
     print_notices(result.notices)
@@ -60,8 +63,7 @@ def print_comparison(comparison: Differences, directory: str | PathLike[str] | N
     console.print(_text(comparison_words.title(comparison), "bold"))
     print_lines(comparison_words.account(comparison))
     _print_table(comparison.totals.drop(columns="within_noise").rename(columns={"name": "total"}))
-    for warning in comparison.warnings:
-        console.print(_text("Warning:", "yellow"), _text(warning))
+    print_notices(f"Warning: {warning}" for warning in comparison.warnings)
     if directory is not None:
         _print_location(Path(directory))
 
@@ -77,7 +79,8 @@ def print_faults(error: InputError) -> None:
 def print_notices(notices: Iterable[str]) -> None:
     console = _console()
     for notice in notices:
-        console.print(_text("Note:", "yellow"), _text(notice))
+        text = notice.removeprefix("Warning: ")
+        console.print(_text("Note:", "cyan") if text == notice else _text("Warning:", "bold yellow"), _text(text))
 
 
 def print_lines(lines: Iterable[str]) -> None:

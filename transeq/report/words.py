@@ -18,8 +18,8 @@ def printable(text: object) -> str:
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
-def amount(value: Any, unit: str = "", signed: bool = False) -> str:
-    """A number as a person would write it: four figures, or every digit before the point."""
+def amount(value: Any, unit: str = "", signed: bool = False, figures: int = 4) -> str:
+    """A number as a person would write it: a few figures, or every digit before the point."""
     if pd.isna(value):
         return ""
     size, sign = abs(value), "+" if signed and value else ""
@@ -28,7 +28,7 @@ def amount(value: Any, unit: str = "", signed: bool = False) -> str:
     elif not 1e-4 <= size < 1e15:
         text = f"{value:{sign}.3g}"
     else:
-        text = f"{value:{sign},.{max(0, 3 - math.floor(math.log10(size)))}f}"
+        text = f"{value:{sign},.{max(0, figures - 1 - math.floor(math.log10(size)))}f}"
         text = text.rstrip("0").rstrip(".") if "." in text else text
     return f"{text} {unit}".rstrip()
 

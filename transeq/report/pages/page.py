@@ -1,9 +1,13 @@
 """A report as one HTML file, which needs nothing outside itself."""
 
+import json
 import math
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import takewhile
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import jinja2
@@ -12,7 +16,7 @@ import pandas as pd
 
 from transeq.arrays import Floats
 from transeq.report import words
-from transeq.report.scene import CASING, CATEGORIES, Bands, Dots, Scene
+from transeq.report.maps.scene import CASING, CATEGORIES, Bands, Dots, Scene
 
 MOST_ROWS = 1000
 GRID = 200_000
@@ -44,22 +48,41 @@ class Page:
     convergence_note: str = ""
     tolerance: float | None = None
     inputs: Mapping[str, str] = field(default_factory=dict)
-    settings: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
     footer: str = ""
 
     def html(self) -> str:
         data = None if self.scene is None else _scene_data(self.scene)
         chart = _chart(self.convergence, self.tolerance)
-        return _templates().get_template("report.html").render(page=self, data=data, chart=chart, most=MOST_ROWS)
+        folder = _common_folder(self.inputs)
+        inputs = {path.removeprefix(folder): digest for path, digest in self.inputs.items()}
+        settings = json.dumps(_within(folder, self.settings), indent=2, ensure_ascii=False) if self.settings else ""
+        report = _templates().get_template("report.html")
+        return report.render(page=self, data=data, chart=chart, inputs=inputs, settings=settings, most=MOST_ROWS)
 
     def fragment(self) -> str:
         """The opening and the first table, for a notebook."""
         return _templates().get_template("notebook.html").render(page=self, most=10)
 
 
+def _common_folder(paths: Collection[str]) -> str:
+    """A report is sent on, so its paths leave out the part that only tells of its author's machine."""
+    parts = zip(*(PurePath(path).parent.parts for path in paths), strict=False)
+    shared = [level[0] for level in takewhile(lambda level: len(set(level)) == 1, parts)]
+    return f"{PurePath(*shared)}{os.sep}" if len(shared) > 1 else ""
+
+
+def _within(folder: str, settings: Any) -> Any:
+    if isinstance(settings, Mapping):
+        return {key: _within(folder, value) for key, value in settings.items()}
+    if isinstance(settings, list):
+        return [_within(folder, value) for value in settings]
+    return settings.removeprefix(folder) if isinstance(settings, str) else settings
+
+
 @cache
 def _templates() -> jinja2.Environment:
-    loader = jinja2.PackageLoader("transeq.report", "assets")
+    loader = jinja2.PackageLoader("transeq.report.pages")
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.filters |= {"printable": words.printable, "heading": _heading, "cells": _cells}

@@ -38,7 +38,7 @@ class Projection:
         """The land around a network that spans countries."""
         if self._span < CONTINENTAL_DEGREES:
             return np.array([], object)
-        text = files("transeq.report").joinpath("assets/land.wkt").read_text(encoding="utf-8")
+        text = files("transeq.report.maps").joinpath("land.wkt").read_text(encoding="utf-8")
         land = shapely.from_wkt(text.splitlines()[1:])
         reach = min(3 * self._span, 100) if self.true_to_scale else 179.9
         windows = [(self._east + turn - reach, -89, self._east + turn + reach, 89) for turn in (-360, 0, 360)]

@@ -10,10 +10,14 @@ import pandas as pd
 
 from transeq.errors import Fault, InputError
 from transeq.report import joins, words
-from transeq.report.answer import Answer, is_traffic
+from transeq.report.answer import Answer, binding, is_traffic
+from transeq.report.limit_words import is_charged
 
 # A difference below this share of a typical value is rounding, and is no difference at all.
 ROUNDING = 1e-11
+# How far a result may be off, as a share of a typical value, in roots of its worst residual: about the most that was
+# seen on road networks solved loosely and then tightly. Flows move most, since cost hardly feels them.
+FLOW_NOISE, PRICE_NOISE, TOTAL_NOISE = 10.0, 2.0, 0.2
 _TOTALS = ("total_cost", "objective", "welfare", "quantity", "shortage", "price_of_anarchy")
 
 
@@ -43,7 +47,7 @@ def differences(base: Answer, other: Answer, names: tuple[str, str]) -> dict[str
     return tables | {"base": base, "other": other, "names": names, "warnings": _warnings(base, other, names, tables)}
 
 
-def noise_in(changes: pd.DataFrame, measure: str, noise: float) -> float:
+def _noise_in(changes: pd.DataFrame, measure: str, noise: float) -> float:
     """`noise` is a share of the typical value: the root mean square of those that are not zero."""
     values = changes[[f"{measure}_base", f"{measure}_other"]].to_numpy(float)
     values = values[np.isfinite(values) & (values != 0)]
@@ -87,12 +91,12 @@ def _add_change(table: pd.DataFrame, measure: str) -> None:
     # Nothing flows on a link that is not there, but it has no cost or price to subtract.
     absent = measure in ("flow", "trips", "supply", "demand", "multiplier")
     change = after.sub(before, fill_value=0 if absent else None)
-    table[f"{measure}_change"] = change.mask(change.abs() <= noise_in(table, measure, ROUNDING), 0.0)
+    table[f"{measure}_change"] = change.mask(change.abs() <= _noise_in(table, measure, ROUNDING), 0.0)
 
 
 def _flagged(table: pd.DataFrame, measure: str, noise: float) -> pd.DataFrame:
     size = table[f"{measure}_change"].abs()
-    return table.assign(within_noise=(size > 0) & (size <= noise_in(table, measure, noise)))
+    return table.assign(within_noise=(size > 0) & (size <= _noise_in(table, measure, noise)))
 
 
 def _flow_changes(base: pd.DataFrame, other: pd.DataFrame, noise: float) -> pd.DataFrame:
@@ -105,7 +109,7 @@ def _flow_changes(base: pd.DataFrame, other: pd.DataFrame, noise: float) -> pd.D
     if "direction" in base or "direction" in other:
         both = pd.concat([other, base], ignore_index=True)
         table.insert(3, "direction", both["direction"].take(joins.positions(table, both, ends)).array)
-    return _flagged(table, "flow", noise)
+    return _flagged(table, "flow", FLOW_NOISE * noise)
 
 
 def _price_changes(base: Answer, other: Answer, noise: float) -> pd.DataFrame:
@@ -113,13 +117,13 @@ def _price_changes(base: Answer, other: Answer, noise: float) -> pd.DataFrame:
     groups = [name for name in ("class", "commodity") if name in base.prices or name in other.prices]
     before, after = (answer.prices.reindex(columns=[*places, *groups, "price", *amounts]) for answer in (base, other))
     before, after = (frame.astype(dict.fromkeys(groups, "str")) for frame in (before, after))
-    return _flagged(_matched(before, after, places + groups, ["price", *amounts]), "price", noise)
+    return _flagged(_matched(before, after, places + groups, ["price", *amounts]), "price", PRICE_NOISE * noise)
 
 
 def _limit_changes(base: Answer, other: Answer, noise: float) -> pd.DataFrame:
     types: dict[str, Any] = {"name": "str", "status": "str", "multiplier": float, "bound": float, "value": float}
     before, after = (answer.constraints.reindex(columns=list(types)).astype(types) for answer in (base, other))
-    return _flagged(_matched(before, after, ["name"], list(types)[1:]), "multiplier", noise)
+    return _flagged(_matched(before, after, ["name"], list(types)[1:]), "multiplier", PRICE_NOISE * noise)
 
 
 def _totals_of(answer: Answer) -> Mapping[str, float | None]:
@@ -127,15 +131,19 @@ def _totals_of(answer: Answer) -> Mapping[str, float | None]:
     totals = {name: summary.get(name) for name in _TOTALS} | dict(summary.get("accounts") or {})
     if is_traffic(answer):
         totals["trips"] = summary["trips"]["assigned"]
+        charges = [row for row in binding(answer).to_dict("records") if is_charged(answer, row["name"])]
+        totals["charge_revenue"] = sum(row["revenue"] for row in charges)
     return totals
 
 
 def _total_changes(base: Answer, other: Answer, noise: float) -> pd.DataFrame:
-    table = pd.DataFrame({"base": _totals_of(base), "other": _totals_of(other)}, dtype=float).dropna(how="all")
+    table = pd.DataFrame({"base": _totals_of(base), "other": _totals_of(other)}, dtype=float)
+    table = table[table.fillna(0).any(axis=1) | (table.index == "total_cost")]
     change, size = table["other"] - table["base"], table.abs().max(axis=1)
     table["change"] = change.mask(change.abs() <= ROUNDING * size, 0.0)
     table["percent_change"] = 100 * table["change"] / table["base"].abs().replace(0, np.nan)
-    table["within_noise"] = table["change"].ne(0) & (change.abs() <= noise * size)
+    # Near the solution a total's error falls with the residual itself, and not with its root.
+    table["within_noise"] = table["change"].ne(0) & (change.abs() <= min(TOTAL_NOISE * noise, 100 * noise**2) * size)
     return table.rename_axis("name").reset_index()
 
 

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from transeq.errors import Fault, InputError
-from transeq.report import binary_files as binary
 from transeq.report.answer import MAIN_TABLES, Answer
-from transeq.report.csv_files import column_kinds, read_csv, write_csv
 from transeq.report.folder import SUMMARY, recover, replacing
-from transeq.report.plan import has_coordinates
+from transeq.report.maps.plan import has_coordinates
+from transeq.report.storage import binary_files as binary
+from transeq.report.storage.csv_files import column_kinds, read_csv, write_csv
 
 FORMAT_VERSION = 1
 PRESENTATIONS = {
@@ -123,16 +123,16 @@ def _write_for_people(answer: Answer, paths: list[Path]) -> None:
 
 
 def _write_drawn(answer: Answer, paths: list[Path]) -> None:
-    from transeq.report.flow_map import flow_scene
+    from transeq.report.maps.flow_map import flow_scene
 
     scene = flow_scene(answer)
     for path in paths:
         if path.suffix == ".html":
-            from transeq.report.run_page import run_page
+            from transeq.report.pages.run_page import run_page
 
             path.write_text(run_page(answer, scene).html(), encoding="utf-8", errors="replace")
         else:
-            from transeq.report.picture import render
+            from transeq.report.maps.picture import render
 
             path.write_bytes(render(scene, scene.chosen(None), path.suffix[1:]))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Flags, Floats, Ints
-from transeq.report.binary_files import shapes_of
+from transeq.report.storage.binary_files import shapes_of
 
 # Detail finer than this share of the map cannot be seen, even zoomed far in.
 FINEST_DETAIL = 2e-5
@@ -73,7 +73,7 @@ def plan_of(
     """Lay out these links. `outlines` and `backdrop` are shapely objects in the network's coordinates."""
     tails, heads = link_ends(links, nodes)
     if not has_coordinates(nodes):
-        from transeq.report.schematic import schematic_places
+        from transeq.report.maps.schematic import schematic_places
 
         places = schematic_places(len(nodes), tails, heads)
         return Plan(places, tails, heads, _straight(places, tails, heads, np.arange(len(links))), schematic=True)
@@ -87,7 +87,7 @@ _NO_LINES = Lines(np.zeros((0, 2)), np.zeros(0, int))
 
 
 def _with_shapes(bare: Plan, shapes: Any, crs: str | None, outlines: Mapping[str, Any], backdrop: list[Any]) -> Plan:
-    from transeq.report.projection import Projection, on_earth
+    from transeq.report.maps.projection import Projection, on_earth
 
     projection = Projection(crs, bare.places) if crs and on_earth(crs, bare.places) else None
     project: Callable[[Floats], Floats] = projection or np.asarray

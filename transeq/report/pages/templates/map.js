@@ -79,7 +79,10 @@ function paintGround() {
 function paintBands(bands) {
   const marked = bands.filter((band) => markedLinks.has(band.link)), casing = 2 * scene.casing * widest;
   for (const band of bands) {
-    if (band === marked[0]) for (const { line, size } of marked) stroke([line], INK, size + casing);
+    if (band === marked[0]) {
+      for (const { line, size } of marked) stroke([line], INK, size + casing);
+      for (const { line, size } of marked) stroke([line], "white", size + casing / 3);
+    }
     stroke([band.line], band.colour, band.size);
   }
   if (bands.length <= MOST_LINKS_WITH_ARROWS) bands.filter((band) => band.used).forEach(paintArrow);

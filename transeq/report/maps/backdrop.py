@@ -16,7 +16,7 @@ def read_backdrop(answer: Answer, notes: list[str]) -> list[Any]:
     if not (source := setting(answer, "output", "backdrop", {})):
         return []
     from transeq.formats import read_tables
-    from transeq.report.projection import converted
+    from transeq.report.maps.projection import converted
 
     findings = Findings()
     try:

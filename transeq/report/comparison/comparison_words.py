@@ -6,7 +6,7 @@ import pandas as pd
 
 from transeq.report import joins, words
 from transeq.report.answer import is_traffic, units_of
-from transeq.report.differences import Differences
+from transeq.report.comparison.differences import Differences
 from transeq.report.words import amount, counted, listed
 
 PARTIES = {
@@ -24,7 +24,7 @@ def title(compared: Differences) -> str:
 
 
 def account(compared: Differences) -> list[str]:
-    return [headline(compared), *_flows(compared), *_limits(compared), *_gains(compared)]
+    return [headline(compared), *_flows(compared), *_limits(compared), *_gains(compared), *_revenue(compared)]
 
 
 def headline(compared: Differences) -> str:
@@ -95,3 +95,9 @@ def _gains(compared: Differences) -> list[str]:
         if sign * by_place[where] > 1e-6 * sums.abs().max()
     ]
     return [f"In all, {listed(told)}{note}.", *([f"By place, {words.listed(extremes)}."] if extremes else [])]
+
+
+def _revenue(compared: Differences) -> list[str]:
+    change = compared.totals.set_index("name")["change"].get("charge_revenue", 0)
+    more = f"{amount(abs(change), units_of(compared.other).money)} {'more' if change > 0 else 'less'}"
+    return [f"The charges at limits raise {more}."] if change else []

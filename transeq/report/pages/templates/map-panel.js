@@ -1,5 +1,6 @@
 // What surrounds the painting in map.js: the legend, the choice of measure, the pointer and the keys.
-const tip = document.getElementById("tip");
+// The pane lies still over the canvas, and takes the pointer and the keys.
+const pane = document.getElementById("pane"), tip = document.getElementById("tip");
 const element = (tag, textContent = "") => Object.assign(document.createElement(tag), { textContent });
 
 function showLegend() {
@@ -25,15 +26,22 @@ function showLegend() {
   ].filter(Boolean));
 }
 
-let waiting = false;
+// A large network takes longer to paint than a frame lasts. While it is moved, the last painting is stretched instead.
+let last, frame, pause;
+function paintAll() {
+  const began = performance.now();
+  paint();
+  showLegend();
+  canvas.style.transform = "";
+  last = { x: view.x, y: view.y, scale, slow: painted.bands.length > 4000 || performance.now() - began > 50 };
+}
+
 function repaint() {
-  if (waiting) return;
-  waiting = true;
-  requestAnimationFrame(() => {
-    waiting = false;
-    paint();
-    showLegend();
-  });
+  cancelAnimationFrame(frame);
+  clearTimeout(pause);
+  if (!last.slow) return (frame = requestAnimationFrame(paintAll));
+  canvas.style.transform = `translate(${(last.x - view.x) * scale}px, ${(last.y - view.y) * scale}px) scale(${scale / last.scale})`;
+  pause = setTimeout(paintAll, 150);
 }
 
 // Zoom by `factor` about the pixel (x, y), and slide the map by (dx, dy).
@@ -80,30 +88,30 @@ function showTip(x, y) {
 }
 
 const fingers = new Map();
-canvas.onpointerdown = (event) => {
-  canvas.setPointerCapture(event.pointerId);
+pane.onpointerdown = (event) => {
+  pane.setPointerCapture(event.pointerId);
   fingers.set(event.pointerId, [event.offsetX, event.offsetY]);
   showTip(event.offsetX, event.offsetY);
 };
-canvas.onpointerup = canvas.onpointercancel = (event) => fingers.delete(event.pointerId);
-canvas.onpointerleave = (event) => (tip.hidden ||= event.pointerType === "mouse");
-canvas.onpointermove = ({ pointerId, offsetX: x, offsetY: y }) => {
+pane.onpointerup = pane.onpointercancel = (event) => fingers.delete(event.pointerId);
+pane.onpointerleave = (event) => (tip.hidden ||= event.pointerType === "mouse");
+pane.onpointermove = ({ pointerId, offsetX: x, offsetY: y }) => {
   if (!fingers.has(pointerId)) return showTip(x, y);
   const [lastX, lastY] = fingers.get(pointerId), other = [...fingers].find(([id]) => id !== pointerId)?.[1];
   fingers.set(pointerId, [x, y]);
   if (!other) return move({ dx: x - lastX, dy: y - lastY });
   move({ factor: Math.hypot(x - other[0], y - other[1]) / (Math.hypot(lastX - other[0], lastY - other[1]) || 1), x: other[0], y: other[1] });
 };
-canvas.onwheel = (event) => {
+pane.onwheel = (event) => {
   event.preventDefault();
   move({ factor: Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), x: event.offsetX, y: event.offsetY });
 };
-canvas.ondblclick = (event) => move({ factor: 2, x: event.offsetX, y: event.offsetY });
+pane.ondblclick = (event) => move({ factor: 2, x: event.offsetX, y: event.offsetY });
 const KEYS = {
   "+": { factor: 1.6 }, "-": { factor: 1 / 1.6 },
   ArrowLeft: { dx: 60 }, ArrowRight: { dx: -60 }, ArrowUp: { dy: 60 }, ArrowDown: { dy: -60 },
 };
-canvas.onkeydown = (event) => {
+pane.onkeydown = (event) => {
   if (!KEYS[event.key]) return;
   event.preventDefault();
   move(KEYS[event.key]);
@@ -124,6 +132,5 @@ for (const kind of ["bands", "dots"]) {
     repaint();
   };
 }
-paint();
-showLegend();
-new ResizeObserver(repaint).observe(canvas);
+paintAll();
+new ResizeObserver(() => (canvas.clientWidth !== width || canvas.clientHeight !== height) && repaint()).observe(canvas);

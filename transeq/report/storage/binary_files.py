@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from transeq.report.csv_files import as_arrow, column_kinds
+from transeq.report.storage.csv_files import as_arrow, column_kinds
 
 STATE_VERSION = 1
 _VERSION_KEY = "transeq_state_version"

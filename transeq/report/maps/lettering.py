@@ -10,7 +10,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox, offset_copy
 
 from transeq.arrays import Floats
-from transeq.report.scene import GREY, INK, MOST_NODES_NAMED, Bands, Scene, round_down
+from transeq.report.maps.scene import GREY, INK, MOST_NODES_NAMED, Bands, Scene, round_down
 from transeq.report.words import amount, printable
 
 _SIDES = [(0.7, 0.7), (-0.7, 0.7), (0, 1), (0.7, -0.7), (-0.7, -0.7), (0, -1), (1, 0), (-1, 0)]

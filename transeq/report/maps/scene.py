@@ -11,17 +11,17 @@ import pandas as pd
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.errors import Fault, InputError
-from transeq.report.plan import Plan
+from transeq.report.maps.plan import Plan
 from transeq.report.words import amount, listed
 
 # All are told apart with any kind of colour blindness: the ramps by their lightness, the categories as Okabe and Ito's.
 INK, GREY, QUIET, BLUE, ORANGE = "#1b1f24", "#555d66", "#aeb6bf", "#2b7bba", "#d55e00"
-HEAT = ("#f6c141", "#f0892f", "#dc4226", "#b01c4f", "#76208c")
+HEAT = ("#fbdc8a", "#f6c141", "#f0892f", "#d8402a", "#8f1452")
 DEPTH = ("#f2f7c4", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
 CATEGORIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
 MOST_NODES_NAMED = 80
 # As shares of the widest band: the space beside a two-way link's middle, and the outline of a marked link.
-GAP, CASING = 0.04, 0.13
+GAP, CASING = 0.04, 0.17
 
 
 class Shading(NamedTuple):
@@ -75,6 +75,7 @@ class Scene:
     """`links` and `nodes` hold what a pointer reveals. The first of `bands` and of `dots` is shown by default.
 
     `marked_links` and `marked_nodes` stand out, for the reason in `mark`, and `callouts` name the chief of them.
+    On `roads` every link is drawn to its right; otherwise only those that are used both ways.
     """
 
     title: str
@@ -87,6 +88,7 @@ class Scene:
     marked_links: Flags
     marked_nodes: Flags
     mark: str
+    roads: bool
     callouts: Sequence[Label] = ()
     notes: Sequence[str] = field(default_factory=list)
 
@@ -101,17 +103,17 @@ class Scene:
         plan = self.plan
         lengths = np.hypot(*(plan.places[plan.heads] - plan.places[plan.tails]).T)
         typical = np.median(lengths[lengths > 0]) / np.ptp(plan.frame, axis=0).max() if (lengths > 0).any() else 1.0
-        return float(np.clip(min(0.35 * typical, 0.25 / math.sqrt(len(lengths) or 1)), 0.004, 0.016))
+        return float(np.clip(min(0.6 * typical, 0.5 / math.sqrt(len(lengths) or 1)), 0.005, 0.014))
 
     def strokes(self, bands: Bands) -> tuple[Floats, Floats]:
         """The width of each band, and how far to the right of its link its middle lies, as shares of the widest."""
         widths = np.nan_to_num(bands.sizes) / bands.fullest()
         totals = np.bincount(bands.links, widths, len(self.links))
         pairs = self.plan.tails * len(self.nodes) + self.plan.heads
-        two_way = np.isin(self.plan.heads * len(self.nodes) + self.plan.tails, pairs[totals > 0])
+        aside = self.roads | np.isin(self.plan.heads * len(self.nodes) + self.plan.tails, pairs[totals > 0])
         edges = pd.Series(widths).groupby(bands.links).cumsum().to_numpy()
         return widths, edges - widths / 2 + np.where(
-            two_way & (totals > 0), GAP + CASING * self.marked_links, -totals / 2
+            aside & (totals > 0), GAP + CASING * self.marked_links, -totals / 2
         )[bands.links]
 
     def drawing_order(self, bands: Bands) -> Ints:

@@ -1,14 +1,13 @@
 """What the report of one run says."""
 
-import json
 from dataclasses import replace
 
 import pandas as pd
 
-from transeq.report import limit_words, words
-from transeq.report.answer import Answer, binding, is_traffic, setting
-from transeq.report.page import MOST_ROWS, Listing, Page
-from transeq.report.scene import Scene
+from transeq.report import joins, limit_words, words
+from transeq.report.answer import Answer, binding, is_traffic, setting, units_of
+from transeq.report.maps.scene import Scene
+from transeq.report.pages.page import MOST_ROWS, Listing, Page
 
 MOST_LIMITS_TOLD = 6
 
@@ -31,7 +30,7 @@ def opening(answer: Answer) -> Page:
 def run_page(answer: Answer, scene: Scene) -> Page:
     page = opening(answer)
     caveat = "These are the nearest flows that were found, and do not meet all demand within the limits."
-    flows = largest(answer.flows, "flow")
+    flows = _with_units(answer, _with_names(answer, largest(answer.flows, "flow")))
     listings = [Listing("Largest flows", flows, "flows.csv", caveat if answer.status == "infeasible" else "")]
     if answer.status != "infeasible":
         listings = [_price_listing(answer), *listings, *_welfare_listings(answer)]
@@ -43,7 +42,7 @@ def run_page(answer: Answer, scene: Scene) -> Page:
         convergence_note="" if answer.status == "infeasible" else words.verdict(answer),
         tolerance=setting(answer, "solver", "tolerance"),
         inputs=answer.inputs,
-        settings=json.dumps(answer.scenario, indent=2, ensure_ascii=False),
+        settings=answer.scenario,
         footer=f"Made with transeq {answer.summary['version']}.",
     )
 
@@ -55,6 +54,21 @@ def largest(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     rows = rows.reset_index(drop=True)
     first = rows[column].abs().fillna(0).nlargest(MOST_ROWS).index
     return rows.loc[first.append(rows.index.delete(first))]
+
+
+def _with_names(answer: Answer, flows: pd.DataFrame) -> pd.DataFrame:
+    """People know a street by its name, where the links table has one."""
+    if "name" not in answer.links:
+        return flows
+    names = answer.links["name"].take(joins.positions(flows, answer.links, joins.link_keys(flows, answer.links)))
+    return flows.assign(name=names.array)[["link_id", "name", *flows.columns.drop("link_id")]]
+
+
+def _with_units(answer: Answer, rows: pd.DataFrame) -> pd.DataFrame:
+    units = units_of(answer)
+    labels = dict.fromkeys(["flow", "supply", "demand"], units.flow)
+    labels |= dict.fromkeys(["cost", "time", "price", "limit_price"], units.cost)
+    return rows.rename(columns={name: words.labelled(name, unit) for name, unit in labels.items()})
 
 
 def _limit_points(answer: Answer) -> list[str]:
@@ -70,15 +84,14 @@ def _loosening_points(answer: Answer) -> list[str]:
         f"Loosen {name} by {words.amount(step)}, from {words.amount(bound)}."
         for name, bound, step in rows[["name", "bound", "loosen_by"]].head(MOST_LIMITS_TOLD).to_numpy()
     ]
-    return points + [f"The table of the least loosening has {len(rows) - len(points):,} more."] * (
-        len(rows) > len(points)
-    )
+    more = len(rows) - len(points)
+    return points + [f"The table of the least loosening has {more:,} more."] * bool(more)
 
 
 def _limit_listing(answer: Answer) -> Listing:
-    rows = answer.constraints
-    if not rows.empty:
-        rows = limit_words.telling_columns(answer, rows.sort_values(["multiplier", "slack"], ascending=[False, True]))
+    rows = answer.constraints.sort_values(["multiplier", "slack"], ascending=[False, True])
+    rows["slack"] = rows["slack"].mask(rows["slack"].abs() < 1e-6 * rows["bound"].abs(), 0.0)
+    rows = limit_words.telling_columns(answer, rows)
     return Listing("Limits", rows, "constraints.csv", limit_words.meaning(answer))
 
 
@@ -93,8 +106,10 @@ def _conflict_listings(answer: Answer) -> list[Listing]:
 def _price_listing(answer: Answer) -> Listing:
     if is_traffic(answer):
         meaning = "The least cost of a trip, queues and tolls at limits included. The busiest pairs come first."
-        return Listing("Prices", largest(answer.prices, "trips"), "prices.csv", meaning)
-    return Listing("Prices", answer.prices, "prices.csv", "The cost of one more unit at each node.")
+        return Listing("Prices", _with_units(answer, largest(answer.prices, "trips")), "prices.csv", meaning)
+    return Listing(
+        "Prices", _with_units(answer, answer.prices), "prices.csv", "The cost of one more unit at each node."
+    )
 
 
 def _welfare_listings(answer: Answer) -> list[Listing]:

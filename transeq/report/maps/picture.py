@@ -17,9 +17,9 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from transeq.arrays import Floats, Ints
-from transeq.report import lettering
-from transeq.report.plan import Lines
-from transeq.report.scene import CASING, GREY, INK, MOST_NODES_NAMED, Bands, Scene
+from transeq.report.maps import lettering
+from transeq.report.maps.plan import Lines
+from transeq.report.maps.scene import CASING, GREY, INK, MOST_NODES_NAMED, Bands, Scene
 
 SIGNATURE = "Drawn by transeq"
 MAP_INCHES = 8.0
@@ -129,9 +129,10 @@ def _draw_links(scene: Scene, bands: Bands, widest: float, axes: Axes) -> None:
     colours = np.array([colour for _, colour in bands.shading.legend])[bands.shading.entries]
     order = scene.drawing_order(bands)
     marked = scene.marked_links[bands.links[order]]
-    layers = [(order[~marked], 0.0), (order[marked], CASING * widest), (order[marked], 0.0)]
-    for rows, edge in layers:
-        style = {"linewidths": widths[rows] + 2 * edge, "colors": INK if edge else colours[rows], "zorder": 2}
+    plain, cased = order[~marked], order[marked]
+    layers = [(plain, 0.0, None), (cased, CASING, INK), (cased, CASING / 3, "white"), (cased, 0.0, None)]
+    for rows, edge, colour in layers:
+        style = {"linewidths": widths[rows] + 2 * edge * widest, "colors": colour or colours[rows], "zorder": 2}
         axes.add_collection(_Ribbons(scene.plan.lines, bands.links[rows], offsets[rows] * widest, **style), False)
     if len(scene.links) <= MOST_LINKS_WITH_ARROWS:
         _draw_arrows(scene, bands, shares * widest, offsets * widest, axes)

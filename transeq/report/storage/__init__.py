@@ -1,0 +1,1 @@
+"""A folder of results: how it is written safely, and read back."""
