@@ -11,11 +11,13 @@ from transeq.vi.problem import Point, Problem
 from transeq.vi.residuals import typical
 from transeq.vi.solution import NoSolution
 
+DEVEX = 1
 
-def highs(problem: Problem, time_limit: float | None) -> Iterator[tuple[Point, Floats]]:
-    """The optimum of a problem with constant costs, in one step."""
+
+def highs(problem: Problem, time_limit: float | None, start: Point | None = None) -> Iterator[tuple[Point, Floats]]:
+    """The optimum of a problem with constant costs, in one step. A `start` helps if it has multipliers."""
     assert problem.costs is not None
-    if (point := _optimum(problem, problem.costs, time_limit)) is not None:
+    if (point := _optimum(problem, problem.costs, time_limit, start)) is not None:
         yield point, problem.costs
 
 
@@ -38,7 +40,7 @@ def new_highs(time_limit: float | None = None) -> Any:
     return solver
 
 
-def _optimum(problem: Problem, costs: Floats, time_limit: float | None) -> Point | None:
+def _optimum(problem: Problem, costs: Floats, time_limit: float | None, start: Point | None = None) -> Point | None:
     # HiGHS's tolerances are absolute, so it gets numbers near 1. Powers of two scale without rounding.
     rows = sparse.vstack([problem.A, problem.C], format="csr")
     row_unit = _power_of_two(abs(rows).max(axis=1).toarray() if rows.nnz else np.ones(rows.shape[0]))
@@ -53,6 +55,10 @@ def _optimum(problem: Problem, costs: Floats, time_limit: float | None) -> Point
     solver.changeColsCost(problem.size, np.arange(problem.size, dtype=np.int32), costs / price)
     floors = np.where(np.arange(len(sides)) < equations, sides, -np.inf)
     solver.addRows(len(sides), floors / amount, sides / amount, rows.nnz, rows.indptr, rows.indices, rows.data)
+    # The default pricing, steepest edge, takes longer to set up than a warm start takes to finish.
+    solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
+    if start is not None and (start.y.any() or start.z.any()):
+        _start_from(solver, start.x / amount, np.concatenate([start.y, -start.z]) * row_unit / price)
     solver.run()
     if solver.getModelStatus().name in ("kInfeasible", "kUnbounded", "kUnboundedOrInfeasible"):
         # Presolve can tell that there is no optimum, but only the simplex method leaves the proof.
@@ -75,6 +81,15 @@ def _optimum(problem: Problem, costs: Floats, time_limit: float | None) -> Point
             _, has_ray, ray = solver.getPrimalRay()
             raise NoSolution("unbounded", point_of(np.array(ray), np.zeros(len(sides))) if has_ray else None)
     return None
+
+
+def _start_from(solver: Any, x: Floats, duals: Floats) -> None:
+    import highspy
+
+    guess = highspy.HighsSolution()
+    guess.col_value, guess.row_dual = x, duals
+    guess.value_valid = guess.dual_valid = True
+    solver.setSolution(guess)
 
 
 def _power_of_two(sizes: Floats | float) -> Floats:

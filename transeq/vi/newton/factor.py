@@ -12,6 +12,10 @@ Inverse = Callable[[Floats], Floats]
 
 # Shares of the diagonal added, one after another, when rounding spoils a definite matrix.
 SHIFTS = (1e-14, 1e-12, 1e-9, 1e-6)
+# Conjugate gradients are tried from this size, for this many steps, to this share of the first residual.
+LARGE = 1000
+MOST_STEPS = 200
+ACCURACY = 1e-6
 
 
 def factor_definite(product: sparse.csr_array, diagonal: Floats) -> Inverse:
@@ -21,7 +25,7 @@ def factor_definite(product: sparse.csr_array, diagonal: Floats) -> Inverse:
     full = product.diagonal() + diagonal
     if not _is_dense(product):
         matrix = sparse.csc_array(product + sparse.diags_array(diagonal + SHIFTS[0] * full))
-        return _sparse_lu(matrix, pivot_threshold=0.0)
+        return _iterate_or_factor(matrix) if len(full) >= LARGE else _sparse_lu(matrix, pivot_threshold=0.0)
     for shift in SHIFTS:
         dense = product.toarray()
         np.fill_diagonal(dense, full * (1 + shift))
@@ -29,6 +33,39 @@ def factor_definite(product: sparse.csr_array, diagonal: Floats) -> Inverse:
         if not failed:
             return lambda right: linalg.blas.dtrsv(lower, linalg.blas.dtrsv(lower, right, lower=1), lower=1, trans=1)
     raise np.linalg.LinAlgError("the matrix is not positive definite")
+
+
+def _iterate_or_factor(matrix: sparse.csc_array) -> Inverse:
+    """A graph with no small cuts fills a factorisation in, and is just where conjugate gradients need few steps."""
+    factored: Inverse | None = None
+    diagonal = matrix.diagonal()
+
+    def inverse(right: Floats) -> Floats:
+        nonlocal factored
+        if factored is None and (x := _conjugate_gradients(matrix, diagonal, right)) is not None:
+            return x
+        factored = factored or _sparse_lu(matrix, pivot_threshold=0.0)
+        return factored(right)
+
+    return inverse
+
+
+def _conjugate_gradients(matrix: sparse.csc_array, diagonal: Floats, right: Floats) -> Floats | None:
+    # Unlike scipy's, this judges the residual as scaled by the diagonal, so that the units of the rows do not matter.
+    x, residual, direction = np.zeros_like(right), right.copy(), right / diagonal
+    size = first = residual @ direction
+    for _ in range(MOST_STEPS):
+        if size <= ACCURACY**2 * first:
+            return x
+        change = matrix @ direction
+        if not (curvature := direction @ change) > 0:
+            break
+        x += size / curvature * direction
+        residual -= size / curvature * change
+        scaled = residual / diagonal
+        size, last = residual @ scaled, size
+        direction = scaled + size / last * direction
+    return None
 
 
 def factor_general(matrix: sparse.csc_array) -> Inverse:
