@@ -3,7 +3,8 @@
     python benchmarks/traffic.py --data TNTP_FOLDER --tap-b BINARY winnipeg chicago
 
 Each solver gets the same input and gap. transeq is timed by its summary's `seconds.solve`, in a fresh process that
-has loaded its kernels; memory is that process's peak. Short runs are repeated, and the fastest counts.
+has loaded its kernels; memory is that process's peak. Start-up, reading and writing count, for transeq and for the
+peer, only in the rows `command` and `first-run`. Short runs are repeated, and the fastest counts.
 A peer that is not given is left out, and one that runs out of time gives a ratio of "at least".
 The exit status is 1 if a row broke or an answer failed its check; a missed target is only shown. Linux only.
 """

@@ -55,7 +55,7 @@ def alm_greedy(binary: Path, task: Task) -> Run:
 
     Its source has no command line. Build it to run as `BINARY STEM GAP EXCESS`, passing the last two to
     `SetRGCriterion` and `SetFICriterion`, and to write each link's multiplier in full in the `Toll` column of its
-    link report. Make `long double` a `double`, as in Visual Studio: the wider type slows it.
+    link report. Make `long double` a `double`, as it is in Visual Studio, for which it was written.
 
     It keeps its authors' gap of 1e-6, since its inner loop stops there. Its limit on the norm of excess flow, which
     is absolute, is eased to our relative tolerance.
