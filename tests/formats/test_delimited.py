@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pytest
 
-from tests.formats.reading import DEMAND, read, refusal, rows, write
+from tests.formats.reading import DEMAND, NODES, read, refusal, rows, write
 from transeq.models.commodity import columns as commodity
 
 CLEAN = "link_id,from,to,free_flow_time,capacity,toll\nA,Köln,007,10.5,12500.25,-2\nB,NA,Köln,7,900,\n"
@@ -145,6 +145,12 @@ def test_a_column_that_looks_like_ours_is_warned_of(tmp_path, header, ours):
 
 def test_ordinary_columns_raise_no_warning(tmp_path):
     assert read(write(tmp_path, "from,to,free_flow_time,name,type,lanes,speed,area,zone\n1,2,3,a,b,1,5,c,d\n"))[1] == ""
+
+
+def test_between_synonyms_for_an_id_or_a_coordinate_the_choice_is_told(tmp_path):
+    table, notices = read(write(tmp_path, "id,node_id,lon,lat,x_coord,y_coord\n1,a,2,3,4,5\n"), NODES)
+    assert rows(table, "node", "x", "y") == [("a", 4, 5)]
+    assert "node_id is read as node" in notices
 
 
 def test_columns_maps_our_name_to_theirs(tmp_path):

@@ -24,7 +24,7 @@ def read_content(content: Any, request: Request) -> Table:
     if isinstance(content, pd.Series):
         content = content.to_frame()
     if content is None:
-        refuse("names no file", "A table that was given in Python cannot be read again.")
+        refuse("names no file", 'Give it file = "...".')
     if not isinstance(content, pd.DataFrame):
         refuse(f"is a {type(content).__name__}", "Give a path, a DataFrame, a GeoDataFrame or a networkx graph.")
     return _from_matrix(content, request) if _is_matrix(content, request) else from_frame(content, request)

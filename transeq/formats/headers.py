@@ -81,10 +81,9 @@ def match(headers: Sequence[str], layout: Layout, request: Request) -> dict[str,
     stated = request.source.columns
     found = candidates(headers, layout, stated)
     for ours, named in found.items():
-        # Of `id` and `node_id`, the longer says more. Between two columns of numbers, only the user can choose.
-        if len({len(squash(header)) for header in named}) == len(named) > 1 and ours in IDS_BY_LONGEST_NAME:
-            found[ours] = [max(named, key=len)]
-            request.notice(f"of its columns {listed(named)}, {found[ours][0]} is read as {ours}")
+        if len(named) > 1 and (best := _preferred(ours, named)):
+            request.notice(f"of its columns {listed(named)}, {best} is read as {ours}")
+            found[ours] = [best]
     faults = [_doubt(ours, named, stated, headers) for ours, named in found.items() if len(named) != 1]
     others = [header for header in headers if not any(header in named for named in found.values())]
     for column in (column for column in layout.columns if column.name not in found):
@@ -97,6 +96,15 @@ def match(headers: Sequence[str], layout: Layout, request: Request) -> dict[str,
     if faults:
         raise InputError(faults)
     return {ours: named[0] for ours, named in found.items()}
+
+
+def _preferred(ours: str, named: Sequence[str]) -> str | None:
+    """Of `id` and `node_id`, the longer says more. Between two columns of times or trips, only the user can choose."""
+    if len({squash(without_unit(header)) for header in named}) < len(named):
+        return None
+    if ours in ("x", "y"):
+        return named[0]
+    return max(named, key=len) if ours in IDS_BY_LONGEST_NAME else None
 
 
 def _doubt(ours: str, named: Sequence[str], stated: Mapping[str, str], headers: Sequence[str]) -> Fault:

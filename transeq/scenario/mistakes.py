@@ -1,14 +1,14 @@
 """Pydantic's errors in the words of the scenario file, and the mending that lets checking go on past them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from transeq.errors import Fault
-from transeq.scenario.schema import MODELS
+from transeq.scenario.schema import MODELS, section_of, sections
 from transeq.tables.ids import did_you_mean, listed
 
 EXPECTED = {
@@ -81,7 +81,7 @@ class Mistake:
         if self.meant:
             return f"Did you mean {self.meant!r}?"
         for name in (model, *MODELS):
-            for section, schema in _sections(MODELS[name]):
+            for section, schema in sections(MODELS[name]):
                 if self.key in _keys(schema):
                     place = f"under [{section}]" if section else "at the top, before any [section]"
                     return f"It belongs {place}." if name == model else f"It belongs to the {name} model."
@@ -122,7 +122,7 @@ def _trace(steps: Sequence[str | int], document: dict[str, Any], schema: type[Ba
             names.append(str(step))
             schema = inner or schema
             field = inner.model_fields.get(str(step)) if inner else None
-            inner = _section(field.annotation) if field else None
+            inner = section_of(field.annotation) if field else None
     return Mistake(".".join(names), holder, key, schema, [])
 
 
@@ -132,19 +132,3 @@ def _expected(error: ErrorDetails) -> str:
 
 def _keys(schema: type[BaseModel]) -> list[str]:
     return [name for name, field in schema.model_fields.items() if not field.exclude]
-
-
-def _section(annotation: Any) -> type[BaseModel] | None:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_section, get_args(annotation))), None)
-
-
-def _sections(schema: type[BaseModel]) -> Iterator[tuple[str, type[BaseModel]]]:
-    yield "", schema
-    for name, field in schema.model_fields.items():
-        if section := _section(field.annotation):
-            yield (
-                (name if section is field.annotation or type(None) in get_args(field.annotation) else f"[{name}]"),
-                section,
-            )

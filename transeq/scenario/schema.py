@@ -1,8 +1,9 @@
 """A scenario: one model's settings, and what to write."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import Field, TypeAdapter
+from pydantic import BaseModel, Field, TypeAdapter
 
 from transeq.models.commodity.spec import SpatialPriceSpec, TransportationSpec
 from transeq.models.traffic.spec import TrafficSpec
@@ -58,6 +59,22 @@ MODELS: dict[str, type[Scenario]] = {
     "spatial-price": SpatialPriceScenario,
     "traffic": TrafficScenario,
 }
+
+
+def section_of(annotation: Any) -> type[BaseModel] | None:
+    """The settings that a key of this type holds, alone or in a list."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(section_of, get_args(annotation))), None)
+
+
+def sections(schema: type[BaseModel], name: str = "") -> Iterator[tuple[str, type[BaseModel]]]:
+    """The schema and each section within it, by the name that goes between a TOML heading's brackets."""
+    yield name, schema
+    for key, field in schema.model_fields.items():
+        if (inner := section_of(field.annotation)) and not issubclass(inner, TableSource):
+            path = f"{name}.{key}" if name else key
+            yield from sections(inner, f"[{path}]" if get_origin(field.annotation) is list else path)
 
 
 def resolved(scenario: Scenario) -> dict[str, Any]:
