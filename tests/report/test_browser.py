@@ -113,7 +113,7 @@ def test_a_node_shows_its_prices(report):
 
 def test_an_infeasible_run_has_the_conflict_on_its_map(report):
     page = report(samples.infeasible(samples.roads()), ["html"])
-    assert "At least 40 trips must go unserved" in page.inner_text(".answer")
+    assert "must go unserved is 40 trips" in page.inner_text(".answer")
     assert hover(page, "#d55e00")["limits"] == "bridge"
 
 

@@ -42,6 +42,13 @@ def test_the_geopackage_has_the_inputs_geometry_columns_and_crs(tmp_path):
     assert load_results(tmp_path).to_geodataframe().geometry.equals(result.to_geodataframe().geometry)
 
 
+def test_an_export_can_be_the_next_runs_input():
+    result = in_metres()
+    again = replace(result, links=result.to_geodataframe().assign(flow=7.0)).to_geodataframe()
+    assert again.columns.is_unique
+    assert again.loc[0, ["flow", "input_flow", "input_cost"]].tolist() == [300, 7, 1]
+
+
 def test_a_cordon_keeps_its_shape(tmp_path):
     result, area = in_metres(), shapely.box(385800, 6671800, 386200, 6672200)
     replace(result, constraints=result.constraints.assign(geometry=[area, None])).save(tmp_path, ["csv", "gpkg"])

@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from PIL import Image
-from pyproj import Transformer
+from pyproj import Geod, Transformer
 
 from tests.report import samples
 from transeq import InputError
@@ -69,6 +69,15 @@ def test_a_square_in_the_far_north_is_drawn_square(crs, east):
     assert (*(b - a), *(c - a)) == pytest.approx((1116, 0, 0, 1114), abs=2)
 
 
+def test_a_network_round_the_pole_keeps_its_distances():
+    result = samples.roads()
+    east, north = [15.0, -50.0, 100.0], [78.0, 70.0, 80.0]
+    plan = flow_scene(replace(result, nodes=result.nodes.assign(x=east, y=north))).plan
+    true = Geod(ellps="WGS84").line_lengths(east, north)
+    assert np.hypot(*np.diff(plan.places, axis=0).T) == pytest.approx(true, rel=0.02)
+    assert plan.in_metres and plan.backdrop
+
+
 def test_a_line_is_drawn_from_its_tail_whichever_way_it_was_digitised():
     result = samples.roads(crs=None)
     bent = shapely.LineString([(25.0, 60.0), (25.01, 59.99), (25.02, 60.0)])
@@ -118,7 +127,7 @@ def test_a_crowded_map_keeps_its_binding_links_and_says_what_it_left_out(monkeyp
 
 @pytest.mark.parametrize("values", [[5.0], [0.0, 0.0], [-3.2, 0.0, 41.0], [1e-7, 3e-7], [*range(100), 1e9]])
 def test_every_value_lies_in_its_legend_entry(values):
-    shading = graded("", np.array([*values, np.nan]), DEPTH, "blank")
+    shading = graded("", np.array([*values, np.nan]), DEPTH, ("blank", "white"))
     for value, entry in zip(values, shading.entries, strict=False):
         ends = pd.to_numeric(shading.legend[entry][0].replace(",", "").split(" to "))
         assert ends[0] <= value <= ends[-1]

@@ -22,7 +22,7 @@ def test_the_summary_gives_status_totals_binding_limits_and_place(capsys):
 
 def test_an_infeasible_run_is_explained(capsys):
     said = summary_of(samples.infeasible(samples.roads()), capsys)
-    assert "At least 40 trips must go unserved. This limit cannot be met: bridge." in said
+    assert "must go unserved is 40 trips. The limit to blame is bridge." in said
     assert "bridge 300 45" in said
 
 

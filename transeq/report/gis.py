@@ -49,7 +49,8 @@ def write_geopackage(layers: Mapping[str, geopandas.GeoDataFrame], path: Path) -
 def write_geojson(links: geopandas.GeoDataFrame, path: Path) -> bool:
     """GeoJSON is in degrees by definition, so say False, and write nothing, if these cannot be put in degrees."""
     if possible := on_earth(links.crs, shapely.get_coordinates(links.geometry)):
-        _write(_distinct_names(links).to_crs("OGC:CRS84"), path, driver="GeoJSON", layer_options={"RFC7946": "YES"})
+        finite = _distinct_names(links).replace([np.inf, -np.inf], np.nan)
+        _write(finite.to_crs("OGC:CRS84"), path, driver="GeoJSON", layer_options={"RFC7946": "YES"})
     return possible
 
 

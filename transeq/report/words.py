@@ -125,18 +125,17 @@ def limits_in_all(answer: Answer) -> list[str]:
 
 def _why_infeasible(answer: Answer) -> list[str]:
     shortfall, conflict = answer.summary.get("shortfall"), list(answer.summary.get("conflict") or [])
-    unit = "trips" if is_traffic(answer) else units_of(answer).flow or "units of demand"
+    unserved = amount(shortfall, "trips" if is_traffic(answer) else units_of(answer).flow)
     sentences = [
-        "Serving less demand would not help."
-        if shortfall is None
-        else f"At least {amount(shortfall, unit)} must go unserved."
+        f"The least demand that must go unserved is {unserved}." if unserved else "Less demand would not help."
     ]
     if conflict:
-        blame = "This limit cannot be met" if len(conflict) == 1 else f"These {len(conflict):,} limits conflict"
-        sentences.append(f"{blame}: {listed(conflict)}.")
+        blame = "The limit to blame is" if len(conflict) == 1 else f"These {len(conflict):,} limits conflict:"
+        sentences.append(f"{blame} {listed(conflict)}.")
     if steps := len(loosening(answer)):
         sentences.append(f"The least loosening that makes it feasible changes {counted(steps, 'limit')}.")
-        sentences.append("A constraint can also be made soft, with `penalty`.")
     elif answer.summary.get("reason"):
         sentences.append(answer.summary["reason"])
+    if answer.scenario.get("constraints"):
+        sentences.append("A constraint can also be made soft, with `penalty`.")
     return sentences

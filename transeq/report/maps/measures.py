@@ -8,7 +8,6 @@ from transeq.report import joins, words
 from transeq.report.answer import Answer, units_of
 from transeq.report.maps.parts import by_commodity, market_dots
 from transeq.report.maps.scene import (
-    BLUE,
     CATEGORIES,
     DEPTH,
     HEAT,
@@ -38,9 +37,11 @@ def link_bands(answer: Answer, links: pd.DataFrame, flows: pd.DataFrame) -> dict
     units, shadings = units_of(answer), {}
     if "volume_capacity" in links and links["volume_capacity"].notna().any():
         shadings["volume_capacity"] = _load_shading(links["volume_capacity"].to_numpy(float))
-    plain = Shading("Flow", [("", QUIET), ("", BLUE)], (links["flow"] > 0).to_numpy().astype(int))
+    plain = Shading("Flow", [("", QUIET), ("", "#64798f")], (links["flow"] > 0).to_numpy().astype(int))
     prices = links["limit_price"].to_numpy(float)
-    priced = graded(words.labelled("Limit price", units.cost), np.where(prices != 0, prices, np.nan), HEAT, "None")
+    priced = graded(
+        words.labelled("Limit price", units.cost), np.where(prices != 0, prices, np.nan), HEAT, ("None", QUIET)
+    )
     others = [("limit_price", priced), ("flow", plain)]
     shadings |= dict(others if np.nan_to_num(prices).any() else others[::-1])
     size_title, sizes = words.labelled("Flow", units.flow), links["flow"].to_numpy(float)
@@ -79,6 +80,6 @@ def price_dots(answer: Answer) -> list[Dots]:
     for of, rows in by_commodity(answer.prices, answer.prices["demand"]):
         market = rows.set_index("node").reindex(answer.nodes["node"])
         price, supply, demand = market[["price", "supply", "demand"]].to_numpy(float).T
-        shading = graded(words.labelled(f"Price{of}", units_of(answer).cost), price, DEPTH, "No price")
+        shading = graded(words.labelled(f"Price{of}", units_of(answer).cost), price, DEPTH, ("No price", "white"))
         dots.append(market_dots(shading, supply, demand))
     return dots

@@ -9,6 +9,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -28,6 +29,8 @@ MOST_LINKS_WITH_ARROWS = 200
 GROUND = "#efede8"
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "text.color": INK, "font.size": 8.5}
 _STYLE |= {"svg.fonttype": "none", "svg.hashsalt": "transeq", "pdf.fonttype": 42}
+# For scripts that matplotlib's own font lacks, where they are installed.
+_WIDER_FONTS = {"Arial Unicode MS", "Malgun Gothic", "Microsoft YaHei", "Nirmala UI", "Noto Sans CJK JP", "Yu Gothic"}
 # The kinds of file, each with the metadata by which we know a picture for our own.
 KINDS: dict[str, dict[str, Any]] = {
     "png": {"Software": SIGNATURE},
@@ -80,7 +83,8 @@ def draw(scene: Scene, bands: Bands, axes: Axes) -> None:
 
 @contextmanager
 def _style() -> Iterator[None]:
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+    fonts = ["DejaVu Sans", *sorted(_WIDER_FONTS.intersection(font_manager.get_font_names()))]
+    with mpl.rc_context(_STYLE | {"font.family": [*fonts, "sans-serif"]}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
@@ -168,7 +172,8 @@ def _draw_nodes(scene: Scene, axes: Axes) -> Floats:
         radii = np.where(scene.marked_nodes | (count <= MOST_NODES_NAMED), 3.5, 0.0)
         colours, square = np.full(count, "white"), np.zeros(count, bool)
     edges = np.where(scene.marked_nodes, 2.0, 0.7) * np.minimum(radii / 3, 1)
-    for marker, rows, scale in (("o", ~square & (radii > 0), 2.0), ("s", square, 1.8)):
+    shown = (radii > 0) & np.isfinite(places).all(axis=1)
+    for marker, rows, scale in (("o", shown & ~square, 2.0), ("s", shown & square, 1.8)):
         style: Any = {
             "edgecolors": np.where(scene.marked_nodes[rows], INK, GREY),
             "linewidths": edges[rows],

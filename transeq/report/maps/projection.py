@@ -24,7 +24,8 @@ class Projection:
         degrees = _moved(self._to_degrees, places)
         east, north = degrees[np.isfinite(degrees).all(axis=1)].T
         width, self._east = _shortest_arc(east)
-        self._north, self._span = (north.min() + north.max()) / 2, max(width, np.ptp(north))
+        self._north = (north.min() + north.max()) / 2
+        self._span = max(width * np.cos(np.radians(np.abs(north).min())), np.ptp(north))
         self.true_to_scale = bool(self._span < WORLDWIDE_DEGREES)
         kind = f"aeqd +lat_0={self._north}" if self.true_to_scale else "eqearth"
         self._to_page = Transformer.from_pipeline(f"+proj={kind} +lon_0={self._east} +ellps=WGS84")
@@ -40,8 +41,10 @@ class Projection:
             return np.array([], object)
         text = files("transeq.report.maps").joinpath("land.wkt").read_text(encoding="utf-8")
         land = shapely.from_wkt(text.splitlines()[1:])
-        reach = min(3 * self._span, 100) if self.true_to_scale else 179.9
-        windows = [(self._east + turn - reach, -89, self._east + turn + reach, 89) for turn in (-360, 0, 360)]
+        reach = min(3 * self._span, 80) if self.true_to_scale else 180
+        across = min(reach / np.cos(np.radians(self._north)), 179.9)
+        south, north = self._north - reach, self._north + reach
+        windows = [(east - across, south, east + across, north) for east in self._east + np.array([-360, 0, 360])]
         near = np.concatenate([shapely.clip_by_rect(land, *window) for window in windows])
         return np.asarray(shapely.transform(shapely.segmentize(near, 2), lambda points: _moved(self._to_page, points)))
 

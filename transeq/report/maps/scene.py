@@ -128,17 +128,17 @@ def round_down(value: float) -> float:
     return max(step * power for step in (1, 2, 5) if step == 1 or step * power <= value * (1 + 1e-9))
 
 
-def graded(title: str, values: Floats, ramp: Sequence[str], blank: str) -> Shading:
+def graded(title: str, values: Floats, ramp: Sequence[str], blank: tuple[str, str]) -> Shading:
     """Round steps that span the values, outliers aside. NaN takes the first entry, `blank`."""
     known = values[np.isfinite(values)]
     if not len(known):
-        return Shading(title, [(blank, QUIET)], np.zeros(len(values), int))
+        return Shading(title, [blank], np.zeros(len(values), int))
     edges = _round_edges(known, len(ramp))
     steps = map(amount, [known.min(), *edges, known.max()])
     labels = [low if low == high else f"{low} to {high}" for low, high in pairwise(steps)]
     colours = [ramp[round(step)] for step in np.linspace(0, len(ramp) - 1, len(labels))] if edges else [ramp[2]]
     entries = np.where(np.isfinite(values), 1 + np.searchsorted(edges, values, side="right"), 0)
-    return Shading(title, [(blank, QUIET), *zip(labels, colours, strict=True)], entries)
+    return Shading(title, [blank, *zip(labels, colours, strict=True)], entries)
 
 
 def _round_edges(values: Floats, most: int) -> list[float]:
