@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
+from benchmarks import paper
 from transeq import vi
 
 METHODS = ("auto", "newton", "adm-fast", "adm")
@@ -47,22 +48,8 @@ def affine(M, q, *, x=None, y=None, z=None, co_coercive=True, **parts):
 
 def example_41(rho, x, **parts):
     """Example 4.1 of Sun's paper."""
-    M = np.array(
-        [
-            [0.726, -0.949, 0.266, -1.193, -0.504],
-            [1.645, 0.678, 0.333, -0.217, -1.443],
-            [-1.016, -0.225, 0.769, 0.943, 1.007],
-            [1.063, 0.587, -1.144, 0.550, -0.548],
-            [-0.256, 1.453, -1.073, 0.509, 1.026],
-        ]
-    )
-    q = np.array([5.308, 0.008, -0.938, 1.024, -1.312])
-    return Known(
-        lambda x: M @ x + rho * np.arctan(x - 2) + q,
-        lambda x: M + np.diag(rho / (1 + (x - 2) ** 2)),
-        {"lower": 0.0, **parts},
-        x,
-    )
+    problem = paper.example_41(rho, paper.STARTS[0]).problem
+    return Known(problem.f, problem.jacobian, {"lower": 0.0, **parts}, x)
 
 
 def planted(seed, size=8, equations=2, limits=4, rank=None):

@@ -94,7 +94,7 @@ def _steps(method: str, problem: Problem, start: Point, stop: Stop, settings: Se
     yield start, problem.f(start.x)
     match method:
         case "highs":
-            yield from highs(problem, stop.time_limit)
+            yield from highs(problem, stop.time_limit, start)
         case "newton":
             yield from newton(problem, start, stop.tolerance)
         case "adm-fast":

@@ -1,5 +1,7 @@
 """The half of a step that needs no new value of f: it settles x and the multipliers against each other."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -60,8 +62,7 @@ class Resolvent:
             x = self._problem.project(aim + self.steps * (rows.columns @ ahead))
             rise = self._pace * (rows.sides - rows.matrix @ x)
             image = np.concatenate([x, ahead])
-            error = np.maximum(centre + REACH * rise, rows.floors) - ahead
-            if norm(error * self.weights[size:]) <= ACCURACY * (norm((image - w) * self.weights) + noise):
+            if self._error(ahead, centre + REACH * rise) <= ACCURACY * (norm((image - w) * self.weights) + noise):
                 break
             if before is not None and self._overshot(ahead - before[0], rise - before[1]):
                 age, self._stride = 0, max(self._stride / 2, 1.0)
@@ -71,6 +72,12 @@ class Resolvent:
             before = ahead, rise
             m, ahead, age = new, np.maximum(new + age / (age + 3) * (new - m), rows.floors), age + 1
         return image
+
+    def _error(self, m: Floats, wanted: Floats) -> float:
+        """The root of twice the duality gap. Unlike the distance to P[wanted], it counts a price on a slack row."""
+        exact = np.maximum(wanted, self._rows.floors)
+        gaps = (exact - m) * (exact - m + 2 * (wanted - exact))
+        return math.sqrt(gaps @ self.weights[self._problem.size :] ** 2)
 
     def _overshot(self, move: Floats, change: Floats) -> bool:
         """Whether the stride is too long for the curvature just seen. 1 is always safe, but bounds allow far more."""
