@@ -41,6 +41,8 @@ class Balancer:
         self._softest = FIRST_STIFFNESS * link_cost / (flows.sum() or 1.0) / problem.sides.size / problem.sides.weight
         self.stiffening = stiffening
         self.stalled = False
+        constant, fast = not len(first.costs.curves), self._solver.method in ("auto", "newton")
+        self.is_linear = constant and fast and len(problem.sides) > 0 and problem.sides.symmetric
         self.method = self._solver.method if self._solver.method != "auto" else "sweeps"
         self._last_lag = np.full(len(stiffening), np.inf)
         self._wasted = 0.0
@@ -96,5 +98,5 @@ class Balancer:
             return restricted, sweeps.moves, prices, True
         self._wasted += allowed * sweeps.work
         size = min(len(sweeps.moves), len(now.costs.links) + len(restricted.sides))
-        self.stalled |= self._wasted > size**3 / NEWTON_WORK
+        self.stalled |= not self.is_linear and self._wasted > size**3 / NEWTON_WORK
         return restricted, sweeps.moves, prices, not self.stalled

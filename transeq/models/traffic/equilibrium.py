@@ -20,8 +20,9 @@ WORTH = 0.1
 MARGIN = 0.1
 # Prices may overshoot into a negative cycle for a while. After this many rounds on end, the limits demand one.
 MOST_ROUNDS_WITH_A_CYCLE = 30
-# Constant costs get this many rounds of sweeps, which find good routes far faster than the linear program would.
-ROUNDS_BEFORE_LINEAR = 12
+# With constant costs, sweeps find good routes far faster than the linear program, which finishes from this error.
+LINEAR_ERROR = 1e-5
+MOST_ROUNDS_BEFORE_LINEAR = 40
 
 
 class Equilibrium:
@@ -49,7 +50,8 @@ class Equilibrium:
             rounds, rounds_with_a_cycle = rounds + 1, rounds_with_a_cycle + 1 if self.last.cycle else 0
             if rounds_with_a_cycle > MOST_ROUNDS_WITH_A_CYCLE:
                 self._refuse_cycle()
-            if rounds == ROUNDS_BEFORE_LINEAR and self._is_linear():
+            swept = self.last.error < LINEAR_ERROR or rounds > MOST_ROUNDS_BEFORE_LINEAR
+            if swept and self._step is self.balancer and self.balancer.is_linear:
                 self._step = LinearBalancer(self._problem, self.last, self._deadline)
             self.last = self._next(self.last)
 
@@ -62,10 +64,6 @@ class Equilibrium:
         if self._step is not self.balancer:
             worth, margin = 0.0, np.inf
         return measure(self._problem, assignment, now.costs, prices, worth, margin)
-
-    def _is_linear(self) -> bool:
-        sides, method = self._problem.sides, self._problem.spec.solver.method
-        return not len(self.last.costs.curves) and len(sides) > 0 and sides.symmetric and method in ("auto", "newton")
 
     def _refuse_cycle(self) -> None:
         problem, cycle = self._problem, self.last.cycle
