@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from tests.vi.problems import SOLVABLE, affine, planted
 from transeq import vi
 from transeq.errors import InputError
+from transeq.vi import memory
 
 VALUES_ONLY = ["adm", "adm-fast"]
 ALL = [*VALUES_ONLY, "newton"]
@@ -176,3 +177,14 @@ def test_newton_says_what_it_lacks():
         vi.solve(vi.Problem(lambda x: x, size=2), "newton")
     with pytest.raises(InputError, match="projection"):
         vi.solve(vi.Problem(lambda x: x, size=2, jacobian=np.ones_like, projection=ball), "newton")
+
+
+def test_recent_values_are_remembered_within_a_bound(monkeypatch):
+    monkeypatch.setattr(memory, "MOST_BYTES", 0)
+    asked = []
+    doubled = memory.remembering(lambda x: asked.append(x[0]) or 2 * x)
+    for value in [0, 1, 0, *range(2, 9), 0, 1]:
+        result = doubled(np.array([value], float))
+        assert result[0] == 2 * value
+        result[0] = np.nan
+    assert asked == [*range(9), 1]
