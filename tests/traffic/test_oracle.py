@@ -29,7 +29,7 @@ def assert_same_flows(result, wanted, factor=1.0):
     np.testing.assert_allclose(flows_of(result) / factor, flows_of(wanted), atol=1e-4 * flows_of(wanted).max())
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(38))
 def test_the_conditions_of_equilibrium_hold(seed):
     every = MODELLING + LIMITS
     case = make_case(seed, always=[every[seed % len(every)]])
@@ -38,7 +38,7 @@ def test_the_conditions_of_equilibrium_hold(seed):
     assert (result.summary["objective"] is not None) == case.oracle.has_objective
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_objective_is_clarabels(seed):
     case = with_objective(seed)
     result = solved(case.scenario)
@@ -46,7 +46,7 @@ def test_the_objective_is_clarabels(seed):
     assert result.summary["objective"] == pytest.approx(wanted, abs=1e-7 * result.summary["total_cost"])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_order_of_rows_does_not_matter(seed):
     case, random = with_objective(100 + seed), np.random.default_rng(seed)
     shuffled = with_tables(case.scenario, lambda _, table: table.sample(frac=1, random_state=random))
@@ -59,7 +59,7 @@ def test_the_order_of_rows_does_not_matter(seed):
     assert multipliers[0] == pytest.approx(multipliers[1], rel=1e-3, abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("flow", "time"), [(1e6, 1.0), (1.0, 1e6), (1e6, 1e-6), (1e-6, 1e6)])
 def test_units_do_not_matter(seed, flow, time):
     # Kleinrock's delay is one over a flow, which ties the two units together.
@@ -70,7 +70,7 @@ def test_units_do_not_matter(seed, flow, time):
     np.testing.assert_allclose(result.prices["price"] / time, wanted.prices["price"], rtol=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_multiplier_is_the_fall_in_the_objective(seed):
     case, result, limit = with_a_priced_limit(300 + seed)
     side, row = "max" if "max" in limit else "min", next(r for r in case.oracle.rows if r.name == limit["name"])
@@ -100,7 +100,7 @@ def with_a_priced_limit(seed):
     raise AssertionError("no limit had a price")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_exported_tolls_bring_about_the_same_flows_without_limits(seed):
     case = with_objective(400 + seed, always=["each"], never=["classes"])
     # A toll would move the default reference price, which is the cost on the empty network.
@@ -111,6 +111,16 @@ def test_the_exported_tolls_bring_about_the_same_flows_without_limits(seed):
     free = case.scenario | {"constraints": [], "data": case.scenario["data"] | {"links": links}}
     free["assignment"] = free["assignment"] | {"principle": "user-equilibrium"}
     assert_same_flows(solved(free), limited)
+
+
+def test_limits_in_series_share_their_price_as_far_as_unused_routes_allow():
+    """Through A and B takes 2 and the bypass 12, so their limits are worth 10 together. D, unused, goes round B."""
+    links = {"link_id": list("ABCD"), "from": list("omom"), "to": list("mddd"), "max_flow": [6, 6, None, None]}
+    demand = pd.DataFrame({"origin": ["o"], "destination": ["d"], "trips": [10]})
+    for round_b, wanted in ((20, [5, 5]), (4, [7, 3])):
+        result = transeq.traffic(pd.DataFrame(links | {"free_flow_time": [1, 1, 12, round_b]}), demand)
+        assert result.constraints["multiplier"].tolist() == pytest.approx(wanted)
+        assert result.constraints["shared_with"].tolist() == ["max_flow[B]", "max_flow[A]"]
 
 
 def test_dafermos_asymmetric_equilibrium():

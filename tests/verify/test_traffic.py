@@ -6,6 +6,8 @@ import pytest
 from tests.traffic.oracle_cases import LIMITS, MODELLING, make_case
 from tests.verify.folders import assert_verified, edit_cells, edit_summary, edit_table, failures, run_from_files
 
+ANALYSIS = {"analysis": {"routes": True, "skims": True, "select_links": ["L1"]}}
+
 
 def roads(links, trips=350, **sections):
     tables = {"links": links, "demand": {"origin": ["o"], "destination": ["d"], "trips": [trips]}}
@@ -27,7 +29,7 @@ def diamond(**sections):
 
 @pytest.mark.parametrize(("seed", "feature"), list(enumerate(MODELLING + LIMITS)))
 def test_true_results_pass_and_any_edited_number_fails(seed, feature, tmp_path):
-    results = run_from_files(make_case(500 + seed, always=[feature, "max_flow"]).scenario, tmp_path)
+    results = run_from_files(make_case(500 + seed, always=[feature, "max_flow"]).scenario | ANALYSIS, tmp_path)
     assert_verified(results)
     file, column = [("flows", "flow"), ("constraints", "multiplier"), ("prices", "price")][seed % 3]
 
@@ -84,6 +86,25 @@ def test_flow_of_a_class_on_a_banned_link_fails(tmp_path):
     for column in ("flow", "flow_truck"):
         edit_cells(results / "flows.csv", column, {"on": 50, "nd": 50, "os": 300, "sd": 300})
     assert failures(results) == "FAIL  flow on closed or banned links: 1.4e-01 at on"
+
+
+@pytest.mark.parametrize(
+    ("file", "column", "value", "said"),
+    [
+        ("tolls", "toll", "1", "toll of on is 1"),
+        ("skims", "time", "3", "time of all the trips is 1050, recomputed 700"),
+        ("select_links", "flow", "1", "flow of on is 1, recomputed 100"),
+        ("routes", "flow", "175", "route flows against link flows"),
+        ("routes", "links", "on;sd", "every route of routes.csv is permitted: o>d"),
+        ("routes", "links", "on;nowhere", "unknown link"),
+    ],
+)
+def test_an_edit_of_a_further_table_fails(file, column, value, said, tmp_path):
+    fixed = [{"name": "north", "links": ["on"], "min": 100, "max": 100}]
+    scenario = diamond(constraints=fixed, analysis=ANALYSIS["analysis"] | {"select_links": ["on"]})
+    results = run_from_files(scenario, tmp_path)
+    edit_table(results / f"{file}.csv", lambda table: table.assign(**{column: value}))
+    assert said in failures(results)
 
 
 def test_closed_links_two_way_links_and_trips_left_out(tmp_path):

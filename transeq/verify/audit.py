@@ -58,11 +58,10 @@ class Audit:
         claim = f"{file} agrees" + ("" if faults else f" on {', '.join(columns)}")
         self.record(claim, not faults, "; ".join(faults))
 
-    def totals(self, summary: Mapping[str, Any], wanted: Mapping[str, float]) -> None:
-        """Numbers of the summary, under keys such as `trips.read`, against their recomputed values."""
+    def totals(self, summary: Mapping[str, Any], wanted: Mapping[str, float], cost: float) -> None:
+        """The summary's numbers, such as `trips.read`, against their recomputed values. `cost` is a typical total."""
         columns = {
-            name: (np.array([value]), abs(wanted["total_cost"]) * (name == "objective"))
-            for name, value in wanted.items()
+            name: (np.array([value]), 0.0 if name.startswith("trips") else cost) for name, value in wanted.items()
         }
         self.agree("summary.json", pd.json_normalize(dict(summary), max_level=1), columns, ["the run"])
 

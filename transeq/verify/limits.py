@@ -26,6 +26,10 @@ def counting_units(limits: Limits, sizes: Floats) -> Limits:
     return replace(limits, weights=weights.tocsr(), in_equivalents=np.zeros(len(limits), bool))
 
 
+def excess_over(limits: Limits, values: Floats) -> Floats:
+    return np.maximum(np.maximum(values - limits.upper, limits.lower - values), 0.0)
+
+
 class Reported:
     """What a run says of each limit. `prices` are the multipliers, made negative at a lower bound."""
 
@@ -43,10 +47,10 @@ class Reported:
         bound = np.where(self.at_upper, limits.upper, limits.lower)
         slack = np.where(self.at_upper, bound - values, values - bound)
         sizes = np.maximum(np.abs(np.where(np.isfinite(bound), bound, 0.0)), scales)
-        excess, soft = np.maximum(values - limits.upper, limits.lower - values), np.isfinite(limits.penalty)
+        excess, soft = excess_over(limits, values), np.isfinite(limits.penalty)
         columns = {"value": values, "bound": bound, "slack": slack}
         if soft.any():
-            columns["excess"] = np.where(soft, np.maximum(excess, 0.0), np.nan)
+            columns["excess"] = np.where(soft, excess, np.nan)
         audit.agree(FILE, self.table, {name: (wanted, sizes) for name, wanted in columns.items()}, names)
         audit.within("violation of the limits", np.where(soft, 0.0, excess / sizes), names)
 

@@ -78,12 +78,26 @@ class Markets:
 
     def marginals(self, traded: Floats) -> Floats:
         """Each curve's price at the quantity traded. A fixed quantity has its shortage cost, or else zero."""
+        return self._own_prices(traded) + (0.0 if self.effects is None else self.effects @ traded)
+
+    def _own_prices(self, traded: Floats) -> Floats:
         intercept, slope, price, quantity, elasticity = self.rows[list(CURVE_COLUMNS[:5])].to_numpy().T
         ratio = traded / quantity
         through_point = price * np.where(self.shaped, ratio ** (1 / elasticity), 1 + (ratio - 1) / elasticity)
         own = np.where(np.isnan(intercept), through_point, intercept + np.nan_to_num(slope) * traded)
-        own = np.where(self.is_fixed, np.nan_to_num(self.shortage_cost), own)
-        return own if self.effects is None else own + self.effects @ traded
+        return np.where(self.is_fixed, np.nan_to_num(self.shortage_cost), own)
+
+    def areas(self, traded: Floats) -> Floats:
+        """The area under each curve, up to the quantity traded; where that is infinite, from the quantity stated.
+
+        Cross effects between curves count half for each, which adds up rightly where they are symmetric.
+        """
+        price, quantity, elasticity = self.rows[["price", "quantity", "elasticity"]].to_numpy().T
+        ratio, rise = traded / quantity, 1 + 1 / elasticity
+        shaped = price * quantity * np.where(rise == 0, np.log(ratio), (ratio**rise - (rise < 0)) / rise)
+        straight = (traded - np.nan_to_num(self.wanted)) * self._own_prices(traded / 2)
+        crossed = 0.0 if self.effects is None else traded * (self.effects @ np.where(self.is_fixed, traded, traded / 2))
+        return np.asarray(np.where(self.shaped, shaped, straight) + crossed)
 
     def limits(self, first_column: int) -> Limits:
         """The capacities, and the fixed supplies."""
