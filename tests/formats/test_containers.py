@@ -159,11 +159,9 @@ def test_a_frame_is_read_as_its_file_would_be_and_left_as_it_was():
     pd.testing.assert_frame_equal(indexed, before)
 
 
-def test_a_labelled_frame_or_series_of_trips():
+def test_a_labelled_frame_is_a_matrix():
     matrix = pd.DataFrame([[0, 3], [4, 0]], index=[7, 8], columns=[7, 8])
-    series = matrix.stack().rename_axis(["origin", "destination"]).rename("trips")
-    for given in (matrix, series[series > 0]):
-        assert rows(read(given, DEMAND)[0], *TRIPS) == [("7", "8", 3), ("8", "7", 4)]
+    assert rows(read(matrix, DEMAND)[0], *TRIPS) == [("7", "8", 3), ("8", "7", 4)]
 
 
 def test_what_is_no_table_is_refused():

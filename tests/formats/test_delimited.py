@@ -143,6 +143,10 @@ def test_a_column_that_looks_like_ours_is_warned_of(tmp_path, header, ours):
     assert f"its column {header} is not used, and it has no {ours}" in notices
 
 
+def test_a_short_row_is_warned_of(tmp_path):
+    assert "ending in blanks: 2." in read(write(tmp_path, "from,to,fft,capacity,\n1,2,900\n\n2,1,3,900\n"))[1]
+
+
 def test_ordinary_columns_raise_no_warning(tmp_path):
     assert read(write(tmp_path, "from,to,free_flow_time,name,type,lanes,speed,area,zone\n1,2,3,a,b,1,5,c,d\n"))[1] == ""
 
@@ -216,7 +220,13 @@ def test_faults_in_a_matrix_name_its_row_and_column(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "content", ["1,2,350\n2,1,10\n", "origin,zone,cars,vans\n1,2,3,4\n2,1,3,4\n", ",origin,trips\n0,1,2\n"]
+    "content",
+    [
+        "1,2,350\n2,1,10\n",
+        "origin;zone;trips\nA;B;1,5\nB;A;2,5\n",
+        "origin,zone,cars,vans\n1,2,3,4\n2,1,3,4\n",
+        ",origin,trips\n0,1,2\n",
+    ],
 )
 def test_a_list_with_unknown_headers_is_no_matrix(tmp_path, content):
     assert "has no column destination" in refusal(write(tmp_path, content), DEMAND)

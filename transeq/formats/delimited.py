@@ -16,7 +16,7 @@ from transeq.formats.files import refuse
 from transeq.formats.headers import candidates
 from transeq.formats.numerals import shown_mark
 from transeq.formats.request import Request
-from transeq.tables.ids import text_array
+from transeq.tables.ids import listed, text_array
 from transeq.tables.table import Table
 
 DELIMITERS = ",;\t|"
@@ -67,7 +67,17 @@ def _read_body(
             return replace(grid.from_columns(columns, header, request), declared={"decimal": mark})
         if columns := _columns(body, options, len(header.names), [], "."):
             return grid.from_columns(columns, header, request)
-    return grid.from_rows(_records(data, delimiter), header, request)
+    rows = _records(data, delimiter)
+    _warn_of_short_rows(rows, header, request)
+    return grid.from_rows(rows, header, request)
+
+
+def _warn_of_short_rows(rows: grid.Rows, header: grid.Header, request: Request) -> None:
+    """A row may be short because its last cells are blank, or because it has lost one."""
+    named = max(at for at, name in enumerate(header.names, 1) if name)
+    body = enumerate(rows[header.row + 1 :], header.row + 2)
+    if short := [number for number, row in body if len(row) < named and "".join(row).strip()]:
+        request.warn(f"these rows have fewer cells than the header, and are read as ending in blanks: {listed(short)}")
 
 
 def _number_columns(names: Sequence[str], request: Request) -> list[int]:

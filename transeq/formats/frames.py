@@ -21,8 +21,6 @@ def is_graph(content: Any) -> bool:
 def read_content(content: Any, request: Request) -> Table:
     if is_graph(content):
         return from_graph(content, request)
-    if isinstance(content, pd.Series):
-        content = content.to_frame()
     if content is None:
         refuse("names no file", 'Give it file = "...".')
     if not isinstance(content, pd.DataFrame):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from transeq.formats.checked import check, check_unique, header_of
 from transeq.formats.detect import read_raw
@@ -41,16 +42,22 @@ def read_config(request: Request) -> dict[str, str]:
 
 
 def add_geometry(links: Table, request: Request) -> Table:
-    """Lines from geometry.csv for the links that have none of their own, all drawn from `from` to `to`."""
-    ids = header_of(links, "geometry_id")
-    wanted = links.frame[ids].notna().to_numpy() if ids else np.zeros(len(links), bool)
-    lines = links.frame["geometry"].to_numpy(copy=True) if "geometry" in links else np.full(len(links), None)
-    wanted = wanted & np.equal(lines, None)  # type: ignore[call-overload]
-    if ids and wanted.any() and (shapes := _read_beside("geometry.csv", GEOMETRY, request)) is not None:
-        check_unique(shapes, ["geometry_id"], "Give each line its own id.", request.findings)
-        found = locate(links.frame[ids], shapes.frame["geometry_id"])
-        links.report(request.findings, wanted & (found < 0), ids, f"is not in {shapes.file}")
-        lines[wanted & (found >= 0)] = shapes.frame["geometry"].to_numpy()[found[wanted & (found >= 0)]]
-        links = replace(links, frame=links.frame.assign(geometry=lines))
+    """The links with their lines, all drawn from `from` to `to`."""
+    if ids := header_of(links, "geometry_id"):
+        links = _with_shared_lines(links, ids, request)
     flag = header_of(links, "dir_flag")
     return reverse_lines(links, links.frame[flag].isin([-1]).to_numpy()) if flag else links
+
+
+def _with_shared_lines(links: Table, ids: str, request: Request) -> Table:
+    """Lines from geometry.csv, for the links that have none of their own."""
+    lines = links.frame["geometry"].to_numpy(copy=True) if "geometry" in links else np.full(len(links), None)
+    wanted = links.frame[ids].notna().to_numpy() & pd.isna(lines)
+    if not wanted.any() or (shared := _read_beside("geometry.csv", GEOMETRY, request)) is None:
+        return links
+    check_unique(shared, ["geometry_id"], "Give each line its own id.", request.findings)
+    found = locate(links.frame[ids], shared.frame["geometry_id"])
+    links.report(request.findings, wanted & (found < 0), ids, f"is not in {shared.file}")
+    wanted &= found >= 0
+    lines[wanted] = shared.frame["geometry"].to_numpy()[found[wanted]]
+    return replace(links, frame=links.frame.assign(geometry=lines))

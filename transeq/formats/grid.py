@@ -68,9 +68,9 @@ def _matrix_header(head: Rows, filled: Sequence[int], request: Request) -> Heade
 
 
 def _is_matrix(labels: Sequence[str], down: Sequence[str], request: Request) -> bool:
-    """A list with unknown headers, or with none, must not pass for a matrix."""
+    """A list with unknown headers, or with none, or parted at its decimal commas, must not pass for a matrix."""
     corner, across = labels[0], [label for label in labels[1:500] if label and not re.fullmatch(TOTAL, label)]
-    if not across or not any(down) or re.fullmatch(r"[\d.]+", corner):
+    if not across or not any(down) or re.search(r"^[\d.]+$|[;\t|]", corner):
         return False
     if set(across) & set(down):
         return True

@@ -70,18 +70,7 @@ def _validate(document: dict[str, Any], folder: Path) -> tuple[Scenario | None, 
     """The scenario, once its mistakes are mended or left out, and a fault for each with the key that it is at."""
     model = document.get("model")
     if not isinstance(model, str) or model not in MODELS:
-        advice = (
-            did_you_mean(str(model), MODELS) or f"Start the file with model = one of {', '.join(map(repr, MODELS))}."
-        )
-        return None, [
-            (
-                "model",
-                Fault(
-                    f"model is {'missing' if model is None else repr(model)[:60] + ', which is not known'}",
-                    suggestion=advice,
-                ),
-            )
-        ]
+        return None, [("model", _unknown_model(model))]
     faults: list[tuple[Any, Fault]] = []
     for _ in range(3):
         try:
@@ -93,6 +82,12 @@ def _validate(document: dict[str, Any], folder: Path) -> tuple[Scenario | None, 
         for mistake in mistakes:
             mistake.mend()
     return None, faults or [(None, Fault("has too many numbers where text is wanted"))]
+
+
+def _unknown_model(model: Any) -> Fault:
+    what = "missing" if model is None else f"{repr(model)[:60]}, which is not known"
+    choices = ", ".join(f'"{name}"' for name in MODELS)
+    return Fault(f"model is {what}", suggestion=did_you_mean(str(model), MODELS) or f"It is one of {choices}.")
 
 
 def _row(text: str, key: Any) -> int | None:
