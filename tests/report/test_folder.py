@@ -137,6 +137,14 @@ def test_a_file_edited_since_is_kept(tmp_path):
     assert len(load_results(tmp_path).flows) == 4
 
 
+def test_a_map_touched_up_since_is_not_drawn_over(tmp_path):
+    samples.roads().save(tmp_path, ["svg"])
+    with (tmp_path / "map.svg").open("a") as file:
+        file.write("<!-- mine -->")
+    with pytest.raises(InputError, match="in the way"):
+        samples.roads().save_map(tmp_path / "map.svg")
+
+
 def test_the_working_directory_and_a_linked_folder_stay_themselves(tmp_path, monkeypatch):
     write(tmp_path / "real", OLD)
     (tmp_path / "link").symlink_to(tmp_path / "real")

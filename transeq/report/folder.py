@@ -12,7 +12,7 @@ import shutil
 import sys
 import zlib
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
@@ -60,11 +60,13 @@ def add_file(path: Path, content: bytes, signature: bytes) -> None:
     In a folder of results it becomes one of them, so that the next run does not leave it behind.
     """
     with _explained(path):
-        if path.exists() and signature not in path.read_bytes():
+        listed = _listed(path.parent)
+        edited = path.name in listed and listed[path.name] != _fingerprint(path)
+        if edited or (path.exists() and signature not in path.read_bytes()):
             raise InputError(_stranger(path))
         with _workspace(path.parent.resolve() / path.name) as workspace:
             (workspace / "new").write_bytes(content)
-            if listed := _listed(path.parent):
+            if listed:
                 listed[path.name] = _fingerprint(workspace / "new")
                 (workspace / MANIFEST).write_text(json.dumps(listed), encoding="utf-8")
                 (workspace / MANIFEST).replace(path.parent / MANIFEST)
@@ -197,21 +199,26 @@ def _workspace(target: Path) -> Iterator[Path]:
 @contextmanager
 def _locked(workspace: Path) -> Iterator[None]:
     """Make the folder and wait until it is ours alone. The system drops the lock of a killed process."""
-    if sys.platform == "win32":
-        workspace.mkdir(parents=True, exist_ok=True)
+    workspace.parent.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as handles:
+        while not _claim(workspace, handles):
+            handles.close()
         yield
-        return
+
+
+def _claim(workspace: Path, handles: ExitStack) -> bool:
+    """False if the writer before us removed the folder as it left."""
+    with suppress(FileExistsError):
+        workspace.mkdir()
+    if sys.platform == "win32":
+        return True
     import fcntl
 
-    while True:
-        workspace.mkdir(parents=True, exist_ok=True)
-        handle = os.open(workspace, os.O_RDONLY | os.O_NOFOLLOW)
-        try:
-            with suppress(OSError):  # Some network drives have no locks.
-                fcntl.flock(handle, fcntl.LOCK_EX)
-            # The writer that we waited for removes the folder as it leaves.
-            if workspace.exists() and os.path.samestat(os.fstat(handle), workspace.stat()):
-                yield
-                return
-        finally:
-            os.close(handle)
+    try:
+        handle = os.open(workspace, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
+        handles.callback(os.close, handle)
+        with suppress(OSError):  # Some network drives have no locks.
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        return os.path.samestat(os.fstat(handle), workspace.stat())
+    except FileNotFoundError:
+        return not workspace.parent.exists()

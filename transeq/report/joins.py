@@ -52,6 +52,14 @@ def nodes_with_prices(answer: Answer) -> pd.DataFrame:
     return nodes[["node"]].merge(answer.prices, how="left").merge(_renamed(nodes, results), on="node")
 
 
+def with_names(flows: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
+    """People know a street by its name, so that follows the id where the links table has one."""
+    if "name" not in links:
+        return flows
+    names = links["name"].take(positions(flows, links, ["link_id"]))
+    return flows.assign(name=names.array)[["link_id", "name", *flows.columns.drop("link_id")]]
+
+
 def link_totals(flows: pd.DataFrame) -> pd.DataFrame:
     """A row for each link, where `flows` has one for each commodity on it: the total flow, and the top limit price."""
     if "commodity" not in flows:

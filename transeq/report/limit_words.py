@@ -10,6 +10,8 @@ from transeq.report.answer import Answer, is_traffic, units_of
 from transeq.report.words import amount, labelled
 
 Row = Mapping[Any, Any]
+# A limit that is missed by less than this share is met, to a reader.
+NEGLIGIBLE = 1e-6
 
 
 def sentence(answer: Answer, row: Row) -> str:
@@ -17,7 +19,7 @@ def sentence(answer: Answer, row: Row) -> str:
     unit, each = _what_it_counts(answer, row["name"])
     bound, price = amount(row["bound"], unit), f"a {worth(answer, row)} {each}"
     held = f"{row['name']} is held {'up ' if row['sense'] == '>=' else ''}to {bound}"
-    if row.get("excess", 0) > 0:
+    if row.get("excess", 0) > NEGLIGIBLE * abs(row["value"]):
         told = f"{row['name']} misses its soft limit of {bound} by {amount(row['excess'])}, at {price}."
     elif row["multiplier"]:
         told = f"{held}{' by' if is_traffic(answer) else ', at'} {price}."
@@ -48,6 +50,8 @@ def telling_columns(answer: Answer, rows: pd.DataFrame) -> pd.DataFrame:
     hidden = ["geometry", "kind", "queue", *([] if in_money else ["toll", "revenue"])]
     labels = {"multiplier": "" if charges else units.cost, "toll": units.money, "revenue": units.money}
     shown = rows.drop(columns=hidden, errors="ignore").replace("", None).dropna(axis=1, how="all")
+    for name in shown.columns.intersection(["slack", "excess"]):
+        shown[name] = shown[name].mask(shown[name].abs() <= NEGLIGIBLE * shown["value"].abs(), 0.0)
     return shown.rename(columns={name: labelled(name, unit) for name, unit in labels.items()})
 
 

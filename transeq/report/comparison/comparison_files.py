@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from transeq.errors import Fault, InputError
 from transeq.report import joins
 from transeq.report.answer import is_traffic
@@ -39,9 +41,8 @@ def write_comparison(compared: Differences, folder: Path) -> None:
 
 def comparison_page(compared: Differences, scene: Scene | None = None) -> Page:
     limits = compared.constraints.drop(columns=["bound_change", "value_change"])
-    flows = compared.flows.filter(
-        regex="^(link_id|from|to|direction|commodity|presence|within_noise|flow_(base|other|change)|cost_change)$"
-    )
+    keys = ["link_id", "name", "from", "to", "direction", "commodity", "presence"]
+    flows = compared.flows.filter([*keys, "flow_base", "flow_other", "flow_change", "cost_change", "within_noise"])
     headline, *points = comparison_words.account(compared)
     gainer = "travellers" if is_traffic(compared.other) else "net"
     listings = [
@@ -57,12 +58,25 @@ def comparison_page(compared: Differences, scene: Scene | None = None) -> Page:
         verdict=headline.removesuffix("."),
         sentences=[],
         points=points,
-        listings=listings,
+        listings=[listing._replace(rows=_without_constants(listing.rows)) for listing in listings],
         scene=scene,
         notices=[f"Warning: {warning}" for warning in compared.warnings],
-        inputs={**compared.base.inputs, **compared.other.inputs},
+        inputs=_inputs_of_both(compared),
         footer=f"Made with transeq {compared.other.summary['version']}.",
     )
+
+
+def _without_constants(rows: pd.DataFrame) -> pd.DataFrame:
+    usual = {"presence": "both", "within_noise": False}
+    return rows.drop(columns=[name for name, value in usual.items() if name in rows and rows[name].eq(value).all()])
+
+
+def _inputs_of_both(compared: Differences) -> dict[str, str]:
+    before, after = compared.base.inputs, compared.other.inputs
+    edited = {
+        path: f"{before[path]}, then {after[path]}" for path in before if after.get(path, before[path]) != before[path]
+    }
+    return {**before, **after, **edited}
 
 
 def _write_geopackage(compared: Differences, path: Path) -> None:

@@ -68,7 +68,7 @@ def _link_changes(compared: Differences, network: Answer) -> pd.DataFrame:
     """A row for each link. Its change is within the noise if that of each commodity is."""
     flows = compared.flows
     groups = joins.group_numbers(flows, _ENDS)
-    links = flows[[*_ENDS, *joins.link_keys(flows)[1:], "presence"]].take(np.unique(groups, return_index=True)[1])
+    links = flows.filter([*_ENDS, "direction", "name", "presence"]).take(np.unique(groups, return_index=True)[1])
     sums = flows[["flow_base", "flow_other", "flow_change"]].groupby(groups).sum(min_count=1)
     links = links.reset_index(drop=True).join(sums)
     links["presence"] = links["presence"].where(flows["presence"].groupby(groups).nunique() == 1, "both")

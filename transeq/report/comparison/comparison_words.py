@@ -47,7 +47,8 @@ def _flows(compared: Differences) -> list[str]:
             most = rows.iloc[rows["flow_change"].abs().argmax()]
             of = f" of {most['commodity']}" if "commodity" in rows else ""
             extent = f"{amount(most['flow_change'], unit, signed=True)}{of}"
-            where = f"link {most['link_id']}, from {most['from']} to {most['to']}"
+            known_as = most["name"] if pd.notna(most.get("name")) else f"from {most['from']} to {most['to']}"
+            where = f"link {most['link_id']}, {known_as}"
             sentences.append(f"Flow {way} on {counted(_links_in(rows), 'link')}: most on {where} ({extent}).")
     for presence in ("added", "removed"):
         kept = flows.groupby(["link_id", "from", "to"])["presence"].transform("nunique") > 1

@@ -40,7 +40,7 @@ def differences(base: Answer, other: Answer, names: tuple[str, str]) -> dict[str
     """The fields of their `Differences`."""
     _check_comparable(base, other, names)
     noise = sum(_uncertainty(answer) for answer in (base, other))
-    flows = _flow_changes(base.flows, other.flows, noise)
+    flows = joins.with_names(_flow_changes(base.flows, other.flows, noise), pd.concat([other.links, base.links]))
     prices = _price_changes(base, other, noise)
     tables = {"flows": flows, "prices": prices, "constraints": _limit_changes(base, other, noise)}
     tables |= {"totals": _total_changes(base, other, noise), "gains": _gains(base, other, prices)}
@@ -165,23 +165,27 @@ def _warnings(base: Answer, other: Answer, names: tuple[str, str], tables: Mappi
         for name, answer in zip(names, (base, other), strict=True)
         if answer.status != "solved"
     ]
-    doubtful = [
-        f"{int(tables[key]['within_noise'].sum()):,} of the {words.counted(changed, 'changed ' + noun)}"
-        for key, noun in (("flows", "flow"), ("prices", "price"), ("constraints", "multiplier"))
-        if tables[key]["within_noise"].any() and (changed := int((tables[key][f"{noun}_change"].abs() > 0).sum()))
-    ]
-    doubtful += [f"the {name.replace('_', ' ')}" for name in tables["totals"].query("within_noise")["name"]]
-    if doubtful:
+    if doubtful := _doubtful(tables):
         warnings.append(
             f"Some differences are smaller than the runs' convergence can support: {words.listed(doubtful)}. "
             "They are marked within_noise; a tighter tolerance would settle them."
         )
     flows = tables["flows"]
-    if moved := len(
-        set(flows["link_id"][flows["presence"] == "added"]) & set(flows["link_id"][flows["presence"] == "removed"])
-    ):
+    added, removed = (set(flows["link_id"][flows["presence"] == kind]) for kind in ("added", "removed"))
+    if added & removed:
         warnings.append(
-            f"Under {words.counted(moved, 'link id')} the runs have different ends or commodities, which count as "
-            "removed and added. If the ids are row numbers, give the links a link_id column."
+            f"Under {words.counted(len(added & removed), 'link id')} the runs have different ends or commodities, "
+            "which count as removed and added. If the ids are row numbers, give the links a link_id column."
         )
     return warnings
+
+
+def _doubtful(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    told = []
+    for key, noun in (("flows", "flow"), ("prices", "price"), ("constraints", "multiplier")):
+        sizes, noise = tables[key][f"{noun}_change"].abs(), tables[key]["within_noise"]
+        if noise.any():
+            changed = words.counted(int((sizes > 0).sum()), f"changed {noun}")
+            told.append(f"{noise.sum():,} of the {changed} (by up to {words.amount(sizes[noise].max(), figures=2)})")
+    totals = tables["totals"]
+    return told + [f"the {name.replace('_', ' ')}" for name in totals["name"][totals["within_noise"]]]

@@ -38,7 +38,7 @@ def link_bands(answer: Answer, links: pd.DataFrame, flows: pd.DataFrame) -> dict
     if "volume_capacity" in links and links["volume_capacity"].notna().any():
         shadings["volume_capacity"] = _load_shading(links["volume_capacity"].to_numpy(float))
     plain = Shading("Flow", [("", QUIET), ("", "#64798f")], (links["flow"] > 0).to_numpy().astype(int))
-    prices = links["limit_price"].to_numpy(float)
+    prices = words.without_dust(links["limit_price"].to_numpy(float))
     priced = graded(
         words.labelled("Limit price", units.cost), np.where(prices != 0, prices, np.nan), HEAT, ("None", QUIET)
     )
@@ -80,6 +80,8 @@ def price_dots(answer: Answer) -> list[Dots]:
     for of, rows in by_commodity(answer.prices, answer.prices["demand"]):
         market = rows.set_index("node").reindex(answer.nodes["node"])
         price, supply, demand = market[["price", "supply", "demand"]].to_numpy(float).T
-        shading = graded(words.labelled(f"Price{of}", units_of(answer).cost), price, DEPTH, ("No price", "white"))
+        shading = graded(
+            words.labelled(f"Price{of}", units_of(answer).cost), words.without_dust(price), DEPTH, ("No price", "white")
+        )
         dots.append(market_dots(shading, supply, demand))
     return dots

@@ -99,7 +99,10 @@ def _cells(rows: pd.DataFrame) -> list[tuple[tuple[str, float | None], ...]]:
     def shown(column: "pd.Series[Any]") -> list[tuple[str, float | None]]:
         if column.dtype.kind in "fiu":
             signed = str(column.name).endswith("change")
-            return [(words.amount(value, signed=signed), value) for value in column.astype(float)]
+            return [
+                (words.amount(value, signed=signed), value)
+                for value in words.without_dust(column.to_numpy(float, na_value=np.nan))
+            ]
         texts = column.map({True: "yes", False: ""}) if column.dtype.kind == "b" else column.astype("str")
         return [(words.printable(text), None) for text in texts.fillna("")]
 

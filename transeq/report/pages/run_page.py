@@ -30,7 +30,7 @@ def opening(answer: Answer) -> Page:
 def run_page(answer: Answer, scene: Scene) -> Page:
     page = opening(answer)
     caveat = "These are the nearest flows that were found, and do not meet all demand within the limits."
-    flows = _with_units(answer, _with_names(answer, largest(answer.flows, "flow")))
+    flows = _with_units(answer, joins.with_names(largest(answer.flows, "flow"), answer.links))
     listings = [Listing("Largest flows", flows, "flows.csv", caveat if answer.status == "infeasible" else "")]
     if answer.status != "infeasible":
         listings = [_price_listing(answer), *listings, *_welfare_listings(answer)]
@@ -54,14 +54,6 @@ def largest(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     rows = rows.reset_index(drop=True)
     first = rows[column].abs().fillna(0).nlargest(MOST_ROWS).index
     return rows.loc[first.append(rows.index.delete(first))]
-
-
-def _with_names(answer: Answer, flows: pd.DataFrame) -> pd.DataFrame:
-    """People know a street by its name, where the links table has one."""
-    if "name" not in answer.links:
-        return flows
-    names = answer.links["name"].take(joins.positions(flows, answer.links, joins.link_keys(flows, answer.links)))
-    return flows.assign(name=names.array)[["link_id", "name", *flows.columns.drop("link_id")]]
 
 
 def _with_units(answer: Answer, rows: pd.DataFrame) -> pd.DataFrame:
@@ -90,7 +82,6 @@ def _loosening_points(answer: Answer) -> list[str]:
 
 def _limit_listing(answer: Answer) -> Listing:
     rows = answer.constraints.sort_values(["multiplier", "slack"], ascending=[False, True])
-    rows["slack"] = rows["slack"].mask(rows["slack"].abs() < 1e-6 * rows["bound"].abs(), 0.0)
     rows = limit_words.telling_columns(answer, rows)
     return Listing("Limits", rows, "constraints.csv", limit_words.meaning(answer))
 

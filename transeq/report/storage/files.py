@@ -81,7 +81,7 @@ def read_results(folder: Path) -> dict[str, Any]:
 
 
 def _write_tables(answer: Answer, folder: Path, as_csv: bool) -> dict[str, dict[str, str]]:
-    """Without CSV the tables are still kept, so that the run can be mapped, compared and verified."""
+    """Without CSV the tables are still kept, so that the run can be mapped and compared."""
     tables: dict[str, pd.DataFrame] = {key: getattr(answer, key) for key in MAIN_TABLES} | dict(answer.tables)
     write, suffix = (write_csv, "csv") if as_csv else (binary.write_arrow, "arrow")
     stored = {}
