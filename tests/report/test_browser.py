@@ -57,6 +57,7 @@ def report(browser, tmp_path):
 
 def find(page, colour):
     page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    page.wait_for_function("() => !document.getElementById('map').style.transform")
     return page.evaluate(FIND_COLOUR, colour)
 
 
@@ -91,7 +92,7 @@ def test_the_map_pans_zooms_and_changes_measure(report):
     page.mouse.up()
     assert find(page, OVERLOADED)[:2] == pytest.approx([x + 30, y - 200], abs=3)
     page.mouse.wheel(0, -200)
-    page.wait_for_function(f"({FIND_COLOUR})('{OVERLOADED}')[2] > {1.3 * area}")
+    page.wait_for_function(f"() => ({FIND_COLOUR})('{OVERLOADED}')[2] > {1.3 * area}")
     page.click("#zoom-all")
     assert find(page, OVERLOADED) == pytest.approx([x, y, area], rel=0.02)
     page.select_option("#bands", label="Flow")

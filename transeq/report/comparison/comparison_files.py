@@ -67,7 +67,7 @@ def comparison_page(compared: Differences, scene: Scene | None = None) -> Page:
 
 
 def _without_constants(rows: pd.DataFrame) -> pd.DataFrame:
-    usual = {"presence": "both", "within_noise": False}
+    usual: dict[str, str | bool] = {"presence": "both", "within_noise": False}
     return rows.drop(columns=[name for name, value in usual.items() if name in rows and rows[name].eq(value).all()])
 
 
