@@ -110,7 +110,7 @@ def _breach(network: Network, effort: Effort, working: Flags, eased: Ints, unser
         sizes=replace(network.sizes, price=1 / FLOOR),
     )
     working = np.concatenate([working, np.ones(len(relief), bool), network.bounds[eased] < 0])
-    found = search(program, effort.aside(), working, scores=arcs.base)
+    found = search(program, effort.aside(), working)
 
     flows, broken = np.split(found.trade.flows, [count])
     broken = np.where(broken > ROUNDING * typical_of(program, found.trade).flow, broken, 0.0)

@@ -11,7 +11,7 @@ from transeq.models.commodity.effort import Effort
 from transeq.models.commodity.formulation import Formulation
 from transeq.models.commodity.network import Network, Trade
 from transeq.models.commodity.residuals import measure, typical_of
-from transeq.models.commodity.working_set import entering
+from transeq.models.commodity.working_set import entering, leaving
 from transeq.vi.driver import ADVICE, Ending, Record, Stop, drive
 
 MOST_ROUNDS = 1000
@@ -29,11 +29,9 @@ class Found:
     infeasible: bool
 
 
-def search(
-    network: Network, effort: Effort, working: Flags, start: Trade | None = None, scores: Floats | None = None
-) -> Found:
-    """Find an equilibrium. Attractive arcs enter in order of their `scores`, or else of their margins."""
-    rounds = _Rounds(network, effort, working.copy(), scores)
+def search(network: Network, effort: Effort, working: Flags, start: Trade | None = None) -> Found:
+    """Find an equilibrium, beginning with the `working` arcs."""
+    rounds = _Rounds(network, effort, working.copy())
     run = drive(rounds.steps(start or network.idle()), Stop(effort.solver.tolerance, MOST_ROUNDS, effort.time_left))
     ending, reason, last = run.ending, run.message, rounds.last
     if last is None:
@@ -46,9 +44,9 @@ def search(
 
 
 class _Rounds:
-    def __init__(self, network: Network, effort: Effort, working: Flags, scores: Floats | None) -> None:
-        self._network, self._effort, self._scores = network, effort, scores
-        self.working = working
+    def __init__(self, network: Network, effort: Effort, working: Flags) -> None:
+        self._network, self._effort = network, effort
+        self.working, self._has_left = working, np.zeros(len(working), bool)
         self.last: vi.Solution | None = None
 
     def steps(self, trade: Trade) -> Iterator[tuple[Trade, vi.Residuals]]:
@@ -100,11 +98,21 @@ class _Rounds:
 
     def _admit(self, trade: Trade, margins: Floats) -> bool:
         """Add the most attractive arcs to the working set, if there are any."""
-        threshold = self._effort.solver.tolerance * typical_of(self._network, trade).price / 2
+        network = self._network
+        threshold = self._effort.solver.tolerance * typical_of(network, trade).price / 2
         attractive = np.flatnonzero(margins < -threshold)
-        attractive = attractive[~self.working[attractive] & (self._network.arcs.upper[attractive] > 0)]
-        self.working[entering(self._network, attractive, margins if self._scores is None else self._scores)] = True
-        return len(attractive) > 0
+        attractive = attractive[~self.working[attractive] & (network.arcs.upper[attractive] > 0)]
+        if not len(attractive):
+            return False
+        best = entering(network, attractive, margins)
+        if network.has_markups or not network.has_constant_costs:
+            # Newton's steps slow down steeply with the lanes. Each may leave only once, so the rounds cannot cycle.
+            best = best[np.argsort(margins[best], kind="stable")[: network.outside]]
+            idle = leaving(network, self.working, trade.flows, margins)
+            self.working[idle[~self._has_left[idle]]] = False
+            self._has_left[idle] = True
+        self.working[best] = True
+        return True
 
     def _observe(self, record: Record | str) -> None:
         if not isinstance(record, str) and record.iteration:

@@ -10,6 +10,10 @@ from transeq.models.commodity.network import Network, totals
 FIRST = 6
 LATER = 3
 PINCHED = 60
+# How many unused lanes are kept for each one that is used.
+RESERVE = 0.5
+# Scores that differ by less than this share of the largest are tied.
+TIE = 1e-12
 # Below this many lanes, choosing costs more than it saves.
 FEW_LANES = 2000
 
@@ -25,7 +29,7 @@ def first_arcs(network: Network) -> Flags:
         tails, heads, costs = network.arcs.tail[:lanes], network.arcs.head[:lanes], network.arcs.base[:lanes]
         working[:lanes] = _best(tails, heads, costs, FIRST)
         more = np.flatnonzero(_pinched(network, working)[heads])
-        working[more[_lowest(heads[more], costs[more], PINCHED)]] = True
+        working[more[_lowest(heads[more], _untied(costs[more]), PINCHED)]] = True
     return working
 
 
@@ -36,27 +40,39 @@ def _pinched(network: Network, working: Flags) -> Flags:
     return totals(arcs.head, Box(part).upper, nodes) < 2 * totals(arcs.tail, arcs.lower, nodes)
 
 
-def entering(network: Network, attractive: Ints, scores: Floats) -> Ints:
-    """Of the `attractive` arcs, the lanes of each node with the lowest scores, and all that are not lanes."""
+def entering(network: Network, attractive: Ints, margins: Floats) -> Ints:
+    """Of the `attractive` arcs, the lanes of each node that gain most, and all that are not lanes."""
     lanes = attractive[attractive < network.lanes]
-    best = lanes[_best(network.arcs.tail[lanes], network.arcs.head[lanes], scores[lanes], LATER)]
+    best = lanes[_best(network.arcs.tail[lanes], network.arcs.head[lanes], margins[lanes], LATER)]
     return np.concatenate([best, attractive[attractive >= network.lanes]])
 
 
+def leaving(network: Network, working: Flags, flows: Floats, margins: Floats) -> Ints:
+    """The unused working lanes, but for those that are nearest to being used."""
+    lanes = np.flatnonzero(working[: network.lanes])
+    unused = lanes[(flows[lanes] == 0) & (margins[lanes] > 0)]
+    return unused[np.argsort(margins[unused], kind="stable")[int(RESERVE * (len(lanes) - len(unused))) :]]
+
+
 def _best(tails: Ints, heads: Ints, scores: Floats, count: int) -> Flags:
-    best = np.zeros(len(scores), bool)
+    best, scores = np.zeros(len(scores), bool), _untied(scores)
     best[_lowest(tails, scores, count)] = best[_lowest(heads, scores, count)] = True
     return best
+
+
+def _untied(scores: Floats) -> Floats:
+    """Chance breaks ties, which would otherwise all go to the same few nodes."""
+    blur = TIE * (max(scores.max(initial=0.0), -scores.min(initial=0.0)) or 1.0)
+    return scores + np.random.default_rng(0).uniform(0.0, blur, len(scores))
 
 
 def _lowest(nodes: Ints, scores: Floats, count: int) -> Ints:
     """The positions of the `count` lowest scores of each node."""
     # Deal each node's scores into piles. The worst of the piles' best bounds those wanted, so few need sorting.
-    lots = np.random.default_rng(0)
+    lots = np.random.default_rng(1).integers(0, count, len(scores), np.uint8)
     piles = np.full((nodes.max(initial=0) + 1) * count, np.inf)
-    np.minimum.at(piles, nodes * count + lots.integers(0, count, len(scores), np.uint8), scores)
-    # The shuffle spreads ties, which would otherwise all go to the same few nodes.
-    close: Ints = lots.permutation(np.flatnonzero(scores <= piles.reshape(-1, count).max(axis=1)[nodes]))
+    np.minimum.at(piles, nodes * count + lots, scores)
+    close: Ints = np.flatnonzero(scores <= piles.reshape(-1, count).max(axis=1)[nodes])
     close = close[np.lexsort((scores[close], nodes[close]))]
     ordered = nodes[close]
     return close[np.arange(len(close)) - np.searchsorted(ordered, ordered) < count]

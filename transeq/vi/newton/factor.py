@@ -37,8 +37,12 @@ def factor_definite(product: sparse.csr_array, diagonal: Floats) -> Inverse:
 
 def _iterate_or_factor(matrix: sparse.csc_array) -> Inverse:
     """A graph with no small cuts fills a factorisation in, and is just where conjugate gradients need few steps."""
+    # A small residual can hide a large error, so they are trusted only if they find an answer that is known.
+    diagonal, signs = matrix.diagonal(), np.random.default_rng(0).choice([-1.0, 1.0], matrix.shape[0])
+    found = _conjugate_gradients(matrix, diagonal, matrix @ signs)
+    if found is None or np.abs(found - signs).max() > 0.25:
+        return _sparse_lu(matrix, pivot_threshold=0.0)
     factored: Inverse | None = None
-    diagonal = matrix.diagonal()
 
     def inverse(right: Floats) -> Floats:
         nonlocal factored
