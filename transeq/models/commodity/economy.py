@@ -19,6 +19,7 @@ from transeq.models.commodity.spec import CommoditySpec
 from transeq.models.limits.build import build_limits
 from transeq.models.limits.rows import Limits
 from transeq.tables.table import Table
+from transeq.vi.memory import remembering
 from transeq.vi.residuals import typical
 
 # A typical link cost is read from about this many of them.
@@ -154,7 +155,7 @@ def _curves(spec: CommoditySpec, links: Table, markets: Markets, cross: sparse.c
         slope=np.concatenate([slope, markets.slope]),
         scale=np.concatenate([np.ones(count), markets.scale]),
         power=np.concatenate([power, markets.power]),
-        own=OwnCosts(spec.cost, spec.cost_derivative, count) if spec.cost else None,
+        own=OwnCosts(remembering(spec.cost), spec.cost_derivative, count) if spec.cost else None,
     )
     if cross is None or not cross.nnz:
         return curves
