@@ -127,7 +127,7 @@ def test_a_limit_on_some_classes():
 
 
 def test_coefficients_by_link_direction_and_class():
-    listed = {"link_id": ["1", "2", "1"], "coefficient": [2, -1, 5], "direction": ["ba", None, "ab"]}
+    listed = {"link_id": ["1/ba", "2", "1"], "coefficient": [2, -1, 5], "direction": [None, None, "ab"]}
     junction = {"coefficients": {"content": listed | {"class": [None, None, "truck"]}}, "weight": 10, "max": 1}
     assert weights_of(TWO_WAY, junction, **CLASSES) == [[0, 20, -10, 50, 20, -10]]
 
@@ -166,7 +166,7 @@ def coefficients(**columns):
         ({"max": 1, "movement": "inside"}, "there is no area"),
         (coefficients(link_id=["A", "Z"]), "row 3, column link_id: 'Z' is not a link"),
         (coefficients(link_id=["A", "A"]), "row 3, column link_id: 'A' already has a coefficient"),
-        (coefficients(link_id=["A"], direction=["ba"]), "'ba' is not a direction"),
+        (coefficients(link_id=["A"], direction=["ba"]), "'A' is not a two-way link"),
         (coefficients(link_id=["A"], **{"class": ["Car"]}), "Did you mean 'car'?"),
     ],
 )

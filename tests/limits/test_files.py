@@ -51,3 +51,11 @@ def test_coefficients_from_a_european_spreadsheet(tmp_path):
     result = solve(tmp_path, 'coefficients = "berths.csv"')
     assert result.flows["flow"].tolist() == pytest.approx([2, 2, 8])
     assert result.constraints["multiplier"][0] == pytest.approx(1.5)
+
+
+def test_a_shapely_geometry_from_python(tmp_path):
+    solve(tmp_path, 'links = ["in"]')
+    tables = {table: tmp_path / f"{table}.csv" for table in ("links", "nodes", "supply", "demand")}
+    port = {"name": "port", "area": box(EAST + 400, NORTH + 400, EAST + 600, NORTH + 600), "movement": "leaving"}
+    result = transeq.transportation(**tables, constraints=[port | {"max": 3}])
+    assert result.flows["flow"].tolist() == pytest.approx([3, 3, 7])

@@ -1,8 +1,9 @@
 """A `[[constraints]]` entry."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+import pandas as pd
+from pydantic import Field, field_validator
 
 from transeq.tables.columns import Column, Layout
 from transeq.tables.source import Strict, TableSource
@@ -32,6 +33,12 @@ class Area(TableSource):
     """Uses only the shapes whose columns hold these values."""
     crs: str | None = None
     """Their coordinate reference system, in place of the file's own. `network`: they share the network's."""
+
+    @field_validator("content")
+    @classmethod
+    def _as_table(cls, given: Any) -> Any:
+        """In Python, one shapely geometry will do."""
+        return pd.DataFrame({"geometry": [given]}) if hasattr(given, "wkb") else given
 
 
 class Constraint(Strict):

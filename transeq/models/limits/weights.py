@@ -13,6 +13,7 @@ from transeq.models.limits.select import column_meant, find_column, named, sugge
 from transeq.models.limits.spec import Constraint
 from transeq.tables.ids import did_you_mean, locate
 from transeq.tables.table import Table
+from transeq.tables.topology import link_names
 
 
 def column_numbers(
@@ -71,16 +72,15 @@ def unit_weights(constraint: Constraint, links: Links, counted: Flags, findings:
 
 def listed_coefficients(table: Table, links: Links, findings: Findings) -> Floats:
     """The coefficients of a table, and zero for whatever it leaves out: (groups, rows)."""
-    given, ids = table.frame["link_id"], links.table.frame["link_id"]
-    found = locate(given, ids)
-    unknown = (found < 0) & filled(table, "link_id")
-    table.report(findings, unknown, "link_id", f"is not a link of {links.table.file}", partial(did_you_mean, known=ids))
-    listed = pd.DataFrame({"link": found, "wanted": _directions(table), "entry": np.arange(len(table))})
-    network = pd.DataFrame({"link": locate(ids, ids), "way": _directions(links.table), "row": np.arange(len(links))})
-    pairs = listed.merge(network, on="link").query("wanted == '' or wanted == way")
-    entries, rows = pairs["entry"].to_numpy(), pairs["row"].to_numpy()
-    unmatched = (found >= 0) & (np.bincount(entries, minlength=len(table)) == 0)
-    table.report(findings, unmatched, "direction", "is not a direction of this link", "Leave it blank if one-way.")
+    # A row of the links table answers to its id and, if it is one side of a two-way link, to `id/ab` or `id/ba`.
+    names = pd.Index(links.table.frame["link_id"]).append(link_names(links.table))
+    known = pd.DataFrame({"name": locate(names, names), "row": np.tile(np.arange(len(links)), 2)}).drop_duplicates()
+    found = locate(link_names(table), names)
+    unknown, sided = (found < 0) & filled(table, "link_id"), filled(table, "direction")
+    advice = partial(did_you_mean, known=names)
+    table.report(findings, unknown & ~sided, "link_id", f"is not a link of {links.table.file}", advice)
+    table.report(findings, unknown & sided, "link_id", f"is not a two-way link of {links.table.file}", advice)
+    entries, rows = pd.DataFrame({"name": found}).reset_index().merge(known)[["index", "row"]].to_numpy().T
 
     groups, places = np.nonzero(_groups_of_rows(table, links, findings)[:, entries])
     entries, rows = entries[places], rows[places]
@@ -121,10 +121,6 @@ def _by_group(
         remedy = f"Give 0 for one that does not count, or list the others in `{links.group_key}`."
         findings.add(Fault(f"{key}: there is none for {', '.join(map(repr, missing))}", suggestion=remedy))
     return weights
-
-
-def _directions(table: Table) -> list[str]:
-    return table.frame["direction"].fillna("").tolist() if "direction" in table else [""] * len(table)
 
 
 def _groups_of_rows(table: Table, links: Links, findings: Findings) -> Flags:
