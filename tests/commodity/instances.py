@@ -36,7 +36,12 @@ def economy(seed, model, *, congested=True, ad_valorem=False, cross=None, bent=F
         "constraints": [
             {"name": "group", "links": list(rng.choice(ids, 4, replace=False)), "max": rng.uniform(5, 40)},
             {"name": "haul", "links": list(ids), "weight": "km", "max": rng.uniform(2e3, 9e3)},
-            {"name": "soft", "links": list(links["link_id"][:3]), "max": rng.uniform(5, 30), "penalty": rng.uniform(1, 4)},
+            {
+                "name": "soft",
+                "links": list(links["link_id"][:3]),
+                "max": rng.uniform(5, 30),
+                "penalty": rng.uniform(1, 4),
+            },
         ],
     }
     if cross:
@@ -106,7 +111,9 @@ def _cross_effects(rng, demand, kind):
     for one, other in zip(demand.itertuples(), demand.iloc[1:].itertuples(), strict=False):
         there, back = -rng.uniform(0, 0.1, 2)
         rows.append(("demand", one.node, one.commodity, other.node, other.commodity, there))
-        rows.append(("demand", other.node, other.commodity, one.node, one.commodity, there if kind == "symmetric" else back))
+        rows.append(
+            ("demand", other.node, other.commodity, one.node, one.commodity, there if kind == "symmetric" else back)
+        )
     return frame("side node commodity other_node other_commodity slope", *rows)
 
 

@@ -54,7 +54,9 @@ class Economy:
         matrix = np.zeros((len(keys), len(keys)))
         for effect in records(self.case.get("cross_effects", pd.DataFrame())):
             moved = keys.index((effect["side"], effect["node"], effect["commodity"]))
-            matrix[moved, keys.index((effect["side"], effect["other_node"], effect["other_commodity"]))] += effect["slope"]
+            matrix[moved, keys.index((effect["side"], effect["other_node"], effect["other_commodity"]))] += effect[
+                "slope"
+            ]
         return matrix
 
     def line(self, sign, row):
@@ -136,7 +138,10 @@ def assert_equilibrium(case, result, tolerance=1e-5):
     for link, lanes in model.sharers():
         load = sum(flow[lane] * size for lane, size in lanes.items())
         for lane, size in lanes.items():
-            cost, good = size * (link["cost"] + link["cost_slope"] * load ** link.get("cost_power", 1)), model.lanes[lane][1]
+            cost, good = (
+                size * (link["cost"] + link["cost_slope"] * load ** link.get("cost_power", 1)),
+                model.lanes[lane][1],
+            )
             assert written[lane] == pytest.approx(cost)
             start, end = (link["from"], good), (link["to"], good)
             at_border = price[start] * (1 + link["export_tax_rate"]) + link["export_tax"] + cost

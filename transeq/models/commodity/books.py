@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from transeq.arrays import Floats
+from transeq.arrays import Flags, Floats, Ints
 from transeq.models.commodity.cross_effects import is_symmetric
 from transeq.models.commodity.economy import Economy
-from transeq.models.commodity.network import Trade
+from transeq.models.commodity.network import Trade, totals
 
 
 class Books:
@@ -49,6 +49,28 @@ class Books:
         """What is paid for going beyond soft limits."""
         beyond = slice(self.economy.market_arcs.stop, None)
         return float(self.economy.network.arcs.base[beyond] @ self._trade.flows[beyond])
+
+    def limit_payments(self, lanes: Ints) -> tuple[Floats, Floats, Floats]:
+        """The limit price of these lanes in three parts: rent at the end, rent at the start, and duty.
+
+        A limit on several ways out of one node is that node's, and what is paid above a soft limit is a duty.
+        """
+        network, geography = self.economy.network, self.economy.geography
+        priced = np.flatnonzero(self._trade.multipliers)
+        rows, bounds = network.rows[priced][:, : network.lanes], network.bounds[priced]
+        values = rows @ self.flow
+        limit = self.economy.limits.sides()[0][priced]
+        above = np.isfinite(self.economy.limits.penalty[limit]) & (values > bounds) & (bounds >= 0)
+        duty = np.divide(values - bounds, values, out=np.zeros(len(priced)), where=above)
+
+        def has_one(ends: Ints) -> Flags:
+            row, nodes = rows.tocoo().row, ends[geography.link[rows.indices]]
+            return totals(row, nodes != nodes[rows.indptr[row]], len(priced)) == 0
+
+        at_start = has_one(geography.topology.tails) & ~has_one(geography.topology.heads)
+        shares = np.stack([(1 - duty) * ~at_start, (1 - duty) * at_start, duty])
+        rent_at_end, rent_at_start, duties = shares * self._trade.multipliers[priced] @ rows[:, lanes]
+        return rent_at_end, rent_at_start, duties
 
     @cached_property
     def _areas(self) -> list[Floats]:

@@ -128,7 +128,7 @@ def read_markets(
         slope = np.where(through_point, np.where(shaped, price, price / (elasticity * quantity)), slope)
         power = np.where(shaped, 1 / elasticity, 1.0)
         size = np.where(np.isnan(quantity), np.fmin(np.abs(intercept / slope), capacity), quantity)
-    shortage = _shortage_costs(table, ~np.isnan(fixed), shortage_cost, findings) if is_demand else nothing
+    shortage = _shortage_costs(table, np.isnan(intercept), shortage_cost, findings) if is_demand else nothing
     return Markets(
         is_demand=np.full(len(table), is_demand),
         node=topology.find_nodes(table, "node", findings),

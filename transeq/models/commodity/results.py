@@ -66,7 +66,7 @@ def market_table(books: Books) -> pd.DataFrame:
 
 
 def welfare_table(books: Books, prices: pd.DataFrame) -> pd.DataFrame:
-    """Who pays and who gains. A lane's money is booked where it ends, but an export tax where it starts."""
+    """Who pays and who gains. A lane's money is booked where it ends, but that of exports where it starts."""
     geography, markets = books.economy.geography, books.economy.markets
     buys, sells, value = markets.is_demand, ~markets.is_demand, books.price * books.quantity
     surplus = np.where(markets.area_start > 0, np.nan, markets.sign * (value - books.market_areas))
@@ -75,7 +75,7 @@ def welfare_table(books: Books, prices: pd.DataFrame) -> pd.DataFrame:
     def by_lane(amounts: Floats, ends: Ints = geography.topology.heads) -> Floats:
         return _by_place(geography, ends[geography.link[used]], geography.commodity[used], amounts)
 
-    flow = books.flow[used]
+    flow, (rent_at_end, rent_at_start, duties) = books.flow[used], books.limit_payments(used)
     table = prices.drop(columns="departure_price", errors="ignore").assign(
         consumer_spending=_by_market(books, value * buys),
         producer_revenue=_by_market(books, value * sells),
@@ -83,9 +83,9 @@ def welfare_table(books: Books, prices: pd.DataFrame) -> pd.DataFrame:
         consumer_surplus=_by_market(books, np.where(buys, surplus, 0.0)),
         producer_surplus=_by_market(books, np.where(sells, surplus, 0.0)),
         carrier_surplus=by_lane(flow * books.cost[used] - books.lane_areas[used]),
-        tariff_revenue=by_lane(flow * books.tariff[used]),
+        tariff_revenue=by_lane(flow * (books.tariff[used] + duties)),
         export_tax_revenue=by_lane(flow * books.export_tax[used], geography.topology.tails),
-        quota_rent=by_lane(flow * books.limit_price[used]),
+        quota_rent=by_lane(flow * rent_at_end) + by_lane(flow * rent_at_start, geography.topology.tails),
     )
     notes = {
         "surplus undefined: asymmetric cross effects": _by_market(books, np.isnan(books.market_areas)) > 0,
