@@ -110,6 +110,7 @@ def test_tables_sort_by_value(report):
 def test_a_node_shows_its_prices(report):
     page = report(samples.freight(), ["html"])
     assert hover(page, "#253494").items() >= {"node": "Port", "price of rye": "7", "price of oats": "6"}.items()
+    assert hover(page, "#e69f00").items() >= {"link id": "rail", "flow": "40", "flow of rye": "30"}.items()
 
 
 def test_an_infeasible_run_has_the_conflict_on_its_map(report):

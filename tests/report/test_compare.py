@@ -48,9 +48,11 @@ def test_a_tariff_has_its_winners_and_losers():
     compared = compare(trade(0.0), trade(20.0))
     gains = compared.gains[["consumers", "producers", "tariffs", "net"]].sum()
     assert gains.tolist() == pytest.approx([-350, -350, 600, -100])
-    assert "consumers lose 350, producers lose 350 and tariff collectors gain 600" in repr(compared)
+    assert "consumers lose 350, producers lose 350 and tariff collectors gain 600.\nTogether they lose 100." in repr(
+        compared
+    )
     assert compared.totals.set_index("name")["change"]["welfare"] == pytest.approx(-100)
-    assert "Who gains" not in compared._repr_html_() and "Total cost falls by 100 (25%)" in compared._repr_html_()
+    assert "Transport cost falls by 100 (25%)" in compared._repr_html_()
 
 
 def test_a_difference_below_the_convergence_is_flagged():

@@ -77,7 +77,7 @@ def test_amounts_read_as_a_person_writes_them(value, text):
         ({"enforced_by": "charge"}, {"revenue": 750.0}, "a toll of 2.5 EUR a vehicle. That would raise 750 EUR."),
         ({"weight": "length"}, {}, "is held to 300 by a queue of 2.5 min for each unit that it counts."),
         ({}, {"sense": ">="}, "is held up to 300 veh/h by a subsidy of 2.5 min a vehicle."),
-        ({}, {"excess": 20.0}, "misses its soft limit of 300 veh/h by 20, at a queue of 2.5 min a vehicle."),
+        ({}, {"excess": 20.0}, "exceeds its soft limit of 300 veh/h by 20, at a queue of 2.5 min a vehicle."),
         ({}, {"shared_with": "quay"}, "It shares one price with quay, and the split is a convention."),
     ],
 )
@@ -85,3 +85,11 @@ def test_a_limit_is_told_in_the_planners_terms(given, columns, ending):
     result = samples.roads(units={"flow": "veh/h", "cost": "min", "money": "EUR"})
     result = replace(result, scenario=result.scenario | {"constraints": [{"name": "bridge", **given}]})
     assert limit_words.sentence(result, result.constraints.iloc[0].to_dict() | columns).endswith(ending)
+
+
+@pytest.mark.parametrize(
+    ("units", "total"),
+    [({"cost": "EUR"}, "70 EUR."), ({"cost": "EUR/t"}, "70."), ({"cost": "EUR/t", "money": "kEUR"}, "70 kEUR.")],
+)
+def test_a_total_is_not_given_the_unit_of_a_price(units, total):
+    assert words.account(samples.freight(units=units))[0].endswith(f"over 2 links, at a transport cost of {total}")

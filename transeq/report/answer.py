@@ -53,6 +53,12 @@ def units_of(answer: Answer) -> Units:
     return Units(*(given.get(name) or "" for name in Units._fields))
 
 
+def total_unit(answer: Answer) -> str:
+    """The unit of flow times cost. That of a cost such as `EUR/t` is not known, unless `money` gives it."""
+    units = units_of(answer)
+    return (not is_traffic(answer) and units.money) or ("" if "/" in units.cost else units.cost)
+
+
 def is_traffic(answer: Answer) -> bool:
     return answer.summary.get("model") == "traffic"
 

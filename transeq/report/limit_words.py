@@ -17,10 +17,11 @@ NEGLIGIBLE = 1e-6
 def sentence(answer: Answer, row: Row) -> str:
     """What one binding limit does, and what it is worth."""
     unit, each = _what_it_counts(answer, row["name"])
-    bound, price = amount(row["bound"], unit), f"a {worth(answer, row)} {each}"
+    bound, price = amount(row["bound"], unit), f"a {worth(answer, row)} {each}".rstrip()
     held = f"{row['name']} is held {'up ' if row['sense'] == '>=' else ''}to {bound}"
     if row.get("excess", 0) > NEGLIGIBLE * abs(row["value"]):
-        told = f"{row['name']} misses its soft limit of {bound} by {amount(row['excess'])}, at {price}."
+        misses = "falls short of" if row["sense"] == ">=" else "exceeds"
+        told = f"{row['name']} {misses} its soft limit of {bound} by {amount(row['excess'])}, at {price}."
     elif row["multiplier"]:
         told = f"{held}{' by' if is_traffic(answer) else ', at'} {price}."
     else:
@@ -72,7 +73,8 @@ def _what_it_counts(answer: Answer, name: str) -> tuple[str, str]:
     if given.get("weight", 1) != 1 or given.get("times_length") or given.get("coefficients"):
         return "", "for each unit that it counts"
     vehicles = is_traffic(answer) and all(group.get("pce", 1) == 1 for group in answer.scenario.get("classes", ()))
-    return units_of(answer).flow, "a vehicle" if vehicles else "a unit"
+    units = units_of(answer)
+    return units.flow, "a vehicle" if vehicles else "" if "/" in units.cost else "a unit"
 
 
 def _money(answer: Answer, row: Row) -> list[str]:

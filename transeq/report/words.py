@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Floats
-from transeq.report.answer import Answer, binding, is_traffic, setting, units_of
+from transeq.report.answer import Answer, binding, is_traffic, setting, total_unit, units_of
+from transeq.report.joins import link_keys
 
 MODELS = {"traffic": "Traffic assignment", "transportation": "Transportation", "spatial-price": "Spatial prices"}
 VERDICTS = {"solved": "Solved", "not-converged": "Not converged", "infeasible": "Infeasible"}
@@ -91,7 +92,9 @@ def _traffic_totals(answer: Answer) -> list[str]:
     summary, cost = answer.summary, units_of(answer).cost
     trips, total = summary["trips"], summary["total_cost"]
     each = f", or {amount(total / trips['assigned'], cost)} a trip" if trips["assigned"] and total is not None else ""
-    sentences = [f"{amount(trips['assigned'])} trips travel at a total cost of {amount(total, cost)}{each}."]
+    sentences = [
+        f"{amount(trips['assigned'])} trips travel at a total cost of {amount(total, total_unit(answer))}{each}."
+    ]
     fates = {"intrazonal": "stay within their zone", "dropped": "have no route", "suppressed": "are priced off"}
     others = [f"{amount(trips[kind])} {fate}" for kind, fate in fates.items() if trips.get(kind, 0) > 0]
     if others:
@@ -106,18 +109,16 @@ def _traffic_totals(answer: Answer) -> list[str]:
 
 
 def _freight_totals(answer: Answer) -> list[str]:
-    summary, units = answer.summary, units_of(answer)
-    used = f"{int((answer.flows['flow'] > 0).sum()):,} of {len(answer.flows):,}"
-    lanes = "pairs of link and commodity" if "commodity" in answer.flows else "links"
-    delivered = amount(answer.prices["demand"].sum(), units.flow or "units")
-    cost = amount(summary["total_cost"], units.cost)
-    sentences = [f"{delivered} are delivered over {used} {lanes}, at a transport cost of {cost}."]
+    summary, goods, money = answer.summary, units_of(answer).flow or "units", total_unit(answer)
+    used = len(answer.flows.loc[answer.flows["flow"] > 0, link_keys(answer.flows)].drop_duplicates())
+    delivered, cost = amount(answer.prices["demand"].sum(), goods), amount(summary["total_cost"], money)
+    sentences = [f"{delivered} are delivered over {counted(used, 'link')}, at a transport cost of {cost}."]
     if summary.get("shortage"):
-        sentences.append(f"{amount(summary['shortage'], units.flow or 'units')} of demand go short.")
+        sentences.append(f"{amount(summary['shortage'], goods)} of demand go short.")
     if tariffs := (summary.get("accounts") or {}).get("tariff_revenue"):
-        sentences.append(f"Tariffs raise {amount(tariffs, units.cost)}.")
+        sentences.append(f"Tariffs raise {amount(tariffs, money)}.")
     if summary.get("welfare") is not None:
-        sentences.append(f"Welfare is {amount(summary['welfare'], units.cost)}.")
+        sentences.append(f"Welfare is {amount(summary['welfare'], money)}.")
     return sentences
 
 
@@ -127,6 +128,8 @@ def limits_in_all(answer: Answer) -> list[str]:
         return []
     if total == 1:
         return ["The one limit binds." if tight else "The one limit does not bind."]
+    if tight == total:
+        return ["Both limits bind." if total == 2 else f"All {total:,} limits bind."]
     return [f"{f'{tight:,}' if tight else 'None'} of the {total:,} limits bind{'s' if tight <= 1 else ''}."]
 
 

@@ -18,7 +18,7 @@ class Units(Strict):
     cost: str = ""
     """Such as `min` in traffic, or `EUR` in the commodity models."""
     money: str = ""
-    """Traffic: the unit of tolls."""
+    """Traffic: the unit of tolls. Commodity models: that of totals, where `cost` is such as `EUR/t`."""
 
 
 class Output(Strict):

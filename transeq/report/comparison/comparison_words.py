@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from transeq.report import joins, words
-from transeq.report.answer import is_traffic, units_of
+from transeq.report import joins
+from transeq.report.answer import is_traffic, total_unit, units_of
 from transeq.report.comparison.differences import Differences
 from transeq.report.words import amount, counted, listed
 
@@ -28,14 +28,15 @@ def account(compared: Differences) -> list[str]:
 
 
 def headline(compared: Differences) -> str:
-    total, unit = compared.totals.set_index("name").loc["total_cost"].to_dict(), units_of(compared.other).cost
+    total, unit = compared.totals.set_index("name").loc["total_cost"].to_dict(), total_unit(compared.other)
+    what = "Total cost" if is_traffic(compared.other) else "Transport cost"
     if not total["change"]:
-        return f"Total cost stays at {amount(total['other'], unit)}."
+        return f"{what} stays at {amount(total['other'], unit)}."
     percent = amount(float(f"{abs(total['percent_change']):.2g}"))
     share = f" ({percent}%)" if percent else ""
     doubt = ", which is within the noise" if total["within_noise"] else ""
     way = "rises" if total["change"] > 0 else "falls"
-    return f"Total cost {way} by {amount(abs(total['change']), unit)}{share} to {amount(total['other'], unit)}{doubt}."
+    return f"{what} {way} by {amount(abs(total['change']), unit)}{share} to {amount(total['other'], unit)}{doubt}."
 
 
 def _flows(compared: Differences) -> list[str]:
@@ -74,28 +75,29 @@ def _limits(compared: Differences) -> list[str]:
 
 
 def _gains(compared: Differences) -> list[str]:
-    gains, unit = compared.gains, units_of(compared.other).cost
-    if gains.empty:
-        return []
+    gains, unit = compared.gains, total_unit(compared.other)
     traffic = is_traffic(compared.other)
     parties = {"travellers": "travellers"} if traffic else PARTIES
-    sums = gains[list(parties)].sum(skipna=False)
-    told = [
-        f"{parties[str(party)]} {'gain' if value > 0 else 'lose'} {amount(abs(value), unit)}"
-        for party, value in sums.items()
-        if abs(value) > 1e-6 * sums.abs().max()
-    ]
+    sums: Any = gains[list(parties)].sum(skipna=False)
+    least = 1e-6 * sums.abs().max()
+    told = [f"{parties[party]} {_gain(value, unit)}" for party, value in sums.items() if abs(value) > least]
     if not told:
         return []
-    note = ", counting the queues and tolls at limits" if traffic and len(compared.constraints) else ""
-    by_place: Any = gains.groupby("origin" if traffic else "node")["travellers" if traffic else "net"].sum()
-    place = "trips from " if traffic else ""
-    extremes = [
-        f"the greatest {kind} is for {place}{where} ({amount(by_place[where], unit, signed=True)})"
-        for kind, where, sign in (("gain", by_place.idxmax(), 1), ("loss", by_place.idxmin(), -1))
-        if sign * by_place[where] > 1e-6 * sums.abs().max()
-    ]
-    return [f"In all, {listed(told)}{note}.", *([f"By place, {words.listed(extremes)}."] if extremes else [])]
+    if traffic:
+        opening = f"In all, {told[0]}{', counting queues and tolls at limits' * (not compared.constraints.empty)}."
+        return [opening, *_extremes(gains.groupby("origin")["travellers"].sum(), "Travellers from", least, unit)]
+    net = [] if sums.isna().any() else [f"Together they {_gain(sums.sum(), unit)}."]
+    by_node = gains.groupby("node")[["consumers", "producers"]].sum().sum(axis=1)
+    return [f"In all, {listed(told)}.", *net, *_extremes(by_node, "Consumers and producers at", least, unit)]
+
+
+def _gain(value: float, unit: str) -> str:
+    return f"{'gain' if value > 0 else 'lose'} {amount(abs(value), unit)}"
+
+
+def _extremes(by_place: Any, who: str, least: float, unit: str) -> list[str]:
+    ends = [(by_place.idxmax(), "gain", by_place.max()), (by_place.idxmin(), "lose", -by_place.min())]
+    return [f"{who} {place} {verb} most: {amount(size, unit)}." for place, verb, size in ends if size > least]
 
 
 def _revenue(compared: Differences) -> list[str]:

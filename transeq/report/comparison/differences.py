@@ -14,7 +14,7 @@ from transeq.report.answer import Answer, binding, is_traffic
 from transeq.report.limit_words import is_charged
 
 # A difference below this share of a typical value is rounding, and is no difference at all.
-ROUNDING = 1e-11
+ROUNDING = 1e-9
 # How far a result may be off, as a share of a typical value, in roots of its worst residual: about the most that was
 # seen on road networks solved loosely and then tightly. Flows move most, since cost hardly feels them.
 FLOW_NOISE, PRICE_NOISE, TOTAL_NOISE = 10.0, 2.0, 0.2

@@ -91,5 +91,11 @@ def _node_details(answer: Answer) -> pd.DataFrame:
 
 
 def _link_details(answer: Answer, links: pd.DataFrame) -> pd.DataFrame:
-    shown = ["link_id", "from", "to", "name", *answer.flows.columns, "flow", "capacity", "max_flow", "limits"]
-    return links[[name for name in dict.fromkeys(shown) if name in links]].dropna(axis=1, how="all")
+    shown = ["link_id", "from", "to", "name", *answer.flows.columns, "capacity", "max_flow", "limits"]
+    details = links.filter(list(dict.fromkeys(shown)))
+    if "commodity" in answer.flows:
+        used = answer.flows[answer.flows["flow"] > 0]
+        for of, rows in by_commodity(used, used["flow"]):
+            found = joins.positions(links, rows, joins.link_keys(links, rows))
+            details[f"flow{of}"] = rows["flow"].reset_index(drop=True).reindex(found).to_numpy()
+    return details.dropna(axis=1, how="all")

@@ -14,7 +14,7 @@ from transeq.report.maps.scene import GREY, INK, MOST_NODES_NAMED, Bands, Scene,
 from transeq.report.words import amount, printable
 
 _SIDES = [(0.7, 0.7), (-0.7, 0.7), (0, 1), (0.7, -0.7), (-0.7, -0.7), (0, -1), (1, 0), (-1, 0)]
-_HALO = {"bbox": {"boxstyle": "round,pad=0.12", "facecolor": "white", "alpha": 0.75, "linewidth": 0}}
+_HALO = {"bbox": {"boxstyle": "round,pad=0.12", "facecolor": "white", "alpha": 0.6, "linewidth": 0}}
 _FLAG = {"color": "white", "bbox": {"boxstyle": "round,pad=0.35", "facecolor": INK, "linewidth": 0}}
 _LEADER = {"arrowstyle": "-", "color": INK, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
 
@@ -28,7 +28,7 @@ def draw_labels(scene: Scene, radii: Floats, axes: Axes) -> None:
     for node in named:
         page.label(scene.nodes["name"].iloc[node], places[node], [1.45 * radii[node] + 1.5], 0, _HALO)
     for x, y, text in scene.callouts:
-        page.label(text, np.array([x, y]), [18, 32, 50], 4, _FLAG | {"arrowprops": _LEADER})
+        page.label(text, np.array([x, y]), [18, 32, 50, 72], 4, _FLAG | {"arrowprops": _LEADER})
 
 
 class _Page:

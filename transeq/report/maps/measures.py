@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from transeq.arrays import Floats
+from transeq.arrays import Floats, Ints
 from transeq.report import joins, words
 from transeq.report.answer import Answer, units_of
 from transeq.report.maps.parts import by_commodity, market_dots
@@ -20,6 +20,7 @@ from transeq.report.maps.scene import (
     graded,
 )
 
+SLATE = "#7b8da0"
 LOAD_STEPS = (0.5, 0.75, 0.9, 1.0, 1.25)
 LOAD_LEGEND = [
     ("No capacity given", QUIET),
@@ -37,11 +38,9 @@ def link_bands(answer: Answer, links: pd.DataFrame, flows: pd.DataFrame) -> dict
     units, shadings = units_of(answer), {}
     if "volume_capacity" in links and links["volume_capacity"].notna().any():
         shadings["volume_capacity"] = _load_shading(links["volume_capacity"].to_numpy(float))
-    plain = Shading("Flow", [("", QUIET), ("", "#64798f")], (links["flow"] > 0).to_numpy().astype(int))
+    plain = Shading("Flow", [("", QUIET), ("", SLATE)], (links["flow"] > 0).to_numpy().astype(int))
     prices = words.without_dust(links["limit_price"].to_numpy(float))
-    priced = graded(
-        words.labelled("Limit price", units.cost), np.where(prices != 0, prices, np.nan), HEAT, ("None", QUIET)
-    )
+    priced = _price_shading(words.labelled("Limit price", units.cost), prices, plain.entries)
     others = [("limit_price", priced), ("flow", plain)]
     shadings |= dict(others if np.nan_to_num(prices).any() else others[::-1])
     size_title, sizes = words.labelled("Flow", units.flow), links["flow"].to_numpy(float)
@@ -53,6 +52,11 @@ def link_bands(answer: Answer, links: pd.DataFrame, flows: pd.DataFrame) -> dict
         shading = Shading("Conflict", [("Other links", QUIET), ("Limit in the conflict", ORANGE)], blamed)
         bands = {"conflict": Bands(shading, np.arange(len(links)), 0.15 + 0.55 * blamed, "")} | bands
     return bands
+
+
+def _price_shading(title: str, prices: Floats, used: Ints) -> Shading:
+    _, legend, entries = graded(title, np.where(prices != 0, prices, np.nan), HEAT, ("None", SLATE))
+    return Shading(title, [("Unused", QUIET), *legend], np.where(entries > 0, entries + 1, used))
 
 
 def _load_shading(load: Floats) -> Shading:

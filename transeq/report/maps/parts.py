@@ -17,7 +17,7 @@ from transeq.report.maps.scene import (
 
 MOST_LINKS = 60_000
 MOST_UNUSED_FOR_A_NODE = 4
-MOST_PRICE_VIEWS = 12
+MOST_COMMODITIES = 12
 
 
 def worth_drawing(answer: Answer, links: pd.DataFrame, size: str) -> tuple[pd.DataFrame, list[str]]:
@@ -70,12 +70,12 @@ def node_names(nodes: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"name": name, "node": nodes["node"]}).reset_index(drop=True)
 
 
-def by_commodity(prices: pd.DataFrame, volume: "pd.Series[Any]") -> list[tuple[str, pd.DataFrame]]:
+def by_commodity(rows: pd.DataFrame, volume: "pd.Series[Any]") -> list[tuple[str, pd.DataFrame]]:
     """The rows of the most traded commodities, each after the words that name it: " of rye"."""
-    if "commodity" not in prices:
-        return [("", prices)]
-    largest = volume.groupby(prices["commodity"]).sum().nlargest(MOST_PRICE_VIEWS).index
-    return [(f" of {name}", prices[prices["commodity"] == name]) for name in largest]
+    if "commodity" not in rows:
+        return [("", rows)]
+    largest = volume.groupby(rows["commodity"]).sum().nlargest(MOST_COMMODITIES).index
+    return [(f" of {name}", rows[rows["commodity"] == name]) for name in largest]
 
 
 def market_dots(shading: Shading, supply: Floats, demand: Floats) -> Dots:

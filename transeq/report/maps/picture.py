@@ -156,7 +156,8 @@ def _draw_arrows(scene: Scene, bands: Bands, widths: Floats, offsets: Floats, ax
         )
         head = Path([(-0.6, 0.75), (0.3, 0), (-0.6, -0.75)]).transformed(Affine2D().rotate(angle))
         wide = widths[row] >= 3.5
-        colour = "white" if wide else bands.shading.legend[bands.shading.entries[row]][1]
+        own = bands.shading.legend[bands.shading.entries[row]][1]
+        colour = INK if scene.marked_links[link] else "white" if wide else own
         style: Any = {"markersize": 0.62 * widths[row] if wide else 5.5, "markeredgewidth": 1.0, "fillstyle": "none"}
         axes.plot(*(0.42 * one + 0.58 * other), marker=head, color=colour, transform=moved, zorder=3, **style)
 

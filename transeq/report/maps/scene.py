@@ -146,6 +146,6 @@ def _round_edges(values: Floats, most: int) -> list[float]:
     if high - low <= 1e-3 * max(abs(low), abs(high)):
         return []
     step = round_down((high - low) / most)
-    while len(edges := step * np.arange(math.floor(low / step) + 1, math.ceil(high / step))) >= most:
+    while len(edges := step * np.arange(math.ceil(low / step + 0.3), math.floor(high / step - 0.3) + 1)) >= most:
         step = round_down(step * 2.5)
     return [float(edge) for edge in edges]

@@ -88,12 +88,12 @@ function paintBands(bands) {
   if (bands.length <= MOST_LINKS_WITH_ARROWS) bands.filter((band) => band.used).forEach(paintArrow);
 }
 
-function paintArrow({ line, size, colour }) {
+function paintArrow({ link, line, size, colour }) {
   const [x0, y0, x1, y1] = line.slice(2 * Math.floor(line.length / 4) - 2), length = Math.hypot(x1 - x0, y1 - y0);
   if (Math.hypot(line.at(-2) - line[0], line.at(-1) - line[1]) < 30 || !length) return;
   const reach = size >= 5 ? 0.3 * size : 3.5, dx = ((x1 - x0) / length) * reach, dy = ((y1 - y0) / length) * reach;
   const x = 0.42 * x0 + 0.58 * x1, y = 0.42 * y0 + 0.58 * y1;
-  stroke([[x - dx - dy, y - dy + dx, x, y, x - dx + dy, y - dy - dx]], size >= 5 ? "white" : colour, 1.3);
+  stroke([[x - dx - dy, y - dy + dx, x, y, x - dx + dy, y - dy - dx]], markedLinks.has(link) ? INK : size >= 5 ? "white" : colour, 1.3);
 }
 
 function visibleNodes() {
