@@ -116,12 +116,12 @@ def test_strong_cross_effects_bring_a_warning_and_rule_out_adm():
     assert not run(two_grains(-0.2, -0.4)).notices
     assert run(two_grains(-0.2, -0.4), solver={"method": "adm", "tolerance": 1e-6}).status == "solved"
     assert any("not monotone" in notice and "demand[City/" in notice for notice in run(two_grains(-3, 0)).notices)
-    with pytest.raises(InputError, match="co-coercive.*cross effects"):
+    with pytest.raises(InputError, match=r"co-coercive.*cross effects"):
         run(two_grains(-3, 0), solver={"method": "adm"})
 
 
 def test_adm_refuses_an_ad_valorem_tariff_which_adm_fast_solves():
-    with pytest.raises(InputError, match="co-coercive.*ad valorem"):
+    with pytest.raises(InputError, match=r"co-coercive.*ad valorem"):
         transeq.spatial_price(ship(tariff_rate=0.5), FARM, CITY, solver={"method": "adm"})
     result = transeq.spatial_price(ship(tariff_rate=0.5), FARM, CITY, solver={"method": "adm-fast"})
     assert result.flows["flow"][0] == approx(31)

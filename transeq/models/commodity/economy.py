@@ -119,7 +119,7 @@ def _network(
 def _lane_arcs(geography: Geography, own_costs: bool) -> Arcs:
     topology, column, weight = geography.topology, geography.lane_column, geography.lane_weights
     duty_rate = 1 + column("tariff_rate")
-    empty_cost = 0.0 if own_costs else geography.empty_costs
+    empty_cost = 0.0 if own_costs else geography.empty_costs()
     return Arcs.of(
         len(geography.link),
         tail=geography.departure(topology.tails[geography.link], geography.commodity),

@@ -104,7 +104,9 @@ def _breach(network: Network, effort: Effort, working: Flags, eased: Ints, unser
     columns = [network.rows, sparse.csr_array((rows, len(relief))), easing(eased, network.row_sizes, rows)]
     program = replace(
         network,
-        arcs=Arcs.join(replace(arcs, base=np.zeros(count), markup=np.ones(count)), relief, loosening),
+        arcs=Arcs.join(
+            replace(arcs, base=np.broadcast_to(0.0, count), markup=np.broadcast_to(1.0, count)), relief, loosening
+        ),
         curves=None,
         rows=sparse.hstack(columns, format="csr"),
         sizes=replace(network.sizes, price=1 / FLOOR),

@@ -16,6 +16,8 @@ from transeq.tables.ids import did_you_mean
 from transeq.tables.table import Table
 from transeq.tables.topology import Topology, build_topology
 
+_ALL = slice(None)
+
 
 @dataclass(frozen=True)
 class Geography:
@@ -62,22 +64,26 @@ class Geography:
         places = self.with_each_commodity(self.closed)
         return self.departure(*places), self.arrival(*places)
 
-    def lane_column(self, name: str) -> Floats:
+    def lane_column(self, name: str, lanes: Ints | slice = _ALL) -> Floats:
         """A column of the links table for each lane. An absent one is a single zero, which spares the memory."""
         links = self.topology.links
-        return links.numbers(name)[self.link] if name in links else np.zeros(1)
+        return links.numbers(name)[self.link[lanes]] if name in links else np.zeros(1)
 
     @cached_property
     def lane_weights(self) -> Floats:
         """What a unit adds to the load of its link, and pays of its cost."""
+        if (self.weights == 1).all():
+            return np.broadcast_to(1.0, len(self.link))
         return np.where(self.shared, self.weights[self.commodity], 1.0)
 
-    @property
-    def empty_costs(self) -> Floats:
+    def empty_costs(self, lanes: Ints | slice = _ALL) -> Floats:
         """The part of each lane's link cost that does not move with flow."""
-        links = self.topology.links
-        steady = self.lane_column("cost_slope") * (self.lane_column("cost_power") == 0) if "cost_power" in links else 0
-        return self.lane_column("cost") + steady
+        costs = self.lane_column("cost", lanes)
+        if "cost_power" not in self.topology.links:
+            return costs
+        return np.where(
+            self.lane_column("cost_power", lanes) == 0, costs + self.lane_column("cost_slope", lanes), costs
+        )
 
 
 def read_geography(spec: CommoditySpec, tables: Mapping[str, Table], names: pd.Index, findings: Findings) -> Geography:
@@ -86,6 +92,9 @@ def read_geography(spec: CommoditySpec, tables: Mapping[str, Table], names: pd.I
     topology = build_topology(links, tables.get("nodes"), spec.data.crs, findings)
     weights = _weights(spec, names, findings)
     own = find_commodities(links, "commodity", names, findings, required=False)
+    if len(weights) == 1:
+        first = np.broadcast_to(0, len(links))
+        return Geography(topology, names, weights, np.arange(len(links)), first, own < 0)
     counts = np.where(own < 0, len(weights), 1)
     link = np.repeat(np.arange(len(links)), counts)
     shared = own[link] < 0

@@ -108,7 +108,7 @@ class CommodityModel:
 
     def _totals(self, books: Books, settled: Settled) -> dict[str, Any]:
         markets, typical = self._economy.markets, typical_of(self._economy.network, settled.trade)
-        totals: dict[str, Any] = {"total_cost": books.flow @ books.cost, "objective": books.objective()}
+        totals: dict[str, Any] = {"total_cost": books.used.flow @ books.used.cost, "objective": books.objective()}
         if isinstance(self._spec, SpatialPriceSpec):
             totals["welfare"] = books.welfare()
         totals["quantity"] = books.quantity[markets.is_demand].sum()

@@ -6,10 +6,10 @@ from it, and demand is an arc to it whose cost is minus what buyers would pay.
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -52,7 +52,7 @@ class Arcs:
 
     @classmethod
     def join(cls, *parts: "Arcs") -> Self:
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        return cls(*(_joined([getattr(part, field.name) for part in parts if len(part)]) for field in fields(cls)))
 
     def __len__(self) -> int:
         return len(self.tail)
@@ -152,6 +152,13 @@ class Network:
             arcs, curves = replace(arcs, curve=renumbered), curves.take(used)
         lanes = int(np.searchsorted(chosen, self.lanes))
         return replace(self, arcs=arcs, lanes=lanes, curves=curves, rows=self.rows[:, chosen])
+
+
+def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
+    """Parts that are all one and the same repeated number stay so, which takes no memory."""
+    if all(part.strides == (0,) and part[0] == parts[0][0] for part in parts):
+        return np.broadcast_to(parts[0][0], sum(map(len, parts)))
+    return np.concatenate(parts)
 
 
 def totals(groups: Ints, amounts: Floats | Flags, count: int) -> Floats:

@@ -12,6 +12,7 @@ from transeq.models.commodity.geography import Geography
 from transeq.models.commodity.network import totals
 from transeq.models.commodity.prices import Settled
 from transeq.models.commodity.residuals import typical_of
+from transeq.models.commodity.shipments import Shipments
 from transeq.models.limits.report import constraint_links, constraint_table
 
 ACCOUNTS = ("consumer_spending", "producer_revenue", "freight", "tariff_revenue", "export_tax_revenue", "quota_rent")
@@ -19,26 +20,28 @@ _DUTIES = ("tariff", "tariff_rate", "export_tax", "export_tax_rate")
 
 
 def flow_table(books: Books, settled: Settled) -> pd.DataFrame:
-    geography = books.economy.geography
-    links = geography.topology.links
+    geography, network = books.economy.geography, books.economy.network
+    links, lanes = geography.topology.links, books.shipments(slice(network.lanes))
     keys = links.frame[[name for name in ("link_id", "from", "to", "direction") if name in links]]
-    table = (keys if len(keys) == len(books.flow) else keys.iloc[geography.link]).reset_index(drop=True)
-    table = _with_commodity(table, geography, geography.commodity)
-    table = table.assign(flow=books.flow, cost=books.cost, limit_price=books.limit_price)
-    reached = settled.priced[books.economy.network.arcs.tail[: len(table)]]
+    keys = (keys if len(keys) == network.lanes else keys.iloc[geography.link]).reset_index(drop=True)
+    numbers = {"flow": lanes.flow, "cost": lanes.cost, "limit_price": books.limit_price}
     if any(name in links for name in _DUTIES):
-        table["duty"] = np.where(reached, books.tariff + books.export_tax, np.nan)
-    return table.assign(cost_cut_needed=np.where(reached, _cost_cuts(books, settled), np.nan))
+        reached = settled.priced[network.arcs.tail[: network.lanes]]
+        numbers["duty"] = np.where(reached, lanes.tariff + lanes.export_tax, np.nan)
+    numbers["cost_cut_needed"] = _cost_cuts(books.economy, lanes, settled)
+    return pd.concat([_with_commodity(keys, geography, geography.commodity), pd.DataFrame(numbers, copy=False)], axis=1)
 
 
-def _cost_cuts(books: Books, settled: Settled) -> Floats:
+def _cost_cuts(economy: Economy, lanes: Shipments, settled: Settled) -> Floats:
     """How far each lane's cost must fall before it is used. Goods that reach an idle node must also get away again."""
-    network, lanes = books.economy.network, slice(len(books.flow))
-    loss = np.maximum(settled.margins[lanes], 0.0) + network.arcs.kept[lanes] * settled.resale[network.arcs.head[lanes]]
-    cuts = loss / (1 + books.economy.geography.lane_column("tariff_rate"))
-    cuts[np.isinf(cuts)] = np.nan
-    cuts[books.flow > 0] = 0.0
-    cuts[books.economy.geography.topology.links.numbers("max_flow")[books.economy.geography.link] == 0] = np.nan
+    arcs, count, links = economy.network.arcs, economy.network.lanes, economy.geography.topology.links
+    cuts = np.maximum(settled.margins[:count], 0.0)
+    if settled.resale.any():
+        cuts += arcs.kept[:count] * settled.resale[arcs.head[:count]]
+    cuts /= 1 + lanes.column("tariff_rate")
+    closed = "max_flow" in links and lanes.column("max_flow") == 0
+    cuts[np.isinf(cuts) | ~settled.priced[arcs.tail[:count]] | closed] = np.nan
+    cuts[lanes.flow > 0] = 0.0
     return cuts
 
 
@@ -70,22 +73,22 @@ def welfare_table(books: Books, prices: pd.DataFrame) -> pd.DataFrame:
     geography, markets = books.economy.geography, books.economy.markets
     buys, sells, value = markets.is_demand, ~markets.is_demand, books.price * books.quantity
     surplus = np.where(markets.area_start > 0, np.nan, markets.sign * (value - books.market_areas))
-    used = np.flatnonzero(books.flow)
+    used, starts = books.used, geography.topology.tails
 
-    def by_lane(amounts: Floats, ends: Ints = geography.topology.heads) -> Floats:
-        return _by_place(geography, ends[geography.link[used]], geography.commodity[used], amounts)
+    def by_lane(a_unit: Floats, ends: Ints = geography.topology.heads) -> Floats:
+        return _by_place(geography, ends[used.link], used.commodity, used.flow * a_unit)
 
-    flow, (rent_at_end, rent_at_start, duties) = books.flow[used], books.limit_payments(used)
+    rent_at_end, rent_at_start, duties = used.limit_price_parts()
     table = prices.drop(columns="departure_price", errors="ignore").assign(
         consumer_spending=_by_market(books, value * buys),
         producer_revenue=_by_market(books, value * sells),
-        freight=by_lane(flow * books.cost[used]),
+        freight=by_lane(used.cost),
         consumer_surplus=_by_market(books, np.where(buys, surplus, 0.0)),
         producer_surplus=_by_market(books, np.where(sells, surplus, 0.0)),
-        carrier_surplus=by_lane(flow * books.cost[used] - books.lane_areas[used]),
-        tariff_revenue=by_lane(flow * (books.tariff[used] + duties)),
-        export_tax_revenue=by_lane(flow * books.export_tax[used], geography.topology.tails),
-        quota_rent=by_lane(flow * rent_at_end) + by_lane(flow * rent_at_start, geography.topology.tails),
+        carrier_surplus=by_lane(used.cost - used.mean_cost),
+        tariff_revenue=by_lane(used.tariff + duties),
+        export_tax_revenue=by_lane(used.export_tax, starts),
+        quota_rent=by_lane(rent_at_end) + by_lane(rent_at_start, starts),
     )
     notes = {
         "surplus undefined: asymmetric cross effects": _by_market(books, np.isnan(books.market_areas)) > 0,

@@ -51,7 +51,8 @@ def leaving(network: Network, working: Flags, flows: Floats, margins: Floats) ->
     """The unused working lanes, but for those that are nearest to being used."""
     lanes = np.flatnonzero(working[: network.lanes])
     unused = lanes[(flows[lanes] == 0) & (margins[lanes] > 0)]
-    return unused[np.argsort(margins[unused], kind="stable")[int(RESERVE * (len(lanes) - len(unused))) :]]
+    nearest_first: Ints = unused[np.argsort(margins[unused], kind="stable")]
+    return nearest_first[int(RESERVE * (len(lanes) - len(unused))) :]
 
 
 def _best(tails: Ints, heads: Ints, scores: Floats, count: int) -> Flags:
