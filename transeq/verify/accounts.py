@@ -5,7 +5,7 @@ import pandas as pd
 
 from transeq.arrays import Floats, Ints
 from transeq.result import Result
-from transeq.verify.audit import Audit, in_order, labels
+from transeq.verify.audit import Audit, in_order, labels, numbers
 from transeq.verify.limits import excess_over
 from transeq.verify.trade import Trade
 
@@ -22,9 +22,15 @@ def check_accounts(trade: Trade, result: Result, audit: Audit) -> None:
         accounts[name][table.reindex(columns=[name])[name].isna()] = np.nan
     audit.agree("welfare.csv", table, {name: (wanted, typical) for name, wanted in accounts.items()}, lanes.places)
 
+    # Who collects a limit's price is a convention, so only the whole of tariffs and rents is checked.
+    tariffs, whole = np.nansum(trade.flow * trade.duties()[1]), "tariff_revenue + quota_rent"
+    shown = sum(numbers(table, name, "welfare.csv").sum() for name in ("tariff_revenue", "quota_rent"))
+    collected = np.array([tariffs + trade.flow @ trade.limit_prices])
+    audit.agree("welfare.csv", pd.DataFrame({whole: [shown]}), {whole: (collected, typical)}, ["all nodes"])
+
     welfare = float(gains.sum() - trade.flow @ mean_costs)
     fines = np.where(np.isinf(limits.penalty), 0.0, limits.penalty) @ excess_over(limits, trade.values)
-    duties = accounts["tariff_revenue"].sum() + accounts["export_tax_revenue"].sum()
+    duties = tariffs + accounts["export_tax_revenue"].sum()
     defined = {"welfare": welfare, "objective": float(duties + fines - welfare)}
     totals = {name: value for name, value in defined.items() if result.summary.get(name) is not None}
     audit.totals(result.summary, {"total_cost": float(trade.flow @ trade.costs), **totals}, typical)
@@ -32,7 +38,7 @@ def check_accounts(trade: Trade, result: Result, audit: Audit) -> None:
 
 def _accounts(trade: Trade, mean_costs: Floats, gains: Floats) -> dict[str, Floats]:
     """The money at each place. A lane's is booked where it ends, but an export tax where it starts."""
-    lanes, markets, (tax, tariff) = trade.lanes, trade.lanes.markets, trade.duties()
+    lanes, markets, tax = trade.lanes, trade.lanes.markets, trade.duties()[0]
     paid = np.nan_to_num(trade.market_prices) * trade.traded
 
     def at(places: Ints, amounts: Floats) -> Floats:
@@ -45,7 +51,5 @@ def _accounts(trade: Trade, mean_costs: Floats, gains: Floats) -> dict[str, Floa
         "consumer_surplus": at(markets.place, (gains - paid) * markets.buys),
         "producer_surplus": at(markets.place, (gains + paid) * ~markets.buys),
         "carrier_surplus": at(lanes.head, trade.flow * (trade.costs - mean_costs)),
-        "tariff_revenue": at(lanes.head, trade.flow * tariff),
         "export_tax_revenue": at(lanes.tail, trade.flow * tax),
-        "quota_rent": at(lanes.head, trade.flow * trade.limit_prices),
     }
