@@ -73,6 +73,10 @@ def test_a_huge_flow_does_not_hide_a_small_market():
     assert measured(problem, [1e9, 0.9], [1, 1]).violation > 1e-6
 
 
+def test_a_huge_flow_does_not_put_a_small_one_on_its_bound():
+    assert measured(affine([1, 1], [-1e9, -1], lower=0.0).problem(), [1e9, 1.1]).gap > 1e-6
+
+
 def test_a_price_on_a_slack_limit_is_seen():
     problem = affine([1], [-2], C=[1], d=5).problem()
     residuals = measured(problem, [1], z=[1])

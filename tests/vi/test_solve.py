@@ -58,6 +58,10 @@ def test_auto_chooses(problem, method):
     assert vi.solve(problem).method == method
 
 
+def test_settings_of_another_method_are_not_dropped_silently():
+    assert "not used" in vi.solve(planted(0).problem(), "newton", beta=0.1).message
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_the_iteration_limit_returns_the_best_point_and_its_history(method):
     records = []

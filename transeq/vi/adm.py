@@ -2,6 +2,7 @@
 with linear equality and inequality constraints". Numbers in brackets are the paper's equations.
 """
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
@@ -98,7 +99,7 @@ class Algorithm:
 
 
 def adm(problem: Problem, start: Point, settings: Settings) -> Steps:
-    """Yield each intermediate point, with the value of f there.
+    """Each intermediate point, with the value of f there.
 
     One beta serves both x and the multipliers, so the algorithm is slow unless the rows are in suitable units. Where
     the settings leave room, the rows are weighted to suit, and weighted again after spans that double in length.
@@ -108,24 +109,29 @@ def adm(problem: Problem, start: Point, settings: Settings) -> Steps:
     modulus = Modulus(settings.mu) if settings.mu else Estimate(problem, start.x, fx, step)
     run = partial(_run, delta=settings.delta or DELTA, modulus=modulus)
     if settings.beta:
-        yield from run(problem, start, settings.beta, most=4 if settings.mu else 2)
-        return
-    step, unit_weights = min(step, 2 * modulus.value), _unit_weights(problem)
+        return run(problem, start, settings.beta, most=4 if settings.mu else 2)
+    rows = sparse.vstack([problem.A, problem.C], format="csr")
+    step, unit_weights = min(step, 2 * modulus.value), _unit_weights(rows)
     if settings.mu and (np.abs(np.log(unit_weights / step)) < np.log(FAIR_UNITS)).all():
-        rows_norm = squared_norm(sparse.vstack([problem.A, problem.C], format="csr")) ** 0.5
-        yield from run(problem, start, min(2 * settings.mu, COUPLING / rows_norm) if rows_norm else step, most=2)
-        return
-    w = start
+        rows_norm = squared_norm(rows) ** 0.5
+        beta = min(2 * settings.mu, COUPLING / rows_norm if rows_norm else np.inf)
+        return run(problem, start, beta if beta < np.inf else step)
+    return _reweighted(problem, start, step, unit_weights, modulus, run)
+
+
+def _reweighted(
+    problem: Problem, w: Point, step: float, unit_weights: Floats, modulus: Modulus, run: Callable[..., Steps]
+) -> Steps:
     for span in SPANS:
         y_weights, z_weights = np.split(unit_weights / step, [len(w.y)])
         first = last = Point(w.x, w.y / y_weights, w.z / z_weights)
-        for last, fx in islice(run(_weighted(problem, y_weights, z_weights), first, step, most=2), span):
+        for last, fx in islice(run(_weighted(problem, y_weights, z_weights), first, step), span):
             w = Point(last.x, last.y * y_weights, last.z * z_weights)
             yield w, fx
         step = min(step * _imbalance(first, last), 2 * modulus.value)
 
 
-def _run(problem: Problem, w: Point, beta: float, *, most: float, delta: float, modulus: Modulus) -> Steps:
+def _run(problem: Problem, w: Point, beta: float, *, delta: float, modulus: Modulus, most: float = 2) -> Steps:
     """Step 4 takes each beta_k as `beta`, or as `most` times mu if that is less."""
     algorithm = Algorithm(problem)
     while True:
@@ -136,9 +142,8 @@ def _run(problem: Problem, w: Point, beta: float, *, most: float, delta: float, 
         modulus.observe(tilde.x, f_tilde)
 
 
-def _unit_weights(problem: Problem) -> Floats:
+def _unit_weights(rows: sparse.csr_array) -> Floats:
     """Weights that give all rows one length, and suit a beta of 1."""
-    rows = sparse.vstack([problem.A, problem.C], format="csr")
     weights = 1 / row_norms(rows)
     return weights * (COUPLING / (squared_norm(scale_rows(rows, weights)) ** 0.5 or 1.0))
 
@@ -153,7 +158,7 @@ def _weighted(problem: Problem, y_weights: Floats, z_weights: Floats) -> Problem
 def _imbalance(first: Point, last: Point) -> float:
     """A factor on beta that goes half-way to making x and the multipliers move equally far."""
     of_x, of_y, of_z = (norm(end - start) for start, end in zip(first, last, strict=True))
-    return float(np.clip((of_x / np.hypot(of_y, of_z)) ** 0.5, 0.1, 10)) if of_y or of_z else 10.0
+    return float(np.clip((of_x / np.hypot(of_y, of_z)) ** 0.5, 0.01, 100)) if of_y or of_z else 100.0
 
 
 def _squares(*vectors: Floats) -> float:

@@ -47,7 +47,7 @@ class Estimate(Modulus):
             self.value = MARGIN * bound
         self._seen += 1
         if self._seen >= FIRST_SPAN and self._seen.bit_count() == 1:
-            self.value, self._least_of_span = min(MARGIN * self._least_of_span, 10 * self.value), np.inf
+            self.value, self._least_of_span = min(MARGIN * self._least_of_span, 100 * self.value), np.inf
 
     def _bound(self, x: Floats, fx: Floats) -> float:
         step, change = x - self._last[0], fx - self._last[1]

@@ -66,7 +66,7 @@ class Gauge:
         self._sides = np.concatenate([problem.b, -problem.d])
         self._row_sizes = self._column_sizes.max(axis=0).toarray() if self._rows.nnz else np.zeros(len(self._sides))
         self._amount = _modest(_share(np.abs(self._sides), self._row_sizes))
-        self._prices, self._price = np.ones(problem.size), 1.0
+        self._prices, self._price, self._flow = np.ones(problem.size), 1.0, 0.0
 
     def __call__(self, point: Point, fx: Floats) -> Residuals:
         if not all(np.isfinite(part).all() for part in (*point, fx)):
@@ -85,6 +85,7 @@ class Gauge:
         in_use = (x > self._problem.lower) & (x != 0)
         self._price = _modest(sizes[in_use]) or _modest(sizes) or 1.0
         self._prices = np.maximum(sizes, self._price)
+        self._flow = max(_modest(np.abs(x[in_use])), _RESOLUTION * _largest(np.abs(x)))
 
     def _measure(self, point: Point, fx: Floats) -> Residuals:
         x, z, equations = point.x, point.z, len(point.y)
@@ -111,7 +112,7 @@ class Gauge:
         # Large multipliers that cancel excuse rounding only as far as a cost is large enough to explain them.
         cancelled = np.minimum(self._column_sizes @ np.abs(multipliers), _largest(np.abs(fx)))
         error = np.abs(reduced) / np.maximum(self._prices, _RESOLUTION * cancelled)
-        room = _share(np.where(reduced > 0, x - problem.lower, problem.upper - x), amount)
+        room = _share(np.where(reduced > 0, x - problem.lower, problem.upper - x), min(amount, self._flow))
         return _largest(np.minimum(error, room * np.maximum(np.abs(reduced) / self._price, 1.0)))
 
     def _extent(self) -> float:

@@ -34,6 +34,7 @@ _PACES = {
     "adm": _Pace(500_000, 50_000, 512),
     "adm-fast": _Pace(50_000, 2_000, 16),
 }
+_UNUSED = "beta, delta and mu belong to the method adm, and were not used."
 _PROOFS = {"infeasible": "No x meets the constraints.", "unbounded": "The cost falls without end along a ray."}
 
 
@@ -60,7 +61,7 @@ def solve(
         tolerance: The bound on all three relative residuals.
         max_iterations, time_limit: When to give up and return the best point so far.
         start: x, or a `Point` with multipliers too.
-        beta, delta, mu: The step, the relaxation and the co-coercivity modulus of `adm`. Other methods have none.
+        beta, delta, mu: The step, the relaxation and the co-coercivity modulus of `adm`. Other methods ignore them.
         measure: Residuals of your own, from a point and the value of f there, in place of the standard ones.
         progress: Called with the record of each iteration.
         certify: Whether a run that makes no headway looks for a proof that there is no solution.
@@ -75,7 +76,8 @@ def solve(
     measured = ((p, measure(p, fx)) for p, fx in steps) if measure else gauged(problem, steps, tolerance)
     run = drive(sceptic.follow(measured), stop, progress)
     sceptic.conclude(run.ending)
-    return _solution(run, method, watch, sceptic.proof)
+    unused = (_UNUSED,) if method != "adm" and settings != Settings() else ()
+    return _solution(run, method, watch, sceptic.proof, unused)
 
 
 def _choose(problem: Problem, method: str) -> str:
@@ -115,9 +117,11 @@ def _start_at(problem: Problem, start: Point | ArrayLike | None) -> Point:
     return Point(problem.project(x), y, np.maximum(z, 0.0))
 
 
-def _solution(run: Run[Point], method: str, watch: Watch, proof: NoSolution | None) -> Solution:
+def _solution(
+    run: Run[Point], method: str, watch: Watch, proof: NoSolution | None, notices: tuple[str, ...]
+) -> Solution:
     status: Status = proof.status if proof else "solved" if run.ending == "solved" else "not-converged"
-    notices = watch.notices(unsolved=status == "not-converged")
+    notices += watch.notices(unsolved=status == "not-converged")
     return Solution(
         *run.best,
         status=status,

@@ -44,20 +44,21 @@ class Watch:
         self._fault: Failure | None = None
         self._last: tuple[Floats, Floats] | None = None
         self._monotone = True
-        self._largest_f = self._first_x = 0.0
+        self._largest_f = 0.0
+        self._sizes: list[float] = []  # of x, at values 1, 2, 4, 8, ...
 
     def follow(self, steps: Steps) -> Steps:
         """The same steps. If they end on a bad value of f, that is raised as the reason."""
         for point, fx in steps:
             if np.isfinite(fx).all():
                 self._fault = None
-            self._first_x = self._first_x or _size(point.x)
             yield point, fx
         if self._fault:
             raise self._fault
 
     def notices(self, unsolved: bool) -> tuple[str, ...]:
-        ran_away = unsolved and self._last is not None and _size(self._last[0]) > _FAR * self._first_x > 0
+        sizes = [size for size in self._sizes if size]
+        ran_away = unsolved and len(sizes) > 2 and sizes[-1] > max(_FAR * sizes[0], 2 * sizes[-2])
         return tuple(text for text, seen in ((NOT_MONOTONE, not self._monotone), (RAN_AWAY, ran_away)) if seen)
 
     def _value(self, x: Floats) -> Floats:
@@ -66,7 +67,12 @@ class Watch:
         if not np.isfinite(x).all():
             return self._refuse(Overflow("x is no longer finite"), np.full(len(x), np.nan))
         self.count += 1
-        fx = _guarded("the cost function", self._f, x)
+        if self.count.bit_count() == 1:
+            self._sizes.append(_size(x))
+        try:
+            fx = _guarded("the cost function", self._f, x)
+        except Overflow as fault:  # from a `checked` function within f
+            return self._refuse(fault, np.full(len(x), np.inf))
         if not np.isfinite(fx).all():
             return self._refuse(_not_finite(fx), fx)
         if self._last is not None and self._monotone:
