@@ -147,5 +147,5 @@ def _why_infeasible(answer: Answer) -> list[str]:
     elif answer.summary.get("reason"):
         sentences.append(answer.summary["reason"])
     if answer.scenario.get("constraints"):
-        sentences.append("A constraint can also be made soft, with `penalty`.")
+        sentences.append("A constraint can also be made soft, by giving it a penalty.")
     return sentences
