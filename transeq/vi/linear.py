@@ -12,6 +12,8 @@ from transeq.vi.residuals import typical
 from transeq.vi.solution import NoSolution
 
 DEVEX = 1
+# From this many rows, a cold start is faster by interior points and crossover than by the simplex method.
+MANY_ROWS = 1500
 
 
 def highs(problem: Problem, time_limit: float | None, start: Point | None = None) -> Iterator[tuple[Point, Floats]]:
@@ -59,10 +61,13 @@ def _optimum(problem: Problem, costs: Floats, time_limit: float | None, start: P
     solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
     if start is not None and (start.y.any() or start.z.any()):
         _start_from(solver, start.x / amount, np.concatenate([start.y, -start.z]) * row_unit / price)
+    elif len(sides) >= MANY_ROWS:
+        solver.setOptionValue("solver", "ipm")
     solver.run()
     if solver.getModelStatus().name in ("kInfeasible", "kUnbounded", "kUnboundedOrInfeasible"):
         # Presolve can tell that there is no optimum, but only the simplex method leaves the proof.
         solver.setOptionValue("presolve", "off")
+        solver.setOptionValue("solver", "simplex")
         solver.clearSolver()
         solver.run()
 
