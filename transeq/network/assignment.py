@@ -5,7 +5,7 @@ home. Everything here takes and gives vectors over elements, so its callers neve
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count, pairwise
 from typing import Self
 
@@ -18,7 +18,7 @@ from transeq.network.graph import FREE, Graph
 from transeq.network.jit import Workers
 from transeq.network.potentials import potentials
 from transeq.network.routes import Pairs, Routes
-from transeq.network.swaps import Shifts, list_shifts, merge, share_out, spell_out
+from transeq.network.swaps import Rows, Shifts, list_shifts, merge, share_out, spell_out
 
 # A block is worth a thread from this many arcs searched. The number of blocks never depends on the threads.
 BLOCK_WORK = 100_000
@@ -112,7 +112,7 @@ class Assignment:
 
         on_arcs, totals = zip(*router.workers.map(load, router.blocks, self.blocks), strict=True)
         trips = np.concatenate(totals)
-        flows = np.bincount(router.element.ravel() + 1, np.ravel(sum(on_arcs)), router.size + 1)[1:]
+        flows = np.bincount(router.element.ravel() + 1, np.ravel(sum(on_arcs)), router.size + 1)[1:].astype(float)
         flows[router.home[router.elastic]] = -trips[router.elastic]
         return flows, trips
 
@@ -120,7 +120,7 @@ class Assignment:
         """For each route, the sum of `values` over its elements."""
         router, on_arcs = self.router, self.router.on_arcs(values)
         return np.concatenate(
-            router.workers.map(lambda *block: kernels.sum_along(*block, on_arcs), router.blocks, self.blocks)
+            router.workers.map(partial(kernels.sum_along, values=on_arcs), router.blocks, self.blocks)
         )
 
     def matrix(self, chosen: Ints) -> sparse.csr_array:
@@ -156,11 +156,16 @@ class Assignment:
 
     def busiest(self) -> Ints:
         """The route with the most flow of each pair."""
-        return np.lexsort((-self.flow, self.pair))[self.first_route]
+        return self.least(-self.flow)
+
+    def least(self, values: Floats) -> Ints:
+        """The route of each pair that has the least value; the first, among equals."""
+        found = np.flatnonzero(values == np.minimum.reduceat(values, self.first_route)[self.pair])
+        return found[np.searchsorted(found, self.first_route)]
 
     @cached_property
     def first_route(self) -> Ints:
-        return np.searchsorted(self.pair, np.arange(len(self.router.sink)))
+        return np.flatnonzero(np.diff(self.pair, prepend=-1))
 
     @cached_property
     def flow(self) -> Floats:
@@ -195,16 +200,31 @@ class Swaps:
         starts = np.cumsum([0, *(len(shifts.key) for shifts in self._shifts)])
         self._swap_of = np.split(swap_of, starts[1:-1])
         chosen = np.split(first, np.searchsorted(first, starts[1:-1]))
+        self._chosen = [shifts - start for shifts, start in zip(chosen, starts, strict=False)]
 
-        def spell(
-            pairs: Pairs, span: slice, routes: Routes, shifts: Shifts, rows: Ints, start: int
-        ) -> tuple[Ints, Ints, Floats]:
-            return spell_out(pairs, routes, shifts, rows - start, router.element, router.home[span], router.size)
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        size = self._assignment.router.size
+        rows = self.rows(sparse.eye_array(size, format="csr"), np.zeros(size))
+        return sparse.csr_array(
+            (rows.adds, rows.column.view(np.int32), rows.first.view(np.int32)), (len(self.lower), size)
+        )
 
-        parts = workers.map(spell, router.blocks, router.spans, assignment.blocks, self._shifts, chosen, starts[:-1])
-        lengths, columns, values = (np.concatenate(part) for part in zip(*parts, strict=True))
-        row_starts = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
-        self.matrix = sparse.csr_array((values, columns, row_starts), shape=(len(first), router.size))
+    def rows(self, effects: sparse.csr_array, fixed: Floats) -> Rows:
+        """`matrix @ effects` and `matrix @ fixed`, with no need of `matrix`. Complex effects are adds + i pays."""
+        router, data = self._assignment.router, effects.data
+        pays = data.imag.copy() if np.iscomplexobj(data) else np.zeros(0)
+        table = Rows(effects.indptr.astype(np.uint32), effects.indices.astype(np.uint32), data.real.copy(), pays, fixed)
+
+        def spell(pairs: Pairs, span: slice, routes: Routes, shifts: Shifts, chosen: Ints) -> Rows:
+            return spell_out(pairs, routes, shifts, chosen, router.element, router.home[span], table, effects.shape[1])
+
+        parts = router.workers.map(
+            spell, router.blocks, router.spans, self._assignment.blocks, self._shifts, self._chosen
+        )
+        firsts, *others = zip(*parts, strict=True)
+        lengths = np.concatenate([np.zeros(1, np.uint32), *map(np.diff, firsts)])
+        return Rows(np.cumsum(lengths, dtype=np.uint32), *router.workers.map(np.concatenate, others))
 
     def applied(self, moves: Floats) -> Assignment:
         """The assignment after these moves, each shared among its pairs in proportion to their room."""

@@ -4,20 +4,26 @@ A link's delay, a pair's willingness to pay and a limit's price are all rising c
 them alike.
 """
 
-from typing import NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from transeq.arrays import Floats, Ints
-from transeq.network.jit import inlined, kernel
+from transeq.network.jit import inlined, kernel, leaf
+from transeq.network.swaps import Rows
 
 CONSTANT, BPR, CONICAL, AKCELIK, KLEINROCK, LINEAR_DEMAND, EXPONENTIAL_DEMAND, POWER_DEMAND, LIMIT = range(9)
 
 # Slopes are taken no nearer to zero than this share of capacity, or of reference trips, where some are infinite.
 NEAR_ZERO = 1e-12
-# A move below this share of the load follows the slope, until the next sweep evaluates the curve afresh.
+# A curve is followed along its tangent until its load has moved by this share.
 SMALL_MOVE = 1e-3
+# A swap with less than this share of the mean regret is left alone, for up to this many sweeps.
+DROWSY = 0.1
+LONGEST_SLEEP = 8
+MOST_ATTEMPTS = 30
 
+Curves: TypeAlias = np.ndarray[Any, Any]
 CURVE = np.dtype(
     [("kind", "i4"), ("marginal", "i4"), *((name, "f8") for name in ("base", "scale", "alpha", "beta", "preload"))]
 )
@@ -34,19 +40,8 @@ CURVE = np.dtype(
 """
 
 
-class SwapLoads(NamedTuple):
-    """Sparse rows, one for each swap: how much it `adds` to a curve's load, and how much of its cost it `pays`.
-
-    A swap also has a `fixed` cost, and moves from `lower` to `upper`.
-    """
-
-    first: Ints
-    curve: Ints
-    adds: Floats
-    pays: Floats
-    fixed: Floats
-    lower: Floats
-    upper: Floats
+TANGENT = np.dtype([(name, "f8") for name in ("load", "cost", "slope", "trust")])
+"""Where a curve stands during the sweeps. `trust` is how much further its load may move along the tangent."""
 
 
 @kernel
@@ -96,7 +91,7 @@ def _value(curve: np.void, load: float) -> tuple[float, float]:
 
 
 @kernel
-def evaluate(curves: np.ndarray, loads: Floats) -> tuple[Floats, Floats]:
+def evaluate(curves: Curves, loads: Floats) -> tuple[Floats, Floats]:
     """The cost and the slope of each curve at its load."""
     costs, slopes = np.empty(len(loads)), np.empty(len(loads))
     for index in range(len(loads)):
@@ -104,66 +99,108 @@ def evaluate(curves: np.ndarray, loads: Floats) -> tuple[Floats, Floats]:
     return costs, slopes
 
 
+@inlined
+def _touch(curve: np.void, tangent: np.void) -> None:
+    """Evaluate a curve at its tangent's load."""
+    load = tangent["load"]
+    tangent["cost"], tangent["slope"] = _value(curve, load)
+    if curve["kind"] == LIMIT:
+        price = curve["base"] + curve["alpha"] * (load - curve["scale"])
+        tangent["trust"] = min(abs(price), abs(curve["beta"] - price)) / curve["alpha"]
+    else:
+        tangent["trust"] = 0.0 if curve["kind"] == KLEINROCK else SMALL_MOVE * abs(load)
+
+
 @kernel
 def sweep(
-    curves: np.ndarray, loads: Floats, swaps: SwapLoads, moves: Floats, sweeps: int, target: float
-) -> tuple[float, int]:
-    """Balance the swaps, updating `moves` and `loads`, until their gap is below `target`.
+    curves: Curves,
+    tangents: Curves,
+    swaps: Rows,
+    lower: Floats,
+    upper: Floats,
+    moves: Floats,
+    budget: float,
+    target: float,
+) -> tuple[float, float]:
+    """Balance the swaps, updating `moves` and the loads, until their gap is below `target` or the `budget` is spent.
 
-    Between sweeps the moves carry on along their last direction, as in conjugate gradients (after Silcowitz-Hansen,
-    Niebe and Erleben). Returns the gap met during the last sweep, and the number of sweeps made.
+    A swap's regret is what moving it all the way would save at present costs, and the gap is the sum of regrets.
+    Returns the gap met during the last sweep, and the work done, counted in entries of `swaps` read.
     """
-    before, momentum = np.empty(len(moves)), np.zeros(len(moves))
-    done, last_gain = 0, np.inf
+    first, column, adds, fixed = swaps.first, swaps.column, swaps.adds, swaps.fixed
+    pays, count = swaps.pays if len(swaps.pays) else adds, len(moves)
+    before, momentum, regret = moves.copy(), np.zeros(count), np.zeros(count)
+    gap, last_gain, work, sweeps, everyone = 0.0, np.inf, 0.0, 0, True
     while True:
-        for swap in range(len(moves)):
-            before[swap] = moves[swap]
-        gap, gain = _balance(curves, loads, swaps, moves, 0.1 * target / len(moves))
-        done += 1
-        if gap <= target or done >= sweeps:
-            return gap, done
-        carry, last_gain = gain / last_gain if gain < last_gain else 0.0, gain
-        for swap in range(len(moves)):
-            aim = min(max(moves[swap] + carry * momentum[swap], swaps.lower[swap]), swaps.upper[swap])
-            step, moves[swap], momentum[swap] = aim - moves[swap], aim, aim - before[swap]
-            if step != 0:
-                for at in range(swaps.first[swap], swaps.first[swap + 1]):
-                    loads[swaps.curve[at]] += swaps.adds[at] * step
-
-
-@kernel
-def _balance(curves: np.ndarray, loads: Floats, swaps: SwapLoads, moves: Floats, ignored: float) -> tuple[float, float]:
-    """Move each swap in turn to where it costs nothing. Returns the gap met, and the cost that the moves saved."""
-    first, curve_of, adds, pays, fixed, lower, upper = swaps
-    costs, slopes = evaluate(curves, loads)
-    gap = gain = 0.0
-    for swap in range(len(moves)):
-        cost, slope = fixed[swap], 0.0
-        for at in range(first[swap], first[swap + 1]):
-            cost += pays[at] * costs[curve_of[at]]
-            slope += pays[at] * adds[at] * slopes[curve_of[at]]
-        low, high, initial, start = lower[swap], upper[swap], cost, moves[swap]
-        regret = cost * (moves[swap] - (low if cost > 0 else high))
-        gap += regret
-        if regret <= ignored:
-            continue
-        # Newton's step can overshoot a steep curve by far, so it is repeated inside a shrinking bracket.
-        for attempt in range(30):
-            low, high = (low, moves[swap]) if cost > 0 else (moves[swap], high)
-            aim = moves[swap] - cost / max(slope, 1e-300)
-            aim = min(max(aim, low), high) if attempt == 0 or low < aim < high else (low + high) / 2
-            step, moves[swap] = aim - moves[swap], aim
-            cost, slope = fixed[swap], 0.0
-            for at in range(first[swap], first[swap + 1]):
-                index, change = curve_of[at], adds[at] * step
-                loads[index] += change
-                if abs(change) < SMALL_MOVE * loads[index] and curves[index]["kind"] < KLEINROCK:
-                    costs[index] += slopes[index] * change
+        for index in range(len(curves)):
+            if everyone or tangents[index]["trust"] < 0:
+                _touch(curves[index], tangents[index])
+        drowsy = DROWSY * max(gap, target) / count
+        gap = gain = 0.0
+        for swap in range(count):
+            if everyone or regret[swap] > drowsy or momentum[swap] != 0:
+                begin, end, cost, slope = first[swap], first[swap + 1], fixed[swap], 0.0
+                for at in range(begin, end):
+                    cost += pays[at] * tangents[column[at]]["cost"]
+                    slope += pays[at] * adds[at] * tangents[column[at]]["slope"]
+                bound = lower[swap] if cost > 0 else upper[swap]
+                regret[swap], work = cost * (moves[swap] - bound), work + (end - begin)
+                if regret[swap] > drowsy:
+                    row = column[begin:end], adds[begin:end], pays[begin:end]
+                    moves[swap] = _settle(curves, tangents, row, moves[swap], bound, cost, slope)
+                    gain += cost * (before[swap] - moves[swap])
                 else:
-                    costs[index], slopes[index] = _value(curves[index], loads[index])
-                cost += pays[at] * costs[index]
-                slope += pays[at] * adds[at] * slopes[index]
-            if cost / initial >= -0.5 or abs(step) <= 1e-14 * (upper[swap] - lower[swap]):
-                break
-        gain += initial * (start - moves[swap])
-    return gap, gain
+                    momentum[swap] = 0.0
+            gap += regret[swap]
+        work, sweeps = work + count / 4 + len(curves) / 2 + 1, sweeps + 1
+        if (gap <= target and everyone) or work >= budget:
+            return gap, work
+        everyone = gap <= target or sweeps % LONGEST_SLEEP == 0
+        # The moves carry on along their last direction, as in conjugate gradients, while the sweeps' gains shrink.
+        carry, last_gain = gain / last_gain if gain < last_gain else 0.0, gain
+        for swap in range(count):
+            aim = min(max(moves[swap] + carry * momentum[swap], lower[swap]), upper[swap])
+            step, moves[swap], momentum[swap], before[swap] = aim - moves[swap], aim, aim - before[swap], aim
+            if step != 0:
+                for at in range(first[swap], first[swap + 1]):
+                    _slide(tangents[column[at]], adds[at] * step)
+
+
+@inlined
+def _slide(tangent: np.void, change: float) -> None:
+    tangent["load"] += change
+    tangent["cost"] += tangent["slope"] * change
+    tangent["trust"] -= abs(change)
+
+
+@leaf
+def _settle(
+    curves: Curves,
+    tangents: Curves,
+    row: tuple[Ints, Floats, Floats],
+    move: float,
+    bound: float,
+    cost: float,
+    slope: float,
+) -> float:
+    """Take one swap from `move` towards `bound`, to about where it costs nothing. Returns where it ends.
+
+    Newton's step can overshoot a steep curve by far. It is then repeated, inside a bracket that shrinks.
+    """
+    (column, adds, pays), start, initial = row, move, cost
+    for attempt in range(MOST_ATTEMPTS):
+        aim, low, high = move - cost / max(slope, 1e-300), min(start, bound), max(start, bound)
+        aim = min(max(aim, low), high) if attempt == 0 or low < aim < high else (low + high) / 2
+        step, move, cost = aim - move, aim, cost + slope * (aim - move)
+        for at in range(len(column)):
+            tangent = tangents[column[at]]
+            _slide(tangent, adds[at] * step)
+            if tangent["trust"] < 0:
+                expected, steepness = tangent["cost"], tangent["slope"]
+                _touch(curves[column[at]], tangent)
+                cost += pays[at] * (tangent["cost"] - expected)
+                slope += pays[at] * adds[at] * (tangent["slope"] - steepness)
+        if cost / initial >= -0.5 or step == 0:
+            break
+        bound = move
+    return move

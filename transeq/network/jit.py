@@ -26,6 +26,11 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**options)(function))
 
 
+def leaf(function: Function) -> Function:
+    """Compile a function that allocates nothing, so that a call need not count references to its arrays."""
+    return cast(Function, numba.njit(_nrt=False, error_model="numpy")(function))
+
+
 def inlined(function: Function) -> Function:
     """Compile a function into the kernels that call it, where a call for each arc would cost too much."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))

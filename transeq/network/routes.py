@@ -69,6 +69,12 @@ def new_tree(vertices: int) -> Tree:
 
 
 @inlined
+def _pick(condition: bool, chosen: int, otherwise: int) -> np.uint32:
+    """`chosen if condition else otherwise`, with no branch. Mispredicted branches were half of a search's time."""
+    return np.uint32(otherwise ^ ((otherwise ^ np.uint32(chosen)) & np.uint32(-np.int64(condition))))
+
+
+@inlined
 def _push(heap: Ints, keys: Floats, place: Ints, size: int, vertex: int, key: float) -> int:
     """Add a vertex to the heap, or lower its key. Returns the heap's size."""
     at = np.int64(place[vertex])
@@ -108,7 +114,7 @@ def _search(arcs: Arcs, cost: Floats, source: int, order: Ints, onward: Flags, t
     """
     first, head = arcs.first, arcs.head
     distance, via, passed, log, heap, keys, place = tree
-    count, vertices = np.int64(order[0]), len(distance)
+    count, vertices = np.int64(order[0]).item(), len(distance)
     for vertex in range(vertices):
         distance[vertex], via[vertex], passed[vertex] = np.inf, ABSENT, onward[vertex]
     for turn in range(1, count + 1):
@@ -136,10 +142,10 @@ def _search(arcs: Arcs, cost: Floats, source: int, order: Ints, onward: Flags, t
         here = distance[vertex]
         for arc in range(first[vertex], first[vertex + 1]):
             there = head[arc]
-            offer, known, way = here + cost[arc], distance[there], via[there]
-            better = offer < known
-            distance[there], via[there] = min(offer, known), arc if better else way
-            if better & passed[there]:
+            offer, known = here + cost[arc], distance[there]
+            distance[there], via[there] = min(offer, known), _pick(offer < known, arc, via[there])
+            # One test that is rarely true, in place of two that the processor cannot predict.
+            if offer + (np.inf, 0.0)[np.uint8(passed[there])] < known:
                 size = _push(heap, keys, place, size, there, offer)
     if scans > count:
         # Each vertex's last scan came after its parent's, which makes the best order for next time.
@@ -272,7 +278,7 @@ def _price(
         entry_cost[entry], entry_key[entry] = entry_cost[before] + cost[step], entry_key[before] + key[step]
         vertex = arcs.head[step]
         on_tree = (via[vertex] == step) & (entry_at[arcs.tail[step]] == before)
-        entry_at[vertex] = entry if on_tree else entry_at[vertex]
+        entry_at[vertex] = _pick(on_tree, entry, entry_at[vertex])
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transeq.arrays import Floats, Ints
-from transeq.network.jit import kernel
+from transeq.network.jit import inlined, kernel
 from transeq.network.routes import Pairs, Routes
 
 # In place of a route: the trips that elastic demand leaves at home.
@@ -27,6 +27,19 @@ class Shifts(NamedTuple):
     key: Ints
     give: Floats
     take: Floats
+
+
+class Rows(NamedTuple):
+    """Sparse rows, of elements or of swaps: what each `adds` to a column's load, and what it `pays` of its cost.
+
+    `pays` is empty where it equals `adds`. Each row also has a `fixed` cost.
+    """
+
+    first: Ints
+    column: Ints
+    adds: Floats
+    pays: Floats
+    fixed: Floats
 
 
 @kernel
@@ -92,48 +105,76 @@ def merge(key: Ints, give: Floats, take: Floats) -> tuple[Ints, Ints, Floats, Fl
 
 @kernel
 def spell_out(
-    pairs: Pairs, routes: Routes, shifts: Shifts, chosen: Ints, element: Ints, home: Ints, elements: int
-) -> tuple[Ints, Ints, Floats]:
-    """The swaps of the `chosen` shifts as sparse rows over elements: their lengths, columns and values.
+    pairs: Pairs, routes: Routes, shifts: Shifts, chosen: Ints, element: Ints, home: Ints, effects: Rows, width: int
+) -> Rows:
+    """For each `chosen` shift, the sum of the `effects` of the elements that it gains, less those that it loses.
 
     `element` is (groups, arcs), negative for an arc that travels nothing. `home` is each pair's own element.
     """
-    lengths = np.zeros(len(chosen), np.int32)
-    columns, values = np.empty(16 * len(chosen), np.int32), np.empty(16 * len(chosen))
-    net, touched = np.zeros(elements, np.int32), np.empty(len(routes.arc) + 1, np.int32)
-    size = 0
+    first, fixed = np.zeros(len(chosen) + 1, np.uint32), np.zeros(len(chosen))
+    column, adds, pays = np.empty(0, np.uint32), np.empty(0), np.empty(0)
+    net, touched = np.zeros(len(effects.fixed), np.int32), np.empty(len(routes.arc) + 1, np.int32)
+    place, size = np.full(width, -1), 0
     for row, shift in enumerate(chosen):
-        origin, steps = shifts.origin[shift], 0
-        begin, element_of = routes.first_entry[origin], element[pairs.group[origin]]
-        losing, gaining = routes.end[shifts.base[shift]], np.uint32(0)
-        if shifts.other[shift] == HOME:
-            touched[0], net[home[shifts.pair[shift]]], steps = home[shifts.pair[shift]], 1, 1
-        else:
-            gaining = routes.end[shifts.other[shift]]
-        while gaining != losing:
-            # Children come after their parents, so stepping back from the later one finds where the routes part.
-            if gaining > losing:
-                entry, change = begin + gaining, 1
-                gaining = routes.parent[entry]
-            else:
-                entry, change = begin + losing, -1
-                losing = routes.parent[entry]
-            column = element_of[routes.arc[entry]]
-            if column >= 0:
-                net[column] += change
-                touched[steps] = column
-                steps += 1
-        if size + steps > len(columns):
-            columns = np.concatenate((columns, np.empty(size + steps, np.int32)))
-            values = np.concatenate((values, np.empty(size + steps)))
-        sign, before = 1.0 if shifts.key[shift] >= 0 else -1.0, size
+        steps = _difference(routes, shifts, shift, element[pairs.group[shifts.origin[shift]]], home, net, touched)
+        if size + width > len(column):
+            room = width + max(2 * size, 32 * len(chosen))
+            column, adds = _longer(column, size, room), _longer(adds, size, room)
+            pays = _longer(pays, size, room) if len(effects.pays) else pays
+        sign, begin = 1.0 if shifts.key[shift] >= 0 else -1.0, size
         for step in range(steps):
-            column = touched[step]
-            columns[size], values[size] = column, sign * net[column]
-            size += net[column] != 0
-            net[column] = 0
-        lengths[row] = size - before
-    return lengths, columns[:size], values[:size]
+            which = touched[step]
+            times, net[which] = sign * net[which], 0
+            if times == 0:
+                continue
+            fixed[row] += times * effects.fixed[which]
+            for at in range(effects.first[which], effects.first[which + 1]):
+                to = effects.column[at]
+                if place[to] < begin:
+                    place[to], column[size], adds[size] = size, to, 0.0
+                    if len(pays):
+                        pays[size] = 0.0
+                    size += 1
+                adds[place[to]] += times * effects.adds[at]
+                if len(pays):
+                    pays[place[to]] += times * effects.pays[at]
+        first[row + 1] = size
+    return Rows(first, column[:size], adds[:size], pays[:size], fixed)
+
+
+@inlined
+def _difference(routes: Routes, shifts: Shifts, shift: int, element: Ints, home: Ints, net: Ints, touched: Ints) -> int:
+    """Count a shift's elements into `net`, and list them in `touched`. Returns how many are listed."""
+    begin, parent, arc = routes.first_entry[shifts.origin[shift]], routes.parent, routes.arc
+    losing, gaining, steps = routes.end[shifts.base[shift]], np.uint32(0), 0
+    if shifts.other[shift] == HOME:
+        touched[0], net[home[shifts.pair[shift]]], steps = home[shifts.pair[shift]], 1, 1
+    else:
+        gaining = routes.end[shifts.other[shift]]
+        while min(gaining, losing) > 0 and arc[begin + gaining] == arc[begin + losing]:
+            gaining, losing = parent[begin + gaining], parent[begin + losing]
+    while gaining != losing:
+        # Children come after their parents, so stepping back from the later one finds where the routes part.
+        if gaining > losing:
+            entry, change = begin + gaining, 1
+            gaining = parent[entry]
+        else:
+            entry, change = begin + losing, -1
+            losing = parent[entry]
+        which = element[arc[entry]]
+        if which >= 0:
+            net[which] += change
+            touched[steps] = which
+            steps += 1
+    return steps
+
+
+@kernel
+def _longer(array: np.ndarray, used: int, length: int) -> np.ndarray:
+    longer = np.empty(length, array.dtype)
+    for at in range(used):
+        longer[at] = array[at]
+    return longer
 
 
 @kernel

@@ -109,4 +109,5 @@ def _zones(problem: TrafficProblem) -> "pd.Series[str]":
     ids = (
         topology.nodes.get("zone", topology.nodes["node"]).fillna(topology.nodes["node"]).iloc[others].set_axis(others)
     )
-    return pd.concat([named, ids[~ids.isin(named) & ~ids.duplicated()]]).sort_index()
+    zones: pd.Series[str] = pd.concat([named, ids[~ids.isin(named) & ~ids.duplicated()]])
+    return zones.sort_index()

@@ -16,7 +16,7 @@ from transeq.models.traffic.sweeps import Sweeps
 from transeq.network.assignment import Assignment, Swaps
 
 # The swaps are balanced to this share of the round's error. More would be wasted on routes that are about to change.
-FORCING = 0.01
+FORCING = 0.02
 # A limit's first stiffness, in mean link costs for an excess as large as its bound; then its growth where it lags,
 # gentle under sweeps, which stiffness slows, and bold under Newton's method, which it does not.
 FIRST_STIFFNESS = 3.0
@@ -26,7 +26,7 @@ STIFFEST = 1e12
 # A round's sweeps may take about twice as long as its search. Work is counted, not timed, so runs repeat exactly.
 SWEEP_WORK_FOR_AN_ARC = 6
 LEAST_SWEEPS, MOST_SWEEPS = 50, 1000
-MOST_PRICE_STEPS = 8
+MOST_PRICE_STEPS = 4
 # Newton's method on n swaps or curves takes about as long as n^3 / this in sweep work.
 NEWTON_WORK = 200
 
@@ -43,8 +43,10 @@ class Balancer:
         self.stalled = False
         constant, fast = not len(first.costs.curves), self._solver.method in ("auto", "newton")
         self.is_linear = constant and fast and len(problem.sides) > 0 and problem.sides.symmetric
-        self.method = self._solver.method if self._solver.method != "auto" else "sweeps"
+        self.method: str = self._solver.method if self._solver.method != "auto" else "sweeps"
         self._last_lag = np.full(len(stiffening), np.inf)
+        self._met = np.zeros(len(stiffening), bool)
+        self._left_out = self._met.copy()
         self._wasted = 0.0
 
     def __call__(self, now: Round) -> tuple[Assignment, Floats]:
@@ -52,7 +54,10 @@ class Balancer:
         swaps = Swaps(now.assignment, np.where(problem.demand.elastic, np.maximum(now.trips, problem.trips), 0.0))
         self._stiffen(now)
         reach = np.clip(10 * now.residuals.violation, 0.05, 1.0) * sides.size
-        near = np.flatnonzero((now.prices > 0) | (now.excess > -reach))
+        self._met |= (now.excess > 0) & self._left_out
+        near = np.flatnonzero(self._met | (now.prices > 0) | (now.excess > -reach))
+        self._left_out[:] = True
+        self._left_out[near] = False
         stiffness = (self.stiffening * self._softest)[near]
         restricted = Restricted(swaps, now.flows, now.costs, sides[near], now.prices[near], stiffness, now.total_cost)
         target = max(FORCING * now.error, 0.1 * self._solver.tolerance)
@@ -82,7 +87,7 @@ class Balancer:
         """The problem after its last price step, the moves, the prices, and whether the core can be spared."""
         sweeps, router = Sweeps(restricted), now.assignment.router
         search_work = SWEEP_WORK_FOR_AN_ARC * len(router.starts) * len(router.graph.element) + 2e6
-        left = allowed = int(np.clip(search_work / sweeps.work, LEAST_SWEEPS, MOST_SWEEPS))
+        left = allowed = float(np.clip(search_work, LEAST_SWEEPS * sweeps.work, MOST_SWEEPS * sweeps.work))
         last_step = np.inf
         for steps in range(1, MOST_PRICE_STEPS + 1):
             prices, gap, made = sweeps.run(restricted.prices, left, target)
@@ -96,7 +101,7 @@ class Balancer:
             restricted, last_step = restricted.from_prices(prices), step
         if gap <= 3 * target:
             return restricted, sweeps.moves, prices, True
-        self._wasted += allowed * sweeps.work
+        self._wasted += allowed
         size = min(len(sweeps.moves), len(now.costs.links) + len(restricted.sides))
         self.stalled |= not self.is_linear and self._wasted > size**3 / NEWTON_WORK
         return restricted, sweeps.moves, prices, not self.stalled

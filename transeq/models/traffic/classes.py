@@ -15,7 +15,7 @@ from transeq.tables.table import Table
 
 @dataclass(frozen=True)
 class Classes:
-    """One value for each class. `allowed` and `fixed_cost`, the cost apart from time, are (classes, links and turns)."""
+    """One value for each class. `allowed` and `fixed_cost`, all cost but time, are (classes, links and turns)."""
 
     names: tuple[str, ...]
     pce: Floats
@@ -37,11 +37,8 @@ def build_classes(spec: TrafficSpec, roads: Roads, findings: Findings) -> Classe
     toll_weight = _weight(spec, links, "toll_weight", 1.0)
     distance_weight = _weight(spec, links, "distance_weight", 0.0)
     tolls = links.numbers("toll")
-    if (
-        tolls.any()
-        and spec.assignment.toll_weight is None
-        and any(c.toll_weight is None for c in given or [spec.assignment])
-    ):
+    unset = spec.assignment.toll_weight is None and all(user_class.toll_weight is None for user_class in given)
+    if tolls.any() and unset:
         findings.notice(f"toll_weight is not set, so one unit of toll counts as {toll_weight[0]:g} units of time.")
     on_links = np.outer(toll_weight, tolls) + np.outer(distance_weight, links.numbers("length"))
     allowed = np.tile(np.concatenate([~roads.closed, ~roads.turns.banned]), (len(on_links), 1))

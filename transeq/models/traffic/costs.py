@@ -1,7 +1,7 @@
 """The cost of every element as a function of the flows on all of them, apart from the limits' prices."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,7 @@ from transeq.arrays import Floats, Ints
 from transeq.models.traffic.classes import Classes
 from transeq.models.traffic.own_cost import OwnCost
 from transeq.models.traffic.roads import Roads
-from transeq.network.curves import CONSTANT, KLEINROCK, evaluate
+from transeq.network.curves import CONSTANT, KLEINROCK, Curves, evaluate
 
 # Kleinrock delay is infinite at capacity, and early flows exceed it. Its curve goes on straight from this share of
 # the room below capacity, and that headroom shrinks wherever flow stays beyond it.
@@ -27,7 +27,7 @@ class Costs:
     """
 
     fixed: Floats
-    curves: np.ndarray[Any, Any]
+    curves: Curves
     links: Ints
     loading: sparse.csr_array
     felt: sparse.csr_array
@@ -38,7 +38,7 @@ class Costs:
         return self.felt is self.loading
 
     @property
-    def demand_curves(self) -> np.ndarray[Any, Any]:
+    def demand_curves(self) -> Curves:
         return self.curves[len(self.links) :]
 
     def at(self, flows: Floats) -> Floats:
@@ -62,7 +62,7 @@ class Costs:
     def curve_slopes(self, loads: Floats) -> Floats:
         return evaluate(self.curves, loads)[1]
 
-    def with_demand(self, curves: np.ndarray[Any, Any]) -> Self:
+    def with_demand(self, curves: Curves) -> Self:
         """With these curves for the last elements, the trips left at home."""
         homes = sparse.eye_array(len(curves), len(self.fixed), k=len(self.fixed) - len(curves), format="csr")
         loading = sparse.vstack([self.loading, homes], format="csr")

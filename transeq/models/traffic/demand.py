@@ -75,13 +75,8 @@ def build_demand(
         files = ", ".join(dict.fromkeys(tables[key].file for key in keys))
         findings.add(Fault("there are no trips to assign between different zones", files))
     named = pd.concat(zones).sort_index(kind="stable")
-    columns = ("group", "origin", "destination", "trips", "elasticity", "reference_price")
-    group, origin, destination, trips, elasticity, reference_price = (
-        pairs[name].to_numpy(copy=True) for name in columns
-    )
-    return Demand(
-        group, origin, destination, trips, elasticity, reference_price, named[~named.index.duplicated()], counts
-    )
+    columns = {name: pairs[name].to_numpy(copy=True) for name in pairs.columns}
+    return Demand(**columns, zones=named[~named.index.duplicated()], counts=counts)
 
 
 def _rows(table: Table, topology: Topology, elasticity: float, scale: float, findings: Findings) -> pd.DataFrame:

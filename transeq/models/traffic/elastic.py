@@ -1,17 +1,13 @@
 """Elastic demand: the curves through each pair's reference point, the trips that they give, and their areas."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import exprel, xlogy
 
 from transeq.arrays import Floats
 from transeq.errors import Fault, InputError
 from transeq.models.traffic.problem import TrafficProblem
-from transeq.network.curves import CURVE, EXPONENTIAL_DEMAND, LINEAR_DEMAND, NEAR_ZERO, POWER_DEMAND
+from transeq.network.curves import CURVE, EXPONENTIAL_DEMAND, LINEAR_DEMAND, NEAR_ZERO, POWER_DEMAND, Curves
 from transeq.tables.table import MOST_FAULTS_OF_A_KIND
-
-Curves = np.ndarray[Any, Any]
 
 KINDS = {"linear": LINEAR_DEMAND, "exponential": EXPONENTIAL_DEMAND, "constant-elasticity": POWER_DEMAND}
 

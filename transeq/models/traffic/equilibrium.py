@@ -1,11 +1,12 @@
 """The rounds: find least-cost routes at the current flows and prices, measure the residuals, and move flow."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from transeq.models.traffic.balance import FORCING, Balancer
+from transeq.models.traffic.balance import Balancer
 from transeq.models.traffic.deadline import Deadline
 from transeq.models.traffic.infeasible import Proof, Sceptic
 from transeq.models.traffic.linear import LinearBalancer
@@ -16,8 +17,9 @@ from transeq.tables.ids import listed
 from transeq.vi.residuals import Residuals
 
 # A new route must save this share of the error aimed at, and an unused one stays while within this share of the error.
-WORTH = 0.1
+WORTH = 1e-4
 MARGIN = 0.1
+PROGRESS = 0.7
 # Prices may overshoot into a negative cycle for a while. After this many rounds on end, the limits demand one.
 MOST_ROUNDS_WITH_A_CYCLE = 30
 # With constant costs, sweeps find good routes far faster than the linear program, which finishes from this error.
@@ -34,6 +36,7 @@ class Equilibrium:
         self.balancer = Balancer(problem, self.last, start.stiffening, deadline)
         self.sceptic = Sceptic(problem, start.costs, deadline)
         self.proof: Proof | None = None
+        self._cleared_at = sys.float_info.max
         self._step: Balancer | LinearBalancer = self.balancer
 
     @property
@@ -44,11 +47,12 @@ class Equilibrium:
         rounds = rounds_with_a_cycle = 0
         while True:
             yield self.last, self.last.residuals
-            if proof := self.sceptic.observe(self.last):
-                self.proof = proof
-                return
             rounds, rounds_with_a_cycle = rounds + 1, rounds_with_a_cycle + 1 if self.last.cycle else 0
-            if rounds_with_a_cycle > MOST_ROUNDS_WITH_A_CYCLE:
+            circling = rounds_with_a_cycle > MOST_ROUNDS_WITH_A_CYCLE
+            self.proof = self.sceptic.ask(self.last) if circling else self.sceptic.observe(self.last)
+            if self.proof:
+                return
+            if circling:
                 self._refuse_cycle()
             swept = self.last.error < LINEAR_ERROR or rounds > MOST_ROUNDS_BEFORE_LINEAR
             if swept and self._step is self.balancer and self.balancer.is_linear:
@@ -59,11 +63,19 @@ class Equilibrium:
         if (overruns := now.costs.overruns(now.flows)).any():
             now = replace(now, costs=now.costs.with_less_headroom(overruns))
         assignment, prices = self._step(now)
-        error = now.error * now.total_cost / self._problem.trips.sum()
-        worth, margin = WORTH * FORCING * error * FORCING, MARGIN * error if len(prices) else 0.0
         if self._step is not self.balancer:
-            worth, margin = 0.0, np.inf
-        return measure(self._problem, assignment, now.costs, prices, worth, margin)
+            return measure(self._problem, assignment, now.costs, prices, 0.0, np.inf)
+        error = now.error * now.total_cost / self._problem.trips.sum()
+        return measure(self._problem, assignment, now.costs, prices, WORTH * error, self._margin(now, error))
+
+    def _margin(self, now: Round, error: float) -> float:
+        """Prices can swing between routes that are dropped and found again, so only progress earns a clearing."""
+        if not len(now.prices):
+            return 0.0
+        if now.residuals.worst > PROGRESS * self._cleared_at:
+            return np.inf
+        self._cleared_at = now.residuals.worst
+        return MARGIN * error
 
     def _refuse_cycle(self) -> None:
         problem, cycle = self._problem, self.last.cycle

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from transeq.arrays import Floats, Ints
+from transeq.arrays import Floats
 from transeq.models.traffic.costs import Costs
 from transeq.models.traffic.deadline import Deadline
 from transeq.models.traffic.master import Master, Optimum
@@ -29,6 +29,9 @@ from transeq.tables.topology import link_names
 FEW_ROUNDS, MANY_ROUNDS = 3, 25
 # Among routes of equal weight, searches prefer the quick ones, by this share of a typical weight.
 TIE_BREAK = 1e-7
+# An elastic pair may make this many times the trips that lower limits ask for, and an excess costs this many trips.
+PLENTY = 100.0
+LAST_RESORT = 1e4
 
 
 class Proof(NamedTuple):
@@ -54,8 +57,6 @@ class Sceptic:
         self._problem, self._costs, self._deadline = problem, costs, deadline
         self._hard = np.flatnonzero(np.isinf(problem.sides.highest))
         self._queues = np.flatnonzero(costs.curves["kind"] == KLEINROCK)
-        # Elastic trips can all stay at home, so they prove nothing.
-        self._trips = np.where(problem.demand.elastic, 0.0, problem.trips)
         self._violations: deque[float] = deque(maxlen=MANY_ROUNDS + 1)
         self._rounds, self._asked = 0, False
 
@@ -71,22 +72,18 @@ class Sceptic:
         if self._asked or now.residuals.violation <= self._problem.spec.solver.tolerance:
             return None
         self._asked = True
-        return self._bottleneck(now.assignment)[0]
+        return self._bottleneck(now.assignment)
 
     def explain(self, proof: Proof) -> Explanation:
-        smaller, rows = self._bottleneck(proof.assignment)
-        weights = (smaller or proof).weights
-        sides, conflict = self._sides, np.flatnonzero(weights)
-        names = self._names
-        table = pd.DataFrame({"name": names[conflict], "weight": (sides.sign * weights)[conflict]})
-        if smaller is None:
+        sides, names, assignment = self._sides, self._names, proof.assignment
+        weights = (self._bottleneck(assignment) or proof).weights
+        table = pd.DataFrame({"name": names, "weight": sides.sign * weights})[weights > 0].reset_index(drop=True)
+        each = sparse.eye_array(len(sides), format="csc")
+        if (optimum := self._optimum(assignment, np.inf, each, 1 / sides.weight)) is None:
             return Explanation(table, None, None)
-        excess = self._least_loosening(proof.assignment, rows)
-        loosening = None
-        if excess is not None:
-            columns = {"name": names[rows], "bound": (sides.sign * sides.bound)[rows], "loosen_by": excess}
-            loosening = pd.DataFrame(columns)[excess > 1e-10 * sides.size[rows]].reset_index(drop=True)
-        return Explanation(table, self._shortfall(proof.assignment, rows), loosening)
+        loosening = pd.DataFrame({"name": names, "bound": sides.sign * sides.bound, "loosen_by": optimum.excess})
+        needed = loosening[optimum.excess > 1e-10 * sides.size].reset_index(drop=True)
+        return Explanation(table, self._shortfall(assignment, each), needed)
 
     @cached_property
     def _sides(self) -> Sides:
@@ -115,66 +112,61 @@ class Sceptic:
         return None
 
     def _proves(self, weights: Floats, assignment: Assignment) -> bool:
+        sides, elastic = self._sides, self._problem.demand.elastic
+        rounding = 1e-12 * (weights * sides.weight).max(initial=0.0)
+        on_elements = sides.counted.T @ weights
         try:
-            _, least = assignment.router.empty().grown(self._sides.counted.T @ weights)
+            _, least = assignment.router.empty().grown(np.where(np.abs(on_elements) > rounding, on_elements, 0.0))
         except NegativeCycle:
             return False
-        beyond = self._trips @ least - weights @ self._sides.bound
-        margin = self._problem.spec.solver.tolerance * (weights @ self._sides.size)
-        return bool(beyond > margin and (least[self._problem.demand.elastic] >= 0).all())
+        # Elastic trips can be as few or as many as need be, so they must weigh nothing either way.
+        beyond = self._problem.trips[~elastic] @ least[~elastic] - weights @ sides.bound
+        margin = self._problem.spec.solver.tolerance * (weights @ sides.size)
+        return bool(beyond > margin and (least[elastic] >= -rounding).all())
 
-    def _bottleneck(self, assignment: Assignment) -> tuple[Proof | None, Ints]:
-        """The proof from loosening every limit by the same least share, and the sides that it drew on.
-
-        That program's prices fall on one set of limits with none to spare. Lower limits are left out where they would
-        send routes round cycles, or count on elastic trips.
-        """
+    def _bottleneck(self, assignment: Assignment) -> Proof | None:
+        """Loosen every limit by the same least share. The prices of that fall on a set of limits with none to spare."""
         sides = self._sides
-        upper_only = np.flatnonzero((sides.counted < 0).sum(axis=1) == 0)
-        for rows in [np.arange(len(sides))] + [upper_only] * (0 < len(upper_only) < len(sides)):
-            way = sparse.csc_array(sides.size[rows, None])
-            optimum = self._optimum(assignment, rows, np.inf, way, np.array([self._problem.trips.sum()]))
-            weights = np.zeros(len(sides))
-            if optimum is not None:
-                shares = optimum.prices * sides.size[rows]
-                weights[rows] = np.where(shares > 1e-9 * shares.max(), optimum.prices, 0.0)
-            if weights.any() and self._proves(weights, assignment):
-                return Proof(weights / (weights * sides.weight).max(), assignment), rows
-        return None, upper_only
-
-    def _least_loosening(self, assignment: Assignment, rows: Ints) -> Floats | None:
-        ways = sparse.eye_array(len(rows), format="csc")
-        optimum = self._optimum(assignment, rows, np.inf, ways, 1 / self._sides.weight[rows])
-        return None if optimum is None else optimum.excess
-
-    def _shortfall(self, assignment: Assignment, rows: Ints) -> float | None:
-        """In vehicles. None if the limits would still conflict, as lower limits can."""
-        sides, vehicles = self._sides, 1 / self._problem.classes.pce[self._problem.demand.group]
-        ways = sparse.eye_array(len(rows), format="csc")
-        dear = (1e4 * vehicles.max() / sides.weight)[rows]
-        optimum = self._optimum(assignment, rows, vehicles, ways, dear)
-        if optimum is None or (optimum.excess > 1e-9 * sides.size[rows]).any():
+        way = sparse.csc_array(sides.size[:, None])
+        if (optimum := self._optimum(assignment, np.inf, way, np.array([self._problem.trips.sum()]))) is None:
             return None
-        return float(optimum.unserved @ vehicles)
+        shares = optimum.prices * sides.size
+        weights = np.where(shares > 1e-9 * shares.max(), optimum.prices, 0.0)
+        return (
+            Proof(weights / (weights * sides.weight).max(), assignment) if self._proves(weights, assignment) else None
+        )
+
+    def _shortfall(self, assignment: Assignment, each: sparse.csc_array) -> float | None:
+        """In vehicles. None if the limits would still conflict, as lower limits can."""
+        sides, demand = self._sides, self._problem.demand
+        vehicles = 1 / self._problem.classes.pce[demand.group]
+        optimum = self._optimum(assignment, vehicles, each, LAST_RESORT * vehicles.max() / sides.weight)
+        if optimum is None or (optimum.excess > 1e-9 * sides.size).any():
+            return None
+        return float(optimum.unserved @ np.where(demand.elastic, 0.0, vehicles))
 
     def _optimum(
-        self, assignment: Assignment, rows: Ints, unserved: Floats | float, ways: sparse.csc_array, costs: Floats
+        self, assignment: Assignment, unserved: Floats | float, ways: sparse.csc_array, costs: Floats
     ) -> Optimum | None:
-        """Column generation to the end, with routes costing nothing. None at a negative cycle, or out of time."""
-        sides, nothing = self._sides[rows], np.zeros(self._problem.size)
-        master = Master(
-            assignment, self._trips, sides, nothing, np.broadcast_to(unserved, self._trips.shape), ways, costs, 1.0
+        """Column generation to the end, with routes costing nothing. None if time runs out."""
+        problem, sides, nothing = self._problem, self._sides, np.zeros(self._problem.size)
+        plenty = PLENTY * (sides.size / sides.weight)[(sides.counted < 0).sum(axis=1) > 0].sum()
+        trips, unserved = (
+            np.where(problem.demand.elastic, plenty, problem.trips),
+            np.where(problem.demand.elastic, 0.0, unserved),
         )
+        master = Master(assignment, trips, sides, nothing, unserved, ways, costs, 1.0)
         quick = np.maximum(self._costs.at(nothing), 0.0)
-        quick *= TIE_BREAK / (self._problem.by_class(quick).max() or 1.0)
+        quick *= TIE_BREAK / (problem.by_class(quick).max() or 1.0)
         while optimum := master.solve(assignment, self._deadline.left):
-            for tie_break in (quick, nothing):
-                try:
-                    assignment, _ = assignment.grown(sides.counted.T @ optimum.prices + tie_break, 0.0, np.inf)
-                except NegativeCycle:
-                    return None
-                if master.extend(assignment):
-                    break
-            else:
-                return optimum
+            priced = sides.counted.T @ optimum.prices
+            try:
+                assignment = assignment.grown(priced + quick, 0.0, np.inf)[0]
+                if not master.extend(assignment):
+                    assignment = assignment.grown(np.where(np.abs(priced) > 1e-12, priced, 0.0), 0.0, np.inf)[0]
+                    if not master.extend(assignment):
+                        return optimum
+            except NegativeCycle as cycle:
+                if not master.allow(cycle.elements):
+                    return optimum
         return None

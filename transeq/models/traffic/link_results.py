@@ -8,7 +8,7 @@ from transeq.arrays import Floats
 from transeq.models.traffic.elastic import benefit
 from transeq.models.traffic.problem import TrafficProblem
 from transeq.models.traffic.round import Round
-from transeq.network.curves import AKCELIK, BPR, CONICAL, KLEINROCK, evaluate
+from transeq.network.curves import AKCELIK, BPR, CONICAL, KLEINROCK, Curves, evaluate
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def objective(problem: TrafficProblem, last: Round, links: LinkResults) -> float
     return total if np.isfinite(total) else None
 
 
-def _area(curves: np.ndarray, loads: Floats) -> Floats:
+def _area(curves: Curves, loads: Floats) -> Floats:
     """The integral of each delay curve up to its load, from a constant of its own."""
     kind, base, capacity, alpha, beta = (curves[name] for name in ("kind", "base", "scale", "alpha", "beta"))
     ratio = loads / capacity

@@ -52,9 +52,10 @@ class Master:
         self._unit_cost, self._unit_flow = unit_cost, float(trips.mean()) or 1.0
         self._counted = sparse.diags_array(1 / sides.weight) @ sides.counted
         self._key_rank = assignment.busiest() - assignment.first_route
-        self._pair, self._rank = np.zeros(0, int), np.zeros(0, int)
+        self._pair, self._rank, self._column = (np.zeros(0, int) for _ in range(3))
         self._row_of = np.full(len(trips), -1)
         self._prices = np.zeros(len(sides))
+        self._cycles: set[frozenset[int]] = set()
         self._program = GrowingProgram()
 
         flow = np.zeros(len(assignment.flow))
@@ -80,9 +81,8 @@ class Master:
         held = np.where(self._rank == UNSERVED, self._unserved_costs[self._pair], costs[first[self._pair] + self._rank])
         standing = costs[first + self._key_rank]
         np.minimum.at(standing, self._pair, held)
-        least = np.minimum.reduceat(costs, first)
-        cheapest = np.flatnonzero(costs == least[assignment.pair])
-        rank = cheapest[np.searchsorted(cheapest, first)] - first
+        cheapest = assignment.least(costs)
+        least, rank = costs[cheapest], cheapest - first
         rank[self._unserved_costs < least] = UNSERVED
         saving = standing - np.minimum(least, self._unserved_costs)
         pairs = np.flatnonzero((saving > WORTH * self._unit_cost) & (self._trips > 0))
@@ -90,11 +90,20 @@ class Master:
         self._add(assignment, pairs, rank[pairs])
         return len(pairs)
 
+    def allow(self, cycle: Ints) -> bool:
+        """Let any amount go round these elements, which can only ease the limits. Returns whether that is new."""
+        if (key := frozenset(cycle.tolist())) in self._cycles:
+            return False
+        self._cycles.add(key)
+        column = sparse.csc_array((self._counted @ np.bincount(cycle, minlength=len(self._costs)))[:, None])
+        self._program.add_columns(column, np.zeros(1), np.full(1, np.inf))
+        return True
+
     def solve(self, assignment: Assignment, time_limit: float | None) -> Optimum | None:
         """None if HiGHS found no optimum in the time."""
         if (found := self._program.solve(time_limit)) is None:
             return None
-        excess, moved = np.split(found[0] * self._unit_flow, [self._ways])
+        excess, moved = found[0][: self._ways] * self._unit_flow, found[0][self._column] * self._unit_flow
         self._prices = found[1][: len(self._sides)] * self._unit_cost / self._sides.weight
         pairs, first, routed = len(self._trips), assignment.first_route, self._rank != UNSERVED
         left = self._trips - np.bincount(self._pair, moved, pairs)
@@ -120,6 +129,7 @@ class Master:
         columns = sparse.csc_array(self._counted @ changes.T)
         columns.resize(shape)
         columns += sparse.csc_array((np.ones(len(shared)), (self._row_of[pair[shared]], shared)), shape)
+        self._column = np.append(self._column, self._program.shape[1] + np.arange(len(pair)))
         self._program.add_columns(columns, costs / self._unit_cost, self._trips[pair] / self._unit_flow)
         self._pair, self._rank = np.append(self._pair, pair), np.append(self._rank, rank)
 
@@ -130,7 +140,7 @@ class Master:
         rows, columns = self._program.shape
         self._row_of[new] = rows + np.arange(len(new))
         held = np.flatnonzero(self._row_of[self._pair] >= rows)
-        places = self._row_of[self._pair[held]] - rows, self._ways + held
+        places = self._row_of[self._pair[held]] - rows, self._column[held]
         self._program.add_rows(
             sparse.csr_array((np.ones(len(held)), places), (len(new), columns)), self._trips[new] / self._unit_flow
         )

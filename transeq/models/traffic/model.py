@@ -26,8 +26,10 @@ from transeq.models.traffic.spec import TrafficSpec
 from transeq.models.traffic.start import saved_state, start
 from transeq.network.assignment import Router
 from transeq.network.jit import Workers, announce_compiling
+from transeq.network.prepare import prepare_kernels
 from transeq.tables.table import Table
 from transeq.vi.driver import Progress, Record, Run, Stop, drive
+from transeq.vi.memory import remembering
 
 MOST_ROUNDS = 1000
 PATIENCE = 80
@@ -58,6 +60,7 @@ class TrafficModel:
         solver = self.problem.spec.solver
         # One BLAS thread: its sums then do not depend on the number of threads, nor its idle threads slow ours.
         with announce_compiling(progress), Workers(solver.threads) as workers, threadpool_limits(1, "blas"):
+            prepare_kernels()
             router, deadline = self.problem.router(workers), Deadline(solver.time_limit)
             equilibrium, run = self._run(self.problem, router, deadline, start, progress)
             if equilibrium.proof:
@@ -76,7 +79,7 @@ class TrafficModel:
         progress: Progress | None,
     ) -> tuple[Equilibrium, Run[Round]]:
         spec = problem.spec
-        own = OwnCost(spec.cost, spec.cost_derivative, problem.marginal) if spec.cost else None
+        own = OwnCost(remembering(spec.cost), spec.cost_derivative, problem.marginal) if spec.cost else None
         costs = build_costs(problem.roads, problem.classes, problem.size, problem.marginal, own)
         first = start(problem, router, costs, state, self.findings)
         if spec.solver.method == "adm":
@@ -135,7 +138,8 @@ class TrafficModel:
         self, last: Round, links: LinkResults, on_request: bool
     ) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
         problem, wanted = self.problem, self.problem.spec.analysis
-        tables, matrices = {"constraint_links": constraint_links(problem.limits, problem.roads.links)}, {}
+        tables = {"constraint_links": constraint_links(problem.limits, problem.roads.links)}
+        matrices: dict[str, pd.DataFrame] = {}
         if problem.roads.turn_penalty.any():
             tables["turn_flows"] = results.turn_table(problem, links)
         if on_request and (len(problem.limits) or problem.marginal):
@@ -156,7 +160,7 @@ class TrafficModel:
         why = equilibrium.sceptic.explain(equilibrium.proof)
         unpriced = measure(self.problem, run.best.assignment, run.best.costs, 0 * run.best.prices)
         outcome = self._outcome(equilibrium, replace(run, best=unpriced))
-        summary = {"status": "infeasible", "reason": "No flow can meet the limits.", "objective": None}
+        summary: dict[str, Any] = {"status": "infeasible", "reason": "No flow can meet the limits.", "objective": None}
         summary |= {"shortfall": why.shortfall, "conflict": list(dict.fromkeys(why.proof["name"]))}
         tables = {**outcome.tables, "proof": why.proof}
         if why.loosening is None:

@@ -62,7 +62,8 @@ class TrafficProblem:
     def limit_values(self, flows: Floats) -> Floats:
         equivalents, weights = self.on_links(flows), self.limits.weights
         vehicles = equivalents / self.classes.pce[:, None]
-        return np.where(self.limits.in_equivalents, weights @ equivalents.ravel(), weights @ vehicles.ravel())
+        values: Floats = np.where(self.limits.in_equivalents, weights @ equivalents.ravel(), weights @ vehicles.ravel())
+        return values
 
     def by_class(self, values: Floats) -> Floats:
         """Values of elements, as (classes, links and turns)."""

@@ -1,7 +1,6 @@
 """The supply side: each link's delay curve, the turn rules, and how links load one another."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from transeq.arrays import Flags, Floats
 from transeq.errors import Findings
 from transeq.models.traffic.columns import DELAY_CURVES
 from transeq.models.traffic.spec import Assignment
-from transeq.network.curves import AKCELIK, BPR, CONICAL, CONSTANT, CURVE, KLEINROCK
+from transeq.network.curves import AKCELIK, BPR, CONICAL, CONSTANT, CURVE, KLEINROCK, Curves
 from transeq.network.graph import Turns
 from transeq.tables.table import Table
 from transeq.tables.topology import Topology
@@ -25,7 +24,7 @@ class Roads:
     """`loading` is (links, links): a link's load is its row times the flows. It is None where links do not interact."""
 
     topology: Topology
-    curves: np.ndarray[Any, Any]
+    curves: Curves
     closed: Flags
     turns: Turns
     turn_penalty: Floats
@@ -59,7 +58,7 @@ def build_roads(
     )
 
 
-def _delay_curves(links: Table, closed: Flags, assignment: Assignment, findings: Findings) -> np.ndarray[Any, Any]:
+def _delay_curves(links: Table, closed: Flags, assignment: Assignment, findings: Findings) -> Curves:
     kind = np.full(len(links), KINDS[assignment.delay])
     if "delay" in links:
         kind = links.frame["delay"].map(KINDS).fillna(KINDS[assignment.delay]).to_numpy(int)

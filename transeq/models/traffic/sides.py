@@ -16,7 +16,8 @@ class Sides:
     """`counted` and `priced` are (sides, elements): what a side counts, and what one unit of its price adds to costs.
 
     They are the same matrix unless classes pay out of proportion to what they count for. A side's multiplier, as
-    reported, is its price times `unit`. `weight` is its largest weight, and `size` what its violation is measured against.
+    reported, is its price times `unit`, and its price is at most `highest`. `weight` is its largest weight, and `size`
+    is what its violation is measured against.
     """
 
     row: Ints

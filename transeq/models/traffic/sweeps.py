@@ -5,7 +5,7 @@ from scipy import sparse
 
 from transeq.arrays import Floats
 from transeq.models.traffic.restricted import Restricted
-from transeq.network.curves import CURVE, LIMIT, SwapLoads, evaluate, sweep
+from transeq.network.curves import CURVE, LIMIT, TANGENT, evaluate, sweep
 
 
 class Sweeps:
@@ -14,25 +14,23 @@ class Sweeps:
     def __init__(self, restricted: Restricted) -> None:
         swaps, costs, sides = restricted.swaps, restricted.costs, restricted.sides
         loading = sparse.vstack([costs.loading, sides.counted], format="csr") if len(sides) else costs.loading
-        if costs.symmetric and sides.symmetric:
-            rows = swaps.matrix @ loading.T
-            adds = pays = rows.data
-        else:
-            # As complex numbers, the two matrices come out of one product with one pattern.
-            rows = swaps.matrix @ (loading + 1j * sparse.vstack([costs.felt, sides.priced])).T
-            adds, pays = rows.data.real.copy(), rows.data.imag.copy()
-        first, curve, fixed = rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), swaps.matrix @ costs.fixed
-        self._swaps = SwapLoads(first, curve, adds, pays, fixed, swaps.lower, swaps.upper)
+        effects = loading
+        if not (costs.symmetric and sides.symmetric):
+            effects = loading + 1j * sparse.vstack([costs.felt, sides.priced])
+        self._rows, self._swaps = swaps.rows(effects.T.tocsr(), costs.fixed), swaps
         self._curves = np.append(costs.curves, np.zeros(len(sides), CURVE))
-        self._loads = loading @ restricted.flows
-        self._limits, self._counted = self._curves[len(costs.curves) :], self._loads[len(costs.curves) :]
+        self._tangents = np.zeros(len(self._curves), TANGENT)
+        self._tangents["load"] = loading @ restricted.flows
+        self._limits, self._counted = self._curves[len(costs.curves) :], self._tangents["load"][len(costs.curves) :]
         self._limits["kind"], self._limits["scale"], self._limits["beta"] = LIMIT, sides.bound, sides.highest
         self._limits["alpha"], self._total_cost = restricted.stiffness, restricted.total_cost
-        self.moves = np.zeros(len(fixed))
-        self.work = len(curve) + len(fixed) + 4 * len(self._curves) + 1
+        self.moves = np.zeros(len(swaps.lower))
+        self.work = len(self._rows.column) + len(self.moves) + len(self._curves) / 2 + 1
 
-    def run(self, prices: Floats, sweeps: int, target: float) -> tuple[Floats, float, int]:
-        """Sweep until the relative gap is below `target`. Returns the new prices, that gap, and the sweeps made."""
-        self._limits["base"] = prices
-        gap, made = sweep(self._curves, self._loads, self._swaps, self.moves, sweeps, target * self._total_cost)
-        return evaluate(self._limits, self._counted)[0], gap / self._total_cost, made
+    def run(self, prices: Floats, budget: float, target: float) -> tuple[Floats, float, float]:
+        """Sweep until the relative gap is below `target`. Returns the new prices, that gap, and the work done."""
+        self._limits["base"], lower, upper = prices, self._swaps.lower, self._swaps.upper
+        gap, work = sweep(
+            self._curves, self._tangents, self._rows, lower, upper, self.moves, budget, target * self._total_cost
+        )
+        return evaluate(self._limits, self._counted.copy())[0], gap / self._total_cost, work

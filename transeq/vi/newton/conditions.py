@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Flags, Floats
-from transeq.vi.newton.jacobian import Jacobian
+from transeq.vi.newton.jacobian import STEEPEST, Jacobian
 from transeq.vi.problem import Point, Problem
 from transeq.vi.residuals import typical
 
@@ -48,19 +48,26 @@ class Conditions:
         fx = problem.f(start.x)
         amount = self._typical_amount(start.x, fx, row_size, column_size)
         self.amount, self.row_amount = amount / column_size, amount * row_size
-        self.cost = typical(fx * self.amount) or typical(problem.f(self.inside(start.x, 1.0)) * self.amount) or 1.0
+        self.cost = (
+            typical(fx * self.amount) or typical(self._slopes(self.inside(start.x, 1.0)) * self.amount**2) or 1.0
+        )
         self.price, self.row_price = self.cost / self.amount, self.cost / self.row_amount
 
     def _typical_amount(self, x: Floats, fx: Floats, row_size: Floats, column_size: Floats) -> float:
-        sides = self.sides / row_size
+        sides = np.where(np.diff(self.rows.indptr) > 0, self.sides / row_size, 0.0)
         stated = typical(sides[self.is_equation]) or typical(x * column_size)
         if stated:
             return stated
         # A limit may be far above any flow, so it counts only up to the move that would double a cost.
         with np.errstate(all="ignore"):
-            doubling = typical(fx / self.jacobian(x).diagonal() * column_size)
+            doubling = typical(fx / self._slopes(x) * column_size)
         limit = typical(np.concatenate([sides, self.lower * column_size, self.upper * column_size]))
         return min(filter(None, [doubling, limit]), default=1.0)
+
+    def _slopes(self, x: Floats) -> Floats:
+        """The Jacobian's diagonal, NaN where it is infinite and so tells nothing of scale."""
+        slopes = self.jacobian(x).diagonal()
+        return np.where(np.abs(slopes) < STEEPEST, slopes, np.nan)
 
     def inside(self, x: Floats, depth: float) -> Floats:
         """x, moved to at least `depth` amounts from its bounds, or as far as a narrow box allows."""

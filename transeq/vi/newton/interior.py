@@ -16,7 +16,7 @@ from transeq.vi.newton.system import factor_system
 
 # Keeps the system regular where rows repeat or a free variable costs nothing, in typical units.
 REGULAR = 1e-11
-# A step must beat the worst of this many earlier ones, and the error must halve in this many.
+# A step must beat the worst of this many earlier ones, and the error must fall by a tenth in this many.
 MEMORY = 4
 PATIENCE = 20
 
@@ -55,7 +55,7 @@ def interior_steps(conditions: Conditions, start: State) -> Iterator[Inside]:
             return
         iterate, error = stepped
         errors.append(error)
-        best, waited = (error, 0) if error < best / 2 else (best, waited + 1)
+        best, waited = (error, 0) if error < 0.9 * best else (best, waited + 1)
         yield Inside(iterate.state, error, barrier.face(iterate))
 
 

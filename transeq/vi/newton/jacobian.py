@@ -56,4 +56,5 @@ class Jacobian:
 
 
 def _finite(values: Any) -> Floats:
-    return np.nan_to_num(np.asarray(values, float), posinf=STEEPEST, neginf=-STEEPEST)
+    finite: Floats = np.nan_to_num(np.asarray(values, float), posinf=STEEPEST, neginf=-STEEPEST)
+    return finite

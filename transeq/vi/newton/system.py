@@ -33,6 +33,8 @@ def factor_system(jacobian: Jacobian, rows: sparse.csr_array, stiffness: Floats,
 
 
 def _reduced(jacobian: Jacobian, rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:
+    if not len(own):
+        return lambda for_x, for_rows: (for_x, for_rows / give)
     if jacobian.general is not None or (own <= 0).any():
         return _whole(jacobian, rows, own, give)
     if jacobian.D is None or jacobian.slopes is None:
