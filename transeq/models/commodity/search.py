@@ -105,8 +105,8 @@ class _Rounds:
         if not len(attractive):
             return False
         best = entering(network, attractive, margins)
-        if network.has_markups or not network.has_constant_costs:
-            # Newton's steps slow down steeply with the lanes. Each may leave only once, so the rounds cannot cycle.
+        if network.has_markups or (network.curves is not None and network.curves.cross is not None):
+            # An asymmetric system slows down steeply with its lanes. Each may leave once, so the rounds cannot cycle.
             best = best[np.argsort(margins[best], kind="stable")[: network.outside]]
             idle = leaving(network, self.working, trade.flows, margins)
             self.working[idle[~self._has_left[idle]]] = False
