@@ -127,6 +127,12 @@ def test_adm_fast_solves_random_skew_symmetric_problems(seed):
     assert_allclose(np.minimum(solution.x, reduced), 0, atol=1e-6)
 
 
+def test_adm_fast_learns_a_rotation_in_100_dimensions():
+    turn = np.random.default_rng(0).standard_normal((100, 100))
+    solution = vi.solve(vi.Problem(lambda x: (turn - turn.T) @ (x - 1), size=100), max_iterations=1_000)
+    assert_allclose(solution.x, 1, rtol=1e-5)
+
+
 def test_the_line_search_converges_with_no_help_from_the_guesses(monkeypatch):
     monkeypatch.setattr("transeq.vi.fast.anderson.Anderson.guess", lambda _: np.array([1e3, -1e3]))
     solution = vi.solve(SOLVABLE["rotation"].in_units(1, 1e3).problem(), "adm-fast")
