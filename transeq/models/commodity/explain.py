@@ -40,6 +40,11 @@ def explain(economy: Economy, effort: Effort, breach: Breach) -> Explanation:
     if (narrowed.unserved * economy.markets.constant_elasticity[economy.markets.is_demand]).any():
         reason += " Demand of constant elasticity never falls to zero, whatever the price."
 
+    loosening = least_loosening(network, effort, breach)
+    if loosening.cut_short or (shortfall and shortfall.cut_short):
+        effort.notices.append("The run was stopped before it had found the shortfall or the least loosening.")
+    shortfall = None if shortfall and shortfall.cut_short else shortfall
+
     nearest = shortfall or breach
     in_full = nearest.flows.copy()
     in_full[network.demands] += nearest.unserved
@@ -47,7 +52,7 @@ def explain(economy: Economy, effort: Effort, breach: Breach) -> Explanation:
         reason=reason,
         shortfall=float(shortfall.unserved.sum()) if shortfall else None,
         conflict=conflict,
-        loosening=_loosening(economy, least_loosening(network, effort, breach)),
+        loosening=_loosening(economy, loosening),
         flows=nearest.flows,
         violation=measure(network, network.idle()._replace(flows=in_full)).violation,
     )

@@ -67,7 +67,7 @@ def least_shortfall(network: Network, effort: Effort, breach: Breach) -> Breach 
     for working in (breach.working, every_arc(network))[: 1 if breach.working.all() else 2]:
         strict = _breach(network, effort, working, np.zeros(0, int))
         if not strict.found.infeasible:
-            return None if strict.cut_short else strict
+            return strict
     return None
 
 

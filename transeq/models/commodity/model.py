@@ -55,9 +55,10 @@ class CommodityModel:
     def solve(self, progress: Progress | None = None, start: State | None = None) -> Outcome:
         effort = Effort(self._spec.solver, progress)
         answer = find_equilibrium(self._economy, effort, first_trade(self._economy, start, self._findings))
+        outcome = self._infeasible(effort, answer) if isinstance(answer, Breach) else self._outcome(effort, *answer)
         for notice in effort.notices:
             self._findings.notice(notice)
-        return self._infeasible(effort, answer) if isinstance(answer, Breach) else self._outcome(effort, *answer)
+        return outcome
 
     def _infeasible(self, effort: Effort, breach: Breach) -> Outcome:
         network, explanation = self._economy.network, explain(self._economy, effort, breach)

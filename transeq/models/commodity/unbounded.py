@@ -26,6 +26,8 @@ def refuse_endless_trade(economy: Economy, effort: Effort, working: Flags) -> No
     if (program := _endless_part(economy.network)) is None:
         return
     found = search(program, effort.aside(), working)
+    if found.ending == "interrupted":
+        raise KeyboardInterrupt
     flows, network = found.trade.flows, economy.network
     if found.ending == "solved" and program.arcs.base @ flows < -ROUNDING * network.sizes.price * flows.max():
         raise InputError(_explained(economy, np.flatnonzero(flows > ROUNDING * flows.max())))
