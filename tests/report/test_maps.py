@@ -119,6 +119,11 @@ def test_the_conflict_stands_out(tmp_path):
     assert {"bridge: loosen by 45", "Limit in the conflict"} <= set(texts_of(result, tmp_path))
 
 
+def test_a_limit_with_no_place_is_named_under_the_map():
+    scene = flow_scene(replace(samples.roads(limit="co2"), tables={}))
+    assert not scene.marked_links.any() and scene.notes[0].endswith("co2: queue of 2.5.")
+
+
 def test_a_crowded_map_keeps_its_binding_links_and_says_what_it_left_out(monkeypatch):
     monkeypatch.setattr(parts, "MOST_LINKS", 2)
     scene = flow_scene(samples.roads(flow=(1.0, 100, 300, 200)))

@@ -93,3 +93,11 @@ def test_a_limit_is_told_in_the_planners_terms(given, columns, ending):
 )
 def test_a_total_is_not_given_the_unit_of_a_price(units, total):
     assert words.account(samples.freight(units=units))[0].endswith(f"over 2 links, at a transport cost of {total}")
+
+
+def test_a_narrow_terminal_does_not_break_a_name(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "30")
+    terminal.print_summary(
+        replace(samples.roads(limit="capacity[Woerden-Breukelen]"), summary=samples.roads().summary), None
+    )
+    assert "capacity[Woerden-Breukelen]" in capsys.readouterr().out

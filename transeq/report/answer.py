@@ -63,6 +63,11 @@ def is_traffic(answer: Answer) -> bool:
     return answer.summary.get("model") == "traffic"
 
 
+def on_roads(answer: Answer) -> bool:
+    """Kleinrock's delay is that of a data network, which has no trips and no vehicles."""
+    return is_traffic(answer) and setting(answer, "assignment", "delay") != "kleinrock"
+
+
 def binding(answer: Answer) -> pd.DataFrame:
     """The rows of `constraints` that bind, the dearest first."""
     rows = answer.constraints

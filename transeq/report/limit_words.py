@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from transeq.report.answer import Answer, is_traffic, units_of
+from transeq.report.answer import Answer, is_traffic, on_roads, units_of
 from transeq.report.words import amount, labelled
 
 Row = Mapping[Any, Any]
@@ -72,7 +72,7 @@ def _what_it_counts(answer: Answer, name: str) -> tuple[str, str]:
     given = _as_given(answer, name)
     if given.get("weight", 1) != 1 or given.get("times_length") or given.get("coefficients"):
         return "", "for each unit that it counts"
-    vehicles = is_traffic(answer) and all(group.get("pce", 1) == 1 for group in answer.scenario.get("classes", ()))
+    vehicles = on_roads(answer) and all(group.get("pce", 1) == 1 for group in answer.scenario.get("classes", ()))
     units = units_of(answer)
     return units.flow, "a vehicle" if vehicles else "" if "/" in units.cost else "a unit"
 

@@ -1,6 +1,7 @@
 """What the terminal shows. Users' text is printed as text: never as markup, and never as control codes."""
 
 import sys
+import textwrap
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from transeq.vi.driver import Progress, Record
 
 MOST_ROWS = 10
+# A table is never squeezed to fit, since that would break names and numbers in two.
+UNBOUNDED_WIDTH = 10_000
 SECONDS_BETWEEN_LOG_LINES = 5.0
 _STYLES = {"solved": "bold green", "not-converged": "bold yellow", "infeasible": "bold red"}
 
@@ -122,15 +125,19 @@ def _text(text: object, style: str = "") -> Text:
 def _print_table(frame: pd.DataFrame) -> None:
     if frame.empty:
         return
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0))
     numeric = [dtype.kind in "fiu" for dtype in frame.dtypes]
     for name, is_number in zip(frame, numeric, strict=True):
-        table.add_column(_text(str(name).replace("_", " ")), justify="right" if is_number else "left", overflow="fold")
+        heading = str(name).replace("_", " ")
+        lines = textwrap.wrap(heading, 10, break_long_words=False) if table.columns else [heading]
+        table.add_column(Text("\n").join(map(_text, lines)), justify="right" if is_number else "left")
     for row in frame.head(MOST_ROWS).fillna(dict.fromkeys(frame.select_dtypes(exclude="number"), "")).to_numpy():
         table.add_row(*(_text(words.amount(cell) if n else cell) for cell, n in zip(row, numeric, strict=True)))
     if len(frame) > MOST_ROWS:
         table.add_row(_text(f"... and {len(frame) - MOST_ROWS:,} more", "dim"))
-    _console().print(table, soft_wrap=False)
+    console = _console()
+    console.width = UNBOUNDED_WIDTH
+    console.print(table, soft_wrap=False)
 
 
 def _print_location(folder: Path) -> None:

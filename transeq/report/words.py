@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Floats
-from transeq.report.answer import Answer, binding, is_traffic, setting, total_unit, units_of
+from transeq.report.answer import Answer, binding, is_traffic, on_roads, setting, total_unit, units_of
 from transeq.report.joins import link_keys
 
 MODELS = {"traffic": "Traffic assignment", "transportation": "Transportation", "spatial-price": "Spatial prices"}
@@ -88,12 +88,18 @@ def _residual(value: float | None) -> str:
     return "unknown" if value is None else f"{value:.1e}" if value else "0"
 
 
+def _demand_unit(answer: Answer) -> str:
+    return "trips" if on_roads(answer) else units_of(answer).flow
+
+
 def _traffic_totals(answer: Answer) -> list[str]:
     summary, cost = answer.summary, units_of(answer).cost
     trips, total = summary["trips"], summary["total_cost"]
-    each = f", or {amount(total / trips['assigned'], cost)} a trip" if trips["assigned"] and total is not None else ""
+    unit = _demand_unit(answer) or "units"
+    mean = amount(total / trips["assigned"], cost) if trips["assigned"] and total is not None else ""
+    each = mean and f", or {mean} {'a trip' if unit == 'trips' else 'on average'}"
     sentences = [
-        f"{amount(trips['assigned'])} trips travel at a total cost of {amount(total, total_unit(answer))}{each}."
+        f"{amount(trips['assigned'], unit)} travel at a total cost of {amount(total, total_unit(answer))}{each}."
     ]
     fates = {"intrazonal": "stay within their zone", "dropped": "have no route", "suppressed": "are priced off"}
     others = [f"{amount(trips[kind])} {fate}" for kind, fate in fates.items() if trips.get(kind, 0) > 0]
@@ -135,7 +141,7 @@ def limits_in_all(answer: Answer) -> list[str]:
 
 def _why_infeasible(answer: Answer) -> list[str]:
     shortfall, conflict = answer.summary.get("shortfall"), list(answer.summary.get("conflict") or [])
-    unserved = amount(shortfall, "trips" if is_traffic(answer) else units_of(answer).flow)
+    unserved = amount(shortfall, _demand_unit(answer))
     sentences = [
         f"The least demand that must go unserved is {unserved}." if unserved else "Less demand would not help."
     ]

@@ -29,6 +29,8 @@ def flow_scene(answer: Answer) -> Scene:
     plan = plan_for(answer, links, notes)
     standing = joins.limit_nodes(answer, limits.index.to_series())
     nodes = _node_details(answer).assign(limits=names_at(standing, "node", len(answer.nodes)))
+    unmarked = limits.dropna().head(MOST_CALLOUTS).drop([*covered["name"], *standing["name"]], errors="ignore")
+    notes[:0] = [f"A limit with no one place on the map is {name}{worth}." for name, worth in unmarked.items()]
     return Scene(
         title=words.title(answer),
         subtitle=_subtitle(answer),
@@ -67,7 +69,8 @@ def _limits_to_mark(answer: Answer) -> "pd.Series[Any]":
 
 
 def _callouts(limits: "pd.Series[Any]", plan: Plan, covered: pd.DataFrame, standing: pd.DataFrame) -> list[Label]:
-    callouts, starts = [], plan.lines.starts(len(plan.tails))
+    callouts: list[Label] = []
+    starts = plan.lines.starts(len(plan.tails))
     for name, worth in limits.dropna().head(MOST_CALLOUTS).items():
         links = covered["link"][covered["name"] == name].to_numpy()
         links = links[plan.placed[links]]
@@ -76,7 +79,9 @@ def _callouts(limits: "pd.Series[Any]", plan: Plan, covered: pd.DataFrame, stand
         points = np.concatenate(plan.outlines.get(str(name)) or spots)
         if len(points := points[np.isfinite(points).all(axis=1)]):
             x, y = points[points[:, 1].argmax()]
-            callouts.append(Label(x, y, f"{name}{worth}"))
+            # The two directions of a road are at one spot, which the dearer has already.
+            if not any(np.allclose((x, y), taken[:2], rtol=1e-9, atol=0) for taken in callouts):
+                callouts.append(Label(x, y, f"{name}{worth}"))
     return callouts
 
 

@@ -26,9 +26,16 @@ def draw_labels(scene: Scene, radii: Floats, axes: Axes) -> None:
     for node in named:
         page.reserve(places[node], radii[node])
     for node in named:
-        page.label(scene.nodes["name"].iloc[node], places[node], [1.45 * radii[node] + 1.5], 0, _HALO)
+        page.label(_shortened(scene.nodes["name"].iloc[node], 40), places[node], [1.45 * radii[node] + 1.5], 0, _HALO)
     for x, y, text in scene.callouts:
-        page.label(text, np.array([x, y]), [18, 32, 50, 72], 4, _FLAG | {"arrowprops": _LEADER})
+        lines = text.rsplit(": ", 1) if len(text) > 30 else [text]
+        page.label(
+            "\n".join(_shortened(line, 60) for line in lines),
+            np.array([x, y]),
+            [18, 32, 50, 72],
+            4,
+            _FLAG | {"arrowprops": _LEADER},
+        )
 
 
 class _Page:
@@ -48,7 +55,7 @@ class _Page:
 
     def label(self, text: str, spot: Floats, distances: list[float], pad: float, style: dict[str, Any]) -> None:
         """Write near `spot`, where least of the network is covered. If no place is free, leave the label out."""
-        text, centre = _shortened(text, 60), self._axes.transData.transform(spot)
+        centre = self._axes.transData.transform(spot)
         trial = self._axes.text(0, 0, text, fontsize=8)
         half = np.divide(trial.get_window_extent().size, 2) + pad * self._point
         trial.remove()
