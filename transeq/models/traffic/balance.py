@@ -4,6 +4,8 @@ Coordinate sweeps are cheap, and are often all that is needed. Where they stall,
 takes over from where they stopped.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from transeq.arrays import Floats
@@ -26,7 +28,10 @@ STIFFEST = 1e12
 # A round's sweeps may take about twice as long as its search. Work is counted, not timed, so runs repeat exactly.
 SWEEP_WORK_FOR_AN_ARC = 6
 LEAST_SWEEPS, MOST_SWEEPS = 50, 1000
-MOST_PRICE_STEPS = 4
+MOST_PRICE_STEPS, MOST_CHEAP_PRICE_STEPS = 4, 20
+PAYING = 0.7
+THOROUGH = 1e-3
+ROUNDING = 1e-15
 # Newton's method on n swaps or curves takes about as long as n^3 / this in sweep work.
 NEWTON_WORK = 200
 
@@ -44,6 +49,7 @@ class Balancer:
         constant, fast = not len(first.costs.curves), self._solver.method in ("auto", "newton")
         self.is_linear = constant and fast and len(problem.sides) > 0 and problem.sides.symmetric
         self.method: str = self._solver.method if self._solver.method != "auto" else "sweeps"
+        self.notices: tuple[str, ...] = ()
         self._last_lag = np.full(len(stiffening), np.inf)
         self._met = np.zeros(len(stiffening), bool)
         self._left_out = self._met.copy()
@@ -67,7 +73,9 @@ class Balancer:
         if sweeping or not len(moves):
             restricted, moves, prices, done = self._sweep(now, restricted, target)
         if not done:
-            moves, prices, self.method = solve_in_core(restricted, moves, prices, target, self._solver, self._deadline)
+            solution = solve_in_core(restricted, moves, prices, target, self._solver, self._deadline)
+            moves, prices = solution.x[: len(moves)], np.minimum(solution.z, restricted.sides.highest)
+            self.method, self.notices = solution.method, solution.notices or self.notices
         all_prices = np.zeros(len(sides))
         all_prices[near] = prices
         return swaps.applied(moves), all_prices
@@ -88,17 +96,19 @@ class Balancer:
         sweeps, router = Sweeps(restricted), now.assignment.router
         search_work = SWEEP_WORK_FOR_AN_ARC * len(router.starts) * len(router.graph.element) + 2e6
         left = allowed = float(np.clip(search_work, LEAST_SWEEPS * sweeps.work, MOST_SWEEPS * sweeps.work))
+        # Where sweeps cost next to nothing, they go further, and small models end well inside the tolerance.
+        aim, most_steps = (
+            (target * THOROUGH, MOST_CHEAP_PRICE_STEPS) if allowed < search_work else (target, MOST_PRICE_STEPS)
+        )
         last_step = np.inf
-        for steps in range(1, MOST_PRICE_STEPS + 1):
-            prices, gap, made = sweeps.run(restricted.prices, left, target)
-            left -= made
+        for steps in range(1, most_steps + 1):
+            prices, gap, work = sweeps.run(restricted.prices, left, max(aim, ROUNDING))
+            left -= work
             # Prices take further steps on the same routes while that pays. Where it does not, a route is missing.
-            step = float(
-                (np.abs(prices - restricted.prices) / restricted.stiffness / restricted.sides.size).max(initial=0)
-            )
-            if left < made or not target < step < 0.7 * last_step or steps == MOST_PRICE_STEPS:
+            step = restricted.price_step(prices)
+            if left < work or not aim < step < PAYING * last_step or steps == most_steps:
                 break
-            restricted, last_step = restricted.from_prices(prices), step
+            restricted, last_step = replace(restricted, prices=prices), step
         if gap <= 3 * target:
             return restricted, sweeps.moves, prices, True
         self._wasted += allowed

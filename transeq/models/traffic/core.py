@@ -21,8 +21,8 @@ MOST_OTHER_STEPS = 3000
 
 def solve_in_core(
     restricted: Restricted, moves: Floats, prices: Floats, tolerance: float, solver: Solver, deadline: Deadline
-) -> tuple[Floats, Floats, str]:
-    """Better moves and prices, starting from these, and the method that found them."""
+) -> vi.Solution:
+    """Better moves and prices, starting from these. The moves are the first entries of x."""
     mu = solver.mu
     if solver.method == "adm" and len(moves):
         # A side's give is measured in units that make it as steep as the swaps, so that it does not shorten the step.
@@ -49,7 +49,7 @@ def solve_in_core(
         raise KeyboardInterrupt
     if solution.failure:
         raise solution.failure
-    return solution.x[: len(moves)], np.minimum(solution.z, restricted.sides.highest), solution.method
+    return solution
 
 
 def check_co_coercive(costs: Costs) -> None:

@@ -87,6 +87,10 @@ class TrafficModel:
         equilibrium = Equilibrium(problem, first, deadline)
         stop = Stop(spec.solver.tolerance, spec.solver.max_iterations or MOST_ROUNDS, deadline.left, PATIENCE)
         run = drive(equilibrium, stop, progress)
+        # Charges make the swaps' costs fall here and there by their very form, which says nothing about the user's.
+        if problem.sides.symmetric:
+            for notice in equilibrium.balancer.notices:
+                self.findings.notice(notice)
         if run.ending == "stalled" and not equilibrium.proof:
             equilibrium.proof = equilibrium.sceptic.ask(run.best)
         return equilibrium, run

@@ -4,9 +4,9 @@ Early routes cannot meet the limits, so each limit gives: its price is the last 
 That is one step of the method of multipliers.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -32,8 +32,9 @@ class Restricted:
     total_cost: float
     give_unit: Floats | float = 1.0
 
-    def from_prices(self, prices: Floats) -> Self:
-        return replace(self, prices=prices)
+    def price_step(self, prices: Floats) -> float:
+        """The largest relative excess or slack that these new prices stand for."""
+        return float((np.abs(prices - self.prices) / self.stiffness / self.sides.size).max(initial=0.0))
 
     def problem(self) -> Problem:
         """x is the moves, then how far each side gives, then the excess of each soft one, paid for at its penalty."""

@@ -74,8 +74,10 @@ class _Barrier:
 
     def first(self, start: State) -> _Iterate:
         c = self.conditions
-        x = c.inside(start.x, 1.0)
-        state = c.at(x, start.multipliers)
+        for depth in 0.1 ** np.arange(12):
+            state = c.at(x := c.inside(start.x, depth), start.multipliers)
+            if np.isfinite(state.fx).all():
+                break
         slack = np.maximum(np.abs(state.slack), c.row_amount)[self.limits]
         room = np.concatenate([(x - c.lower)[self.below], (c.upper - x)[self.above], slack])
         level = c.cost * max(1.0, float(np.abs(state.reduced / c.price).mean()))
