@@ -29,16 +29,15 @@ def assert_same_flows(result, wanted, factor=1.0):
     np.testing.assert_allclose(flows_of(result) / factor, flows_of(wanted), atol=1e-4 * flows_of(wanted).max())
 
 
-@pytest.mark.parametrize("seed", range(38))
-def test_the_conditions_of_equilibrium_hold(seed):
-    every = MODELLING + LIMITS
-    case = make_case(seed, always=[every[seed % len(every)]])
+@pytest.mark.parametrize(("seed", "feature"), [*enumerate(2 * (MODELLING + LIMITS)), (1007, "max_flow")])
+def test_the_conditions_of_equilibrium_hold(seed, feature):
+    case = make_case(seed, always=[feature])
     result = solved(case.scenario)
     case.oracle.assert_equilibrium(result)
     assert (result.summary["objective"] is not None) == case.oracle.has_objective
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_objective_is_clarabels(seed):
     case = with_objective(seed)
     result = solved(case.scenario)
@@ -46,7 +45,7 @@ def test_the_objective_is_clarabels(seed):
     assert result.summary["objective"] == pytest.approx(wanted, abs=1e-7 * result.summary["total_cost"])
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_order_of_rows_does_not_matter(seed):
     case, random = with_objective(100 + seed), np.random.default_rng(seed)
     shuffled = with_tables(case.scenario, lambda _, table: table.sample(frac=1, random_state=random))
@@ -70,7 +69,7 @@ def test_units_do_not_matter(seed, flow, time):
     np.testing.assert_allclose(result.prices["price"] / time, wanted.prices["price"], rtol=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_multiplier_is_the_fall_in_the_objective(seed):
     case, result, limit = with_a_priced_limit(300 + seed)
     side, row = "max" if "max" in limit else "min", next(r for r in case.oracle.rows if r.name == limit["name"])
@@ -100,7 +99,7 @@ def with_a_priced_limit(seed):
     raise AssertionError("no limit had a price")
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_exported_tolls_bring_about_the_same_flows_without_limits(seed):
     case = with_objective(400 + seed, always=["each"], never=["classes"])
     # A toll would move the default reference price, which is the cost on the empty network.

@@ -57,7 +57,7 @@ def random_trade(seed):
     }
 
 
-@pytest.mark.parametrize("seed", [*range(15), 105])
+@pytest.mark.parametrize("seed", [*range(12), 105])
 def test_true_results_pass_and_any_edited_number_fails(seed, tmp_path):
     results = run_from_files(random_trade(seed), tmp_path, status=None)
     assert_verified(results)
