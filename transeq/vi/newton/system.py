@@ -39,8 +39,12 @@ def _reduced(jacobian: Jacobian, rows: sparse.csr_array, own: Floats, give: Floa
         return _whole(jacobian, rows, own, give)
     if jacobian.D is None or jacobian.slopes is None:
         return _symmetric(rows, own, give)
-    # Each factor row is one more row of the system, which gives by the inverse of its slope.
-    sloped = jacobian.slopes > 0
+    # Each factor row is one more row of the system, which gives by the inverse of its slope; or, if it has only one
+    # entry, a part of the diagonal.
+    single = np.diff(jacobian.D.indptr) == 1
+    entry = jacobian.D.indptr[:-1][single]
+    own = own + np.bincount(jacobian.D.indices[entry], jacobian.slopes[single] * jacobian.D.data[entry] ** 2, len(own))
+    sloped = (jacobian.slopes > 0) & ~single
     count = int(sloped.sum())
     stacked = sparse.vstack([jacobian.D[sloped], rows], format="csr")
     solve = _symmetric(stacked, own, np.concatenate([1 / np.maximum(jacobian.slopes[sloped], 1e-200), give]))
