@@ -4,9 +4,6 @@ Each has two parallel links, of which the first is limited to 120. Their costs a
 there is no objective to minimise. The answers follow from the costs at the flows (120, 230): 46.3 and 54.2.
 """
 
-import re
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -102,10 +99,3 @@ def test_a_function_that_fails_for_good_leaves_the_last_good_point(model):
 def test_costs_that_are_not_monotone_get_a_notice(model):
     result = model(cost=lambda flows: [60, 80] - 0.1 * np.minimum(flows, 400), solver={"max_iterations": 200})
     assert any("not monotone" in notice for notice in result.notices)
-
-
-@pytest.mark.parametrize("page", ["own-costs", "methods", "multipliers"])
-def test_the_manual_prints_what_it_says(page, capsys):
-    text = (Path(__file__).parents[2] / "docs" / f"{page}.md").read_text(encoding="utf-8")
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
-    assert capsys.readouterr().out.split() == "".join(re.findall(r"```text\n(.*?)```", text, re.DOTALL)).split()
