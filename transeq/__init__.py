@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from transeq.errors import InputError
+from transeq.sweep import sweep  # Now, or its package would take the name when first imported.
 
 if TYPE_CHECKING:
     from transeq import vi
@@ -18,6 +19,7 @@ __all__ = [
     "load_results",
     "run",
     "spatial_price",
+    "sweep",
     "traffic",
     "transportation",
     "vi",

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from transeq.errors import Findings, InputError
-from transeq.formats import read_tables
+from transeq.formats.read import Inputs, read_inputs
 from transeq.models.outcome import Model, State
 from transeq.result import Result, check_destination, load_results
 from transeq.scenario import Overrides, Scenario, ScenarioLike, load, resolved
@@ -28,19 +28,23 @@ class Prepared:
     hashes: dict[str, str]
 
 
-def prepare(scenario: ScenarioLike, overrides: Overrides = ()) -> Prepared:
+def prepare(scenario: ScenarioLike, overrides: Overrides = (), variant: str | None = None) -> Prepared:
     """Do everything short of solving. Raises `InputError` with all the faults of the scenario and its tables."""
     findings = Findings()
     try:
-        checked = load(scenario, overrides, findings)
-        inputs = read_tables(checked.sources(), checked.data, findings)
-        model = _build(checked, inputs.tables, findings)
-        findings.raise_faults()
+        checked = load(scenario, overrides, findings, variant)
+        return assemble(checked, read_inputs(checked, findings), findings)
     except InputError as error:
         for notice in findings.notices:  # how a table was read often explains its faults
             error.add_note(notice)
         raise
-    return Prepared(checked, model, findings, inputs.hashes)
+
+
+def assemble(scenario: Scenario, inputs: Inputs, findings: Findings) -> Prepared:
+    """Build the model from tables that are already read. Like `solve`, it opens no file."""
+    model = _build(scenario, inputs.tables, findings)
+    findings.raise_faults()
+    return Prepared(scenario, model, findings, inputs.hashes)
 
 
 def _build(scenario: Scenario, tables: dict[str, Table], findings: Findings) -> Model:
@@ -57,33 +61,40 @@ def run(
     scenario: ScenarioLike,
     *,
     overrides: Overrides = (),
+    variant: str | None = None,
     out: Folder | None = None,
     start_from: Result | Folder | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Solve a scenario, given as the path of a TOML file or as a dictionary of the same keys.
 
-    `overrides` changes single keys: `{"constraints.cordon.max": 4000}`. Files are written only if `out` names a
-    folder. `start_from` is an earlier result, or its folder, to start from. `progress` is called with a record of each
-    iteration. Bad input raises `InputError`; a model that is infeasible or not converged shows it in `result.status`.
+    `overrides` changes single keys: `{"constraints.cordon.max": 4000}`. `variant` names one of the scenario's
+    variants. Files are written only if `out` names a folder. `start_from` is an earlier result, or its folder, to
+    start from. `progress` is called with a record of each iteration. Bad input raises `InputError`; a model that is
+    infeasible or not converged shows it in `result.status`.
     """
     began = time.perf_counter()
-    prepared = prepare(scenario, overrides)
+    prepared = prepare(scenario, overrides, variant)
     if out is not None:
         check_destination(Path(out), prepared.scenario.output.formats)
     start = None if start_from is None else _start(start_from, prepared)
+    result = solve(prepared, start, progress, began)
+    if out is not None:
+        result.save(Path(out))
+    return result
+
+
+def solve(prepared: Prepared, start: State | None, progress: Progress | None, began: float) -> Result:
+    """`began` is the `perf_counter` at which reading started."""
     read = time.perf_counter()
     outcome = prepared.model.solve(progress, start)
-    result = Result.from_outcome(
+    return Result.from_outcome(
         outcome,
         scenario=resolved(prepared.scenario),
         inputs=prepared.hashes,
         notices=prepared.findings.notices,
         seconds={"read": read - began, "solve": time.perf_counter() - read},
     )
-    if out is not None:
-        result.save(Path(out))
-    return result
 
 
 def _start(earlier: Result | Folder, prepared: Prepared) -> State | None:

@@ -4,6 +4,7 @@ import atexit
 import gc
 import json
 import sys
+import urllib.parse
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal
@@ -34,6 +35,7 @@ def run(
     *,
     out: Path | None = None,
     overrides: Settings = (),
+    variant: str | None = None,
     start_from: Path | None = None,
     quiet: bool = False,
 ) -> int:
@@ -43,16 +45,19 @@ def run(
 
     Args:
         scenario: The TOML file.
-        out: The folder for the results; by default results/NAME beside the scenario.
+        out: The folder for the results; by default results/NAME beside the scenario, or NAME-VARIANT.
         overrides: KEY=VALUE changes one key, as in solver.method=adm or constraints.cordon.max=4000. May be repeated.
+        variant: One of the scenario's variants, to solve in its place.
         start_from: The results of an earlier run, to start from.
         quiet: Print nothing unless something is wrong.
     """
     from transeq.report import terminal
 
-    out = out or scenario.parent / "results" / scenario.stem
+    out = out or _default_folder(scenario, variant)
     with terminal.live_progress(quiet) as progress:
-        result = transeq.run(scenario, overrides=overrides, out=out, start_from=start_from, progress=progress)
+        result = transeq.run(
+            scenario, overrides=overrides, variant=variant, out=out, start_from=start_from, progress=progress
+        )
     if not quiet or result.status != "solved":
         terminal.print_summary(result, out)
     else:
@@ -61,18 +66,19 @@ def run(
 
 
 @app.command(sort_key=1)
-def check(scenario: Path, /, *, overrides: Settings = ()) -> None:
+def check(scenario: Path, /, *, overrides: Settings = (), variant: str | None = None) -> None:
     """Check a scenario and its tables, without solving.
 
     Args:
         scenario: The TOML file.
         overrides: KEY=VALUE changes one key. May be repeated.
+        variant: One of the scenario's variants, to check in its place.
     """
     from transeq.api import prepare
     from transeq.report import terminal
 
-    prepared = prepare(scenario, overrides)
-    sizes = ", ".join(f"{size:,.10g} {name.replace('_', ' ')}" for name, size in prepared.model.describe().items())
+    prepared = prepare(scenario, overrides, variant)
+    sizes = ", ".join(_counted(size, name) for name, size in prepared.model.describe().items())
     terminal.print_notices(prepared.findings.notices)
     terminal.print_lines([f"No faults in {scenario.name}: a {prepared.scenario.model} model with {sizes}."])
 
@@ -132,6 +138,53 @@ def compare(base: Path, other: Path, /, *, out: Path | None = None) -> None:
     terminal.print_comparison(comparison, out)
 
 
+@app.command(sort_key=6)
+def sweep(
+    scenario: Path,
+    /,
+    *,
+    vary: Annotated[tuple[str, ...], Parameter(json_list=False)] = (),
+    variants: Annotated[tuple[str, ...], Parameter(name="--variant", json_list=False)] = (),
+    overrides: Settings = (),
+    out: Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    quiet: bool = False,
+) -> int:
+    """Solve a scenario for many values of its keys, and tabulate and plot the answers. Given again, it resumes.
+
+    Exits with 0 if every run is solved or infeasible, 2 if no run can be made, and 4 if any failed or stopped early.
+
+    Args:
+        scenario: The TOML file.
+        vary: KEY=VALUES, as in constraints.cordon.max=4000,5000 or =4000:6000:500 (first, last, step). Several make a
+            grid.
+        variants: A variant to run, or base for the scenario itself; by default all. May be repeated.
+        overrides: KEY=VALUE changes one key in every run. May be repeated.
+        out: The folder for the sweep; by default results/NAME-sweep beside the scenario.
+        workers: How many runs to make at once on this machine; by default one for each core.
+        scheduler: The address of a dask.distributed scheduler, to make the runs on its cluster.
+        quiet: Print nothing unless something is wrong.
+    """
+    from transeq.sweep.terminal import print_progress, print_sweep, print_warning, unanswered
+
+    out = out or _default_folder(scenario, "sweep")
+    table = transeq.sweep(
+        scenario,
+        vary,
+        out=out,
+        variants=variants,
+        overrides=overrides,
+        workers=workers,
+        scheduler=scheduler,
+        progress=print_warning if quiet else print_progress,
+    )
+    complete = unanswered(table).empty
+    if not (quiet and complete):
+        print_sweep(table, out)
+    return EXIT_CODES["solved" if complete else "not-converged"]
+
+
 @app.command(sort_key=0)
 def init(model: Literal["transportation", "spatial-price", "traffic"], folder: Path, /) -> None:
     """Write a small working example to start from.
@@ -147,12 +200,21 @@ def init(model: Literal["transportation", "spatial-price", "traffic"], folder: P
     terminal.print_lines([f"Wrote an example with invented figures. Solve it with: transeq run {scenario}"])
 
 
-@app.command(sort_key=6)
+@app.command(sort_key=7)
 def schema() -> None:
     """Print the JSON Schema of scenario files."""
     from transeq.scenario import json_schema
 
     print(json.dumps(json_schema(), indent=2))
+
+
+def _counted(size: float, plural: str) -> str:
+    return f"{size:,.10g} {plural.replace('ies', 'y').removesuffix('s') if size == 1 else plural}"
+
+
+def _default_folder(scenario: Path, suffix: str | None) -> Path:
+    name = scenario.stem if suffix is None else f"{scenario.stem}-{urllib.parse.quote(suffix, '', errors='replace')}"
+    return scenario.parent / "results" / name
 
 
 def _spare_the_collector() -> None:

@@ -8,11 +8,15 @@ from pathlib import Path
 from transeq.errors import Findings, InputError
 from transeq.formats.checked import check, rename_extras
 from transeq.formats.detect import read_raw
+from transeq.formats.edits import edit_links
 from transeq.formats.frames import is_graph
 from transeq.formats.links import read_links
 from transeq.formats.nodes import read_nodes
 from transeq.formats.request import Request
 from transeq.formats.turns import read_turns
+from transeq.models.commodity.lanes import make_lanes
+from transeq.models.commodity.spec import CommoditySpec
+from transeq.models.traffic.spec import TrafficSpec
 from transeq.tables.columns import NODES, Layout
 from transeq.tables.data import NetworkData
 from transeq.tables.source import TableSource
@@ -27,6 +31,16 @@ class Inputs:
 
     tables: dict[str, Table]
     hashes: dict[str, str]
+
+
+def read_inputs(spec: TrafficSpec | CommoditySpec, findings: Findings) -> Inputs:
+    """A scenario's tables as its model uses them: with any `[lanes]` made, and the links edited."""
+    inputs = read_tables(spec.sources(), spec.data, findings)
+    if isinstance(spec, CommoditySpec) and spec.lanes:
+        inputs.tables["links"] = make_lanes(spec, inputs.tables, findings)
+    if spec.data.link_edits:
+        inputs.tables["links"] = edit_links(inputs.tables["links"], spec.data, findings)
+    return inputs
 
 
 def read_tables(sources: Sources, data: NetworkData, findings: Findings) -> Inputs:

@@ -1,6 +1,7 @@
 """The scenario file: its schema, and how it is read, overridden and checked."""
 
-from transeq.scenario.load import ScenarioLike, load
+from transeq.scenario.document import ScenarioLike
+from transeq.scenario.load import load
 from transeq.scenario.overrides import Overrides
 from transeq.scenario.schema import Scenario, json_schema, resolved
 

@@ -35,19 +35,28 @@ class Output(Strict):
     """Polygons, such as districts or buildings, drawn pale under maps."""
 
 
-class TransportationScenario(TransportationSpec):
+class Family(Strict):
+    """How a scenario stands to others. Both keys are used up in loading it."""
+
+    extends: str | None = None
+    """The path of a scenario that this one changes. See [sweeps](sweeps.md#extending-a-scenario)."""
+    variants: dict[str, dict[str, Any]] | None = None
+    """Named sets of changed keys, for `--variant` and `sweep`. See [sweeps](sweeps.md#variants)."""
+
+
+class TransportationScenario(Family, TransportationSpec):
     """The cheapest way to meet fixed demands from limited supplies."""
 
     output: Output = Field(default_factory=Output)
 
 
-class SpatialPriceScenario(SpatialPriceSpec):
+class SpatialPriceScenario(Family, SpatialPriceSpec):
     """The prices and trade at which all markets clear."""
 
     output: Output = Field(default_factory=Output)
 
 
-class TrafficScenario(TrafficSpec):
+class TrafficScenario(Family, TrafficSpec):
     """Side-constrained traffic assignment."""
 
     output: Output = Field(default_factory=Output)
@@ -94,4 +103,6 @@ def json_schema() -> dict[str, Any]:
     for name, part in schema["$defs"].items():
         if "file" in part.get("properties", ()):
             schema["$defs"][name] = {"anyOf": [{"type": "string"}, {**part, "required": ["file"]}]}
+    # A scenario that extends another need not be whole.
+    schema |= {"if": {"required": ["extends"]}, "else": {key: schema.pop(key) for key in ("oneOf", "discriminator")}}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "transeq scenario", **schema}

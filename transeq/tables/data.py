@@ -1,8 +1,9 @@
 """The `[data]` keys that every model has."""
 
-from typing import Literal
+import math
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from transeq.tables.source import Strict, TableSource
 
@@ -20,3 +21,13 @@ class NetworkData(Strict):
     """The unit of the links' speed, where times come from lengths and speeds. It overrides what the files declare."""
     period_hours: float | None = Field(default=None, gt=0)
     """The hours that the trips cover. It multiplies the links' `capacity`, which is then read as hourly."""
+    link_edits: dict[str, dict[str, str | int | float | bool]] | None = None
+    """By link id: new values of columns, `closed = true`, or `add = true`. See [sweeps](sweeps.md#editing-links)."""
+
+    @field_validator("link_edits", mode="before")
+    @classmethod
+    def _infinity_as_text(cls, given: Any) -> Any:
+        """The results record the scenario in JSON, which has no `inf`."""
+        if isinstance(given, dict):
+            return {key: cls._infinity_as_text(value) for key, value in given.items()}
+        return str(given) if isinstance(given, float) and math.isinf(given) else given

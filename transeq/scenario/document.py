@@ -1,0 +1,124 @@
+"""A scenario as it is written, laid over those that it extends, and not yet checked."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from transeq.errors import Fault, Findings, InputError
+from transeq.formats.files import read_bytes, refuse
+from transeq.formats.text import to_utf8
+from transeq.scenario import toml
+from transeq.scenario.overrides import Change, apply, as_overrides
+from transeq.scenario.schema import MODELS, section_of
+from transeq.tables.ids import did_you_mean, listed
+from transeq.tables.source import TableSource
+
+ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
+BASE = "base"
+MOST_SCENARIO_BYTES = 2**24
+MOST_DEPTH = 20
+
+
+@dataclass(frozen=True)
+class Document:
+    """Relative paths in `keys` start from `folder`. `texts` has each file's name and text, the base last."""
+
+    keys: dict[str, Any]
+    variants: dict[str, dict[str, Any]]
+    folder: Path
+    texts: list[tuple[str | None, str]]
+
+    def variant(self, name: str) -> list[Change]:
+        """The overrides that make a variant. `base` is the scenario itself."""
+        if name != BASE and name not in self.variants:
+            advice = did_you_mean(name, self.variants) or f"It has: {listed([BASE, *self.variants], 10)}."
+            raise InputError(Fault("is not one of its variants", self.texts[0][0], value=name, suggestion=advice))
+        return list(as_overrides(plain(self.variants.get(name, {}))))
+
+    def placed(self, fault: Fault, key: Any) -> Fault:
+        """The fault in the nearest file that sets this key, and at its line if only one does."""
+        setting = re.compile(rf"(^|[\s{{,.\[]){re.escape(str(key))}\s*[=\]]")
+        for name, text in self.texts if isinstance(key, str) else ():
+            if rows := [row for row, line in enumerate(text.split("\n"), 1) if setting.search(line.partition("#")[0])]:
+                return replace(fault, file=name, row=rows[0] if len(rows) == 1 else None)
+        return replace(fault, file=self.texts[0][0])
+
+
+def read_document(scenario: ScenarioLike, findings: Findings, heirs: tuple[Path, ...] = ()) -> Document:
+    """`heirs` are the files that led here through `extends`."""
+    if isinstance(scenario, Mapping):
+        given, text, name, folder = scenario, "", None, Path.cwd()
+    else:
+        path = Path(scenario).absolute()
+        (given, text), name, folder = _read(path, findings), path.name, path.parent
+        heirs = (*heirs, path.resolve())
+    keys = plain(given)
+    parent, own = keys.pop("extends", None), Document(keys, keys.pop("variants", {}), folder, [(name, text)])
+    _check_variants(own)
+    if parent is None:
+        return own
+    base = read_document(_base_path(parent, own, heirs), findings, heirs)
+    if schema := MODELS.get(str(keys.get("model", base.keys.get("model")))):
+        _anchor(base.keys, schema, base.folder)
+    apply(base.keys, as_overrides(keys), findings, name or "the scenario")
+    return replace(own, keys=base.keys, texts=[*own.texts, *base.texts])
+
+
+def _check_variants(document: Document) -> None:
+    variants: Any = document.variants
+    if not isinstance(variants, dict) or not all(isinstance(changes, dict) for changes in variants.values()):
+        fault = Fault("each variant must be a table of keys", suggestion="Start each with [variants.NAME].")
+        raise InputError(document.placed(fault, "variants"))
+    if BASE in variants:
+        fault = Fault(f"no variant may be called {BASE}, which names the scenario itself")
+        raise InputError(document.placed(fault, BASE))
+
+
+def _base_path(parent: Any, heir: Document, heirs: tuple[Path, ...]) -> Path:
+    if not isinstance(parent, str) or not parent or "\0" in parent:
+        raise InputError(heir.placed(Fault("extends must be the path of one scenario, in quotes"), "extends"))
+    path = heir.folder / parent.replace("\\", "/")
+    if Path(os.path.realpath(path)) in heirs or len(heirs) > MOST_DEPTH:
+        chain = " extends ".join(file.name for file in (*heirs, path))
+        raise InputError(heir.placed(Fault(f"the scenarios extend one another without end: {chain}"), "extends"))
+    return path
+
+
+def _anchor(section: Any, schema: type[BaseModel], folder: Path) -> None:
+    """Make the paths absolute, so that they hold in a scenario in another folder."""
+    for entry in section if isinstance(section, list) else [section]:
+        for key, field in schema.model_fields.items() if isinstance(entry, dict) else ():
+            inner, value = section_of(field.annotation), entry.get(key)
+            is_path = issubclass(inner, TableSource) if inner else key == "file"
+            if is_path and isinstance(value, str) and value:
+                entry[key] = str(folder / value.replace("\\", "/"))
+            elif inner:
+                _anchor(value, inner, folder)
+
+
+def _read(path: Path, findings: Findings) -> tuple[dict[str, Any], str]:
+    try:
+        data = read_bytes(path, {}, MOST_SCENARIO_BYTES)
+        text = to_utf8(data, None, lambda _: findings.notice(f"{path.name} was read as Windows-1252.")).decode()
+        return toml.parse(text), text
+    except InputError as error:
+        raise InputError(replace(fault, file=path.name) for fault in error.faults) from None
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A copy in TOML's own types, which leaves the caller's dictionary as it was."""
+    if depth > MOST_DEPTH:
+        refuse("the scenario is nested too deeply")
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | range):
+        return [plain(item, depth + 1) for item in value]
+    if isinstance(value, np.generic) or getattr(value, "ndim", None) == 1:
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

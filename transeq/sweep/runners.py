@@ -1,0 +1,148 @@
+"""Where runs are made: in this process, in others on this machine, or on a cluster."""
+
+import multiprocessing
+import os
+import pickle
+import signal
+import threading
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import AbstractContextManager, closing, suppress
+from typing import Any, Protocol
+
+from threadpoolctl import threadpool_limits
+
+from transeq.errors import Fault, InputError
+from transeq.sweep.job import Finished, Job, compute_and_keep
+from transeq.vi.driver import ADVICE
+
+
+class Runner(Protocol):
+    def slots(self) -> int:
+        """How many jobs may be under way at once."""
+
+    def submit(self, job: Job) -> Future[Any]:
+        """Start a job. `InputError` means that no job can be run."""
+
+    def collect(self, future: Future[Any], job: Job) -> Finished:
+        """The answer of a job that has ended, once its results are on disk. Raises what made it fail."""
+
+    def close(self) -> None: ...
+
+
+def choose_runner(workers: int | None, scheduler: str | None, runs: int) -> AbstractContextManager[Runner]:
+    if scheduler is not None:
+        if workers is not None:
+            raise InputError(Fault("--workers is for this machine, and cannot be given with --scheduler"))
+        from transeq.sweep.cluster import Cluster
+
+        return closing(Cluster(scheduler))
+    if workers is not None and workers < 1:
+        raise InputError(Fault("must be 1 or more", "--workers", value=str(workers)))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = min(workers or cores, runs)
+    return closing(Pool(workers, max(1, cores // workers)) if workers > 1 else InProcess(cores))
+
+
+class InProcess:
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+
+    def slots(self) -> int:
+        return 1
+
+    def submit(self, job: Job) -> Future[Any]:
+        future: Future[None] = Future()
+        future.set_result(None)
+        return future
+
+    def collect(self, future: Future[Any], job: Job) -> Finished:
+        finished = compute_and_keep(job, self._threads)
+        if finished.figures.row["reason"] == ADVICE["interrupted"]:  # The solver took the Ctrl-C for its own.
+            raise KeyboardInterrupt
+        return finished
+
+    def close(self) -> None:
+        pass
+
+
+class Pool:
+    """Each process has an executor to itself, so that one that dies takes no other run with it."""
+
+    def __init__(self, workers: int, threads: int) -> None:
+        self._workers, self._threads = workers, threads
+        self._idle: list[_Worker] = []
+        self._busy: dict[Future[Any], _Worker] = {}
+
+    def slots(self) -> int:
+        return self._workers
+
+    def submit(self, job: Job) -> Future[Any]:
+        _refuse_unsendable(job)
+        while len(self._idle) + len(self._busy) < self._workers:
+            self._idle.append(_Worker(self._threads))
+        future = self._idle[-1].submit(job)
+        self._busy[future] = self._idle.pop()
+        return future
+
+    def collect(self, future: Future[Any], job: Job) -> Finished:
+        worker = self._busy.pop(future)
+        if isinstance(future.exception(), BrokenProcessPool):
+            raise InputError(
+                Fault("its process was killed, perhaps for lack of memory", suggestion="Try fewer workers.")
+            )
+        self._idle.append(worker)
+        finished: Finished = future.result()
+        return finished
+
+    def close(self) -> None:
+        for worker in (*self._idle, *self._busy.values()):
+            worker.stop()
+
+
+class _Worker:
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._start()
+
+    def _start(self) -> None:
+        self._executor = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _serve, (self._threads,))
+        self._pid = self._executor.submit(os.getpid)
+
+    def submit(self, job: Job) -> Future[Any]:
+        if self._pid.exception():
+            advice = 'In a script, call sweep under `if __name__ == "__main__":`, or give it workers=1.'
+            raise InputError(Fault("a worker process could not start", suggestion=advice))
+        try:
+            return self._executor.submit(compute_and_keep, job, self._threads)
+        except BrokenProcessPool:  # It was killed while idle.
+            self._start()
+            return self.submit(job)
+
+    def stop(self) -> None:
+        """At once, even in mid-run: a folder of results is whole or absent whenever its writer dies."""
+        with suppress(BrokenProcessPool, OSError):
+            self._executor.submit(int)  # Raises if the process is gone, and its id may be another's.
+            os.kill(self._pid.result(), signal.SIGTERM)
+        self._executor.shutdown(cancel_futures=True)
+
+
+def _serve(threads: int) -> None:
+    """Leave Ctrl-C to the sweep, and never outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threadpool_limits(threads)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _refuse_unsendable(job: Job) -> None:
+    try:
+        pickle.dumps((job.scenario.cost, job.scenario.cost_derivative))
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        advice = "Define it at the top level of a module, or give sweep workers=1."
+        raise InputError(Fault("the cost function cannot be sent to other processes", suggestion=advice)) from error
