@@ -5,7 +5,7 @@ from dataclasses import fields
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
 from transeq.errors import Fault, InputError
 from transeq.report import words
@@ -34,38 +34,13 @@ class Result(Answer):
     others. `summary` has the status, residuals and totals. `links` and `nodes` are the network as it was read.
     """
 
-    @classmethod
-    def from_outcome(
-        cls,
-        outcome: "Outcome",
-        *,
-        scenario: Mapping[str, Any],
-        inputs: Mapping[str, str],
-        notices: Iterable[str],
-        seconds: Mapping[str, float],
-    ) -> Self:
-        """A model's outcome, with the record of how it came about."""
-        summary = {
-            "format_version": FORMAT_VERSION,
-            "version": version("transeq"),
-            "model": scenario["model"],
-            "title": scenario.get("title", ""),
-            **outcome.summary,
-            "seconds": {"read": 0.0, "solve": 0.0, "write": 0.0, **seconds},
-        }
-        given: dict[str, Any] = {field.name: getattr(outcome, field.name) for field in fields(outcome)} | {
-            "summary": summary
-        }
-        return cls(**given, scenario=scenario, inputs=inputs, notices=list(notices))
-
     def save(self, directory: Location, formats: Collection[str] | None = None) -> None:
         """Write the result files, whole or not at all, in place of any earlier run's.
 
         `formats` are those of `[output]`, and by default the scenario's own.
         """
-        write_results(
-            self, Path(directory), setting(self, "output", "formats", ["csv"]) if formats is None else formats
-        )
+        formats = setting(self, "output", "formats", ["csv"]) if formats is None else formats
+        write_results(self, Path(directory), [formats] if isinstance(formats, str) else formats)
 
     def to_geodataframe(self, layer: Literal["links", "nodes", "constraints"] = "links") -> "geopandas.GeoDataFrame":
         """One layer of the GeoPackage: results beside the input's own columns and geometry, in its own CRS."""
@@ -144,11 +119,34 @@ class Comparison(Differences):
         return comparison_page(self).fragment()
 
 
+def result_of(
+    outcome: "Outcome",
+    *,
+    scenario: Mapping[str, Any],
+    inputs: Mapping[str, str],
+    notices: Iterable[str],
+    seconds: Mapping[str, float],
+) -> Result:
+    """A model's outcome, with the record of how it came about."""
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "version": version("transeq"),
+        "model": scenario["model"],
+        "title": scenario.get("title", ""),
+        **outcome.summary,
+        "seconds": {"read": 0.0, "solve": 0.0, "write": 0.0, **seconds},
+    }
+    given: dict[str, Any] = {field.name: getattr(outcome, field.name) for field in fields(outcome)}
+    given["summary"] = summary
+    return Result(**given, scenario=scenario, inputs=inputs, notices=list(notices))
+
+
 def compare(base: Result | Location, other: Result | Location) -> Comparison:
     """The differences from `base` to `other`, each a result or the folder of one."""
     before, after = (run if isinstance(run, Result) else load_results(run) for run in (base, other))
-    folders = ["" if isinstance(run, Result) else Path(run).resolve().name for run in (base, other)]
-    choices = [(before.summary["title"], after.summary["title"]), (folders[0], folders[1]), ("base", "other")]
+    # They are known by their titles, else by the last part of their paths that differs.
+    paths = (() if isinstance(run, Result) else Path(run).resolve().parts[::-1] for run in (base, other))
+    choices = [(before.summary["title"], after.summary["title"]), *zip(*paths, strict=False), ("base", "other")]
     names = next(pair for pair in choices if all(pair) and pair[0] != pair[1])
     return Comparison(**differences(before, after, names))
 

@@ -230,3 +230,33 @@ def test_faults_in_a_matrix_name_its_row_and_column(tmp_path):
 )
 def test_a_list_with_unknown_headers_is_no_matrix(tmp_path, content):
     assert "has no column destination" in refusal(write(tmp_path, content), DEMAND)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("plant,market,cost\nA,B,1\nA,C,2\n", "has no column from, only: plant, market, cost"),
+        ("from to cost\nA B 1\n", 'parted by spaces. Give the table delimiter = " "'),
+        (",X,Y\nP,1,-\nQ,2,3\n", "'-' is not a number. Write a plain number, or leave the cell empty."),
+        (b"PAR1\x15\x04\0", "is a Parquet or Arrow file"),
+        ('[{"from": "A", "to": "B", "cost": 1}]', "is JSON, but not GeoJSON"),
+    ],
+)
+def test_a_newcomers_table_is_told_what_is_wrong_with_it(tmp_path, content, message):
+    assert message in refusal(write(tmp_path, content), commodity.LINKS)
+
+
+def test_spaces_part_cells_when_asked_to(tmp_path):
+    table, _ = read(write(tmp_path, "from to  cost\nA    B   1.5\n"), commodity.LINKS, delimiter=" ")
+    assert rows(table, "from", "to", "cost") == [("A", "B", 1.5)]
+
+
+def test_a_lane_capacity_beside_max_flow_is_not_dropped_in_silence(tmp_path):
+    path = write(tmp_path, "from,to,cost,max_flow,Capacity\nA,B,1,12,5\n")
+    assert "it has both max_flow and Capacity" in read(path, commodity.LINKS)[1]
+    assert not read(write(tmp_path, "from,to,cost,Capacity\nA,B,1,5\n"), commodity.LINKS)[1]
+
+
+def test_a_column_given_to_another_is_not_said_to_be_absent(tmp_path):
+    path = write(tmp_path, "from,to,cost\nA,B,1\n")
+    assert "`columns` reads that one as tariff" in refusal(path, commodity.LINKS, columns={"tariff": "cost"})

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from transeq.models.outcome import Outcome
-from transeq.result import Result
+from transeq.result import result_of
 
 ROOT = Path(__file__).parents[2]
 AWKWARD = ["</script><b>", "$x$ \\frac $", "=SUM(A1)", "[bold]:car:\x1b[2J"]
@@ -21,7 +21,7 @@ CONVERGENCE = pd.DataFrame(
 
 def _result(model, outcome, title="", **output):
     scenario = {"model": model, "title": title, "output": {"formats": ["csv"], **output}}
-    return Result.from_outcome(
+    return result_of(
         outcome, scenario=scenario, inputs={"/data/links.csv": "ab" * 32}, notices=[], seconds={"solve": 0.25}
     )
 

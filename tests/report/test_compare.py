@@ -99,3 +99,15 @@ def test_the_command_writes_every_kind_of_file_and_spares_the_runs(tmp_path, cap
     assert links["flow_change"]["007"] == -200 and links.geometry["007"].coords[0] == (25.0, 60.01)
     assert main(["compare", before, after, "--out", after]) == 2
     assert "flow" in transeq.load_results(after).flows
+
+
+def test_a_difference_too_small_to_read_brings_no_warning():
+    compared = compare(samples.roads(), samples.roads(flow=(300.00001, 100, 200, 200)))
+    assert compared.flows["within_noise"].any() and not compared.warnings
+
+
+def test_runs_in_folders_of_one_name_are_told_apart(tmp_path):
+    folders = [tmp_path / name / "results" / "scenario" for name in ("today", "bypass")]
+    for folder in folders:
+        samples.roads().save(folder)
+    assert repr(compare(*folders)).startswith("bypass against today")

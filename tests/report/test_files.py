@@ -125,3 +125,11 @@ def test_csv_output_loads_no_heavy_library(tmp_path):
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=samples.ROOT)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("given", ["", "town.toml", "results", "results/town/summary.json"])
+def test_a_near_miss_is_pointed_to_the_results(tmp_path, given):
+    samples.roads().save(tmp_path / "results" / "town", "csv")
+    with pytest.raises(InputError) as raised:
+        load_results(tmp_path / given)
+    assert f"There are results in {tmp_path / 'results' / 'town'}." in str(raised.value)

@@ -13,6 +13,7 @@ import pytest
 from tests.report import samples
 from transeq import InputError, load_results
 from transeq.report import folder as folders
+from transeq.report.storage import swap
 from transeq.result import check_destination
 
 OLD = {"summary.json": "old", "flows.csv": "old", "stale.csv": "old"}
@@ -93,7 +94,7 @@ def test_a_file_held_open_by_a_spreadsheet_undoes_the_move(tmp_path, monkeypatch
             raise PermissionError(errno.EACCES, "in use", str(source))
         return rename(source, target)
 
-    monkeypatch.setattr(folders, "_exchange", lambda *_: False)
+    monkeypatch.setattr(swap, "_exchange", lambda *_: False)
     monkeypatch.setattr(Path, "rename", locked)
     with pytest.raises(InputError, match="Permission denied"):
         write(tmp_path / "out", NEW)

@@ -1,7 +1,9 @@
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
+import transeq
 from tests.report import samples
 from transeq.errors import Fault, InputError
 from transeq.report import limit_words, terminal, words
@@ -101,3 +103,41 @@ def test_a_narrow_terminal_does_not_break_a_name(capsys, monkeypatch):
         replace(samples.roads(limit="capacity[Woerden-Breukelen]"), summary=samples.roads().summary), None
     )
     assert "capacity[Woerden-Breukelen]" in capsys.readouterr().out
+
+
+def test_the_verdict_leads_with_the_residuals():
+    told = "Gap 1.0e-10, violation 0, complementarity 1.0e-12, after 2 iterations in 0.25 s (method: newton)."
+    assert words.verdict(samples.roads()) == told
+
+
+def shipped(demand, ends=("Mill", "Town"), **settings):
+    links = pd.DataFrame({"from": [ends[0]], "to": [ends[1]], "cost": 2})
+    supply = pd.DataFrame({"node": ["Mill"], "quantity": 20})
+    return repr(transeq.transportation(links, supply, pd.DataFrame(demand, columns=["node", "quantity"]), **settings))
+
+
+def test_goods_used_at_home_are_not_said_to_be_shipped():
+    assert "Of 10 units used, 4 are delivered over 1 link, at a transport cost of 8." in shipped(
+        [("Mill", 6), ("Town", 4)]
+    )
+    assert "6 units are used where they are made, and nothing is shipped." in shipped([("Mill", 6)])
+
+
+def test_a_lane_entered_backwards_is_not_blamed_on_a_limit():
+    assert "No route brings goods to Town." in shipped([("Town", 4)], ends=("Town", "Mill"))
+    assert "The limit to blame is supply[Mill]." in shipped([("Town", 30)])
+
+
+def test_a_penalty_is_not_called_a_tariff():
+    assert "Tariffs and penalties raise 15." in shipped(
+        [("Town", 4)], constraints=[{"name": "soft", "max": 1, "penalty": 5}]
+    )
+
+
+def test_a_limit_that_an_unfinished_run_breaks_is_not_said_to_hold(capsys):
+    result = samples.roads()
+    limits = result.constraints.assign(value=[450.0, 200], slack=[-150.0, 700])
+    stopped = replace(result, summary=result.summary | {"status": "not-converged"}, constraints=limits)
+    said = summary_of(stopped, capsys)
+    assert "1 limit of 2 is not yet met." in said and "bridge 450 <= 300" in said
+    assert "bridge is at 450, and does not yet meet its limit of 300." in stopped._repr_html_()

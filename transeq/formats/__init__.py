@@ -1,5 +1,5 @@
 """One reader for each format, all giving the same checked tables."""
 
-from transeq.formats.read import Inputs, read_tables
+from transeq.formats.read import Inputs, read_inputs, read_tables
 
-__all__ = ["Inputs", "read_tables"]
+__all__ = ["Inputs", "read_inputs", "read_tables"]

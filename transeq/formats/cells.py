@@ -15,6 +15,7 @@ from transeq.formats.request import Request
 from transeq.tables.columns import Column
 from transeq.tables.ids import did_you_mean, squash, text_array
 from transeq.tables.table import Table
+from transeq.tables.text import letters
 
 TRUE, FALSE = ("true", "yes", "y", "t", "1", "1.0", "1,0"), ("false", "no", "n", "f", "0", "0.0", "0,0")
 # How R and databases write a blank. NaN and #N/A are left by failed sums, and a dash may mean zero: all are faults.
@@ -55,7 +56,7 @@ def _cells(series: pd.Series, column: Column | None) -> Any:
     if (kind == "number" and series.dtype.kind in "fiub") or (kind == "geometry" and shapes.holds_shapes(series)):
         return series
     text = _text(series)
-    if np.frombuffer(numerals.letters(text), np.int8).min(initial=127) <= ord(" "):  # a space, or beyond ASCII
+    if np.frombuffer(letters(text), np.int8).min(initial=127) <= ord(" "):  # a space, or beyond ASCII
         text = pc.utf8_trim_whitespace(text)
     if pc.min(pc.binary_length(text)).as_py() == 0:
         text = pc.if_else(pc.equal(text, ""), None, text)
@@ -105,7 +106,7 @@ class _Check:
             cells = self._without_placeholders(cells)
         blank = np.asarray(cells.is_null() if _is_text(cells) else cells.isna())
         if column.required:
-            self._report(blank, "is blank", f"Every row needs its {column.name}. Remove any row of totals or notes.")
+            self._report(blank, "is blank", "Fill it in, or remove the row if it holds totals or notes.")
         if column.kind == "geometry" and blank.all() and not column.required:
             return None
         by_kind = {"number": self._numbers, "flag": self._flags, "geometry": self._shapes}
@@ -137,10 +138,12 @@ class _Check:
     def _how_to_write(self, value: str) -> str:
         if numerals.OTHER_MARK[self.mark] in value and any(letter.isdigit() for letter in value):
             return f"The decimal mark of this table is {self.mark!r}: use one mark throughout, or set `decimal`."
-        return "Write a plain number" + ("." if self.column.required else ", or leave the cell empty.")
+        return "Write a plain number" + (
+            "." if self.column.required and not self.raw.square else ", or leave the cell empty."
+        )
 
     def _ids(self, text: Any, _: Flags) -> Any:
-        if b"#" in numerals.letters(text):
+        if b"#" in letters(text):
             self._report(numerals.matches(text, SPREADSHEET_ERROR), "is a spreadsheet's error", "Mend its formula.")
         return pd.array(text, dtype="str")
 
@@ -170,7 +173,7 @@ def _inferred(cells: Any, mark: str | None) -> Any:
     if len(filled) and numerals.matches(sample, WHOLE).all() and numerals.matches(filled, WHOLE).all():
         whole = cells.cast(pa.int64())
         return pd.array(whole, dtype="Int64") if whole.null_count else whole.to_numpy()
-    mark = mark or numerals.shown_mark([cells]) or (None if b"," in numerals.letters(cells) else ".")
+    mark = mark or numerals.shown_mark([cells]) or (None if b"," in letters(cells) else ".")
     if len(filled) and mark and not np.isnan(numerals.parse(sample, mark)).any():
         values = numerals.parse(numerals.tidy(cells), mark)
         if np.isnan(values).sum() == cells.null_count and not numerals.matches(filled, CODE).any():

@@ -29,6 +29,8 @@ def read_raw(request: Request) -> Table:
     data = request.read()
     if data.startswith(OLD_OFFICE):
         refuse("is an old or a password-protected workbook", "Save it as plain .xlsx or CSV.")
+    if data.startswith((b"PAR1\x15", b"ARROW1\0")):
+        refuse("is a Parquet or Arrow file, which is not read", "Save it as CSV, or in Python give its DataFrame.")
     for start, _, keys in BINARY:
         for key in keys:
             if getattr(request.source, key) is not None and not data.startswith(start):
@@ -42,6 +44,8 @@ def read_raw(request: Request) -> Table:
 def _read_text(text: bytes, request: Request) -> Table:
     if re.match(rb'\s*\{\s*"', text):
         return read_geojson(text, request)
+    if re.match(rb'\s*\[\s*\{\s*"', text):
+        refuse("is JSON, but not GeoJSON", "Save it as CSV.")
     if re.match(rb"\s*<", text) and b"<graphml" in text[:4096]:
         return read_graphml(text, request)
     return read_tntp(text, request) if is_tntp(text, request) else read_delimited(text, request)

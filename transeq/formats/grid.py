@@ -42,13 +42,19 @@ def find_header(head: Rows, request: Request) -> Header:
     complete = sum(column.required for column in request.layout.columns)
     merits: list[tuple[int, int]] = []
     for row in head:
-        merits.append(likeness([cell for cell in row[:500] if cell], request))
+        merits.append(likeness(_possible_names(row[:500]), request))
         if merits[-1][0] == complete > 1:
             break
     best = max(range(len(merits)), key=lambda row: (merits[row], filled[row] > 1, filled[row] > 0, -row))
     required, known = merits[best]
     matrix = _matrix_header(head, filled, request) if request.layout.matrix and required < MATRIX_COLUMNS else None
     return matrix or Header((required, known, filled[best]), best, head[best])
+
+
+def _possible_names(row: Sequence[str]) -> list[str]:
+    """Beside a number, a lone letter is an id: `A, B, 4` is a link, though columns too may be called A and B."""
+    has_number = any(re.fullmatch(r"[+-]?[\d.,]+", cell) for cell in row)
+    return [cell for cell in row if len(cell) > has_number]
 
 
 def _matrix_header(head: Rows, filled: Sequence[int], request: Request) -> Header | None:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from transeq.errors import Fault, InputError
+from transeq.formats.files import refuse
 from transeq.formats.request import Request
 from transeq.tables.columns import Column, Layout
 from transeq.tables.ids import did_you_mean, listed, squash
@@ -80,6 +81,8 @@ def match(headers: Sequence[str], layout: Layout, request: Request) -> dict[str,
     """The file's header for each of our columns that it has. Raises if one is missing or in doubt."""
     stated = request.source.columns
     found = candidates(headers, layout, stated)
+    if len(headers) == 1 and len(candidates(headers[0].split(), layout, stated)) > 1:
+        refuse("its cells are parted by spaces", 'Give the table delimiter = " ", or save it as CSV.')
     for ours, named in found.items():
         if len(named) > 1 and (best := _preferred(ours, named)):
             request.notice(f"of its columns {listed(named)}, {best} is read as {ours}")
@@ -89,7 +92,10 @@ def match(headers: Sequence[str], layout: Layout, request: Request) -> dict[str,
     for column in (column for column in layout.columns if column.name not in found):
         near = _misspelling(column, others)
         advice = f'If {near or "one of them"} is it, give the table columns = {{ {column.name} = "{near or "..."}" }}'
-        if column.required:
+        if column.required and (rival := next((ours for ours in stated if stated[ours] == column.name), None)):
+            problem = f"has no column left for {column.name}, since `columns` reads that one as {rival}"
+            faults.append(Fault(problem, suggestion=f"Name another for {column.name} there too."))
+        elif column.required:
             faults.append(Fault(f"has no column {column.name}, only: {listed(headers, 12)}", suggestion=f"{advice}."))
         elif near:
             request.warn(f"its column {near} is not used, and it has no {column.name}. {advice}")

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from transeq.formats import directions, gmns, roads, shapes
-from transeq.formats.checked import check, check_unique
+from transeq.formats.checked import check, check_unique, header_of
 from transeq.formats.files import refuse
 from transeq.formats.request import Request
 from transeq.formats.units import OSMNX, Habits, dialect_of
@@ -44,6 +44,8 @@ def _lanes(raw: Table, request: Request, data: NetworkData) -> Table:
     if data.period_hours or data.speed_unit:
         request.warn("data.period_hours and data.speed_unit are for traffic, and are not used")
     links = check(raw, request)
+    if (unused := header_of(links, "capacity")) and "max_flow" not in request.source.columns:
+        request.warn(f"it has both max_flow and {unused}, and only max_flow limits the flow")
     if not links.square or not (local := (links.frame["from"] == links.frame["to"]).to_numpy()).any():
         return links
     if links.numbers("cost")[local].any():

@@ -9,6 +9,7 @@ from transeq.formats import shapes
 from transeq.formats.checked import check, check_unique, header_of
 from transeq.formats.request import Request
 from transeq.tables.columns import Column
+from transeq.tables.ids import listed
 from transeq.tables.table import Table
 
 
@@ -20,7 +21,7 @@ def read_nodes(raw: Table, request: Request) -> Table:
         nodes = shapes.as_coordinates(nodes, drawn, overrule=shapes.holds_shapes(raw.frame[drawn]))
     check_unique(nodes, ["node"], "Give each node one row.", request.findings)
     if (half := np.isnan(nodes.numbers("x")) != np.isnan(nodes.numbers("y"))).any():
-        request.warn(f"{half.sum():,} nodes have only one of x and y, the first in row {nodes.frame.index[half][0]}")
+        request.warn(f"these rows have only one of x and y: {listed(nodes.frame.index[half])}")
     return _close_centroids(nodes, flag, request)
 
 

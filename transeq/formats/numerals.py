@@ -9,21 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from transeq.arrays import Flags, Floats
+from transeq.tables.text import letters
 
 PLAIN = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
 CURRENCY = r"^([+-]?)[$€£¥][\s\p{Zs}]*|[\s\p{Zs}]*[$€£¥]$"
 SPACED = r"^[+-]?\d{1,3}([\p{Zs}'\x{2019}]\d{3})+([.,]\d*)?$"
 SAMPLE = 1000
 OTHER_MARK = {".": ",", ",": "."}
-
-
-def letters(cells: Any) -> bytes:
-    """The cells' bytes end to end, to rule out at once what a pattern would look for cell by cell."""
-    _, offsets, data = cells.buffers()
-    if data is None or not len(cells):
-        return b""
-    start, end = np.frombuffer(offsets, np.int64)[[cells.offset, cells.offset + len(cells)]]
-    return bytes(data[start:end])
 
 
 def tidy(cells: Any) -> Any:

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 MAIN_TABLES = ("flows", "prices", "constraints", "convergence")
+# A limit that is missed by less than this share is met, to a reader.
+NEGLIGIBLE = 1e-6
 
 
 class Units(NamedTuple):
@@ -48,6 +50,15 @@ def setting(answer: Answer, section: str, key: str, default: Any = None) -> Any:
     return default if value is None else value
 
 
+def rebased(settings: Any, old: str, new: str) -> Any:
+    """A recorded scenario, or any part of it, with `new` at the start of each path that starts with `old`."""
+    if isinstance(settings, Mapping):
+        return {key: rebased(value, old, new) for key, value in settings.items()}
+    if isinstance(settings, list):
+        return [rebased(value, old, new) for value in settings]
+    return new + settings.removeprefix(old) if isinstance(settings, str) and settings.startswith(old) else settings
+
+
 def units_of(answer: Answer) -> Units:
     given = setting(answer, "output", "units", {})
     return Units(*(given.get(name) or "" for name in Units._fields))
@@ -72,3 +83,9 @@ def binding(answer: Answer) -> pd.DataFrame:
     """The rows of `constraints` that bind, the dearest first."""
     rows = answer.constraints
     return rows[rows["status"] == "binding"].sort_values("multiplier", ascending=False, kind="stable")
+
+
+def still_broken(answer: Answer, rows: Any) -> Any:
+    """Whether a row of `constraints`, or each of several, is a hard limit that an unfinished run has not yet met."""
+    missed = (-rows["slack"] > NEGLIGIBLE * abs(rows["value"])) & pd.isna(rows.get("excess"))
+    return missed & (answer.status == "not-converged")

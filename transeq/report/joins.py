@@ -35,7 +35,7 @@ def flows_with_inputs(answer: Answer) -> pd.DataFrame:
     if flows.empty:
         flows = links[["from", "to", *link_keys(links)]].reindex(columns=flows.columns.drop("commodity", "ignore"))
     keys = link_keys(flows, links, commodity=True)
-    rows = positions(flows, links, keys)
+    rows = np.arange(len(links)) if flows[keys].equals(links[keys]) else positions(flows, links, keys)
     if (rows < 0).any():  # A link that names no commodity carries them all.
         shared = np.flatnonzero(links["commodity"].isna())
         rows[rows < 0] = shared[positions(flows[rows < 0], links.iloc[shared], link_keys(flows, links))]

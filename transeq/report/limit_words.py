@@ -6,18 +6,18 @@ from typing import Any
 
 import pandas as pd
 
-from transeq.report.answer import Answer, is_traffic, on_roads, units_of
+from transeq.report.answer import NEGLIGIBLE, Answer, is_traffic, on_roads, still_broken, units_of
 from transeq.report.words import amount, labelled
 
 Row = Mapping[Any, Any]
-# A limit that is missed by less than this share is met, to a reader.
-NEGLIGIBLE = 1e-6
 
 
 def sentence(answer: Answer, row: Row) -> str:
     """What one binding limit does, and what it is worth."""
     unit, each = _what_it_counts(answer, row["name"])
     bound, price = amount(row["bound"], unit), f"a {worth(answer, row)} {each}".rstrip()
+    if still_broken(answer, row):
+        return f"{row['name']} is at {amount(row['value'], unit)}, and does not yet meet its limit of {bound}."
     held = f"{row['name']} is held {'up ' if row['sense'] == '>=' else ''}to {bound}"
     if row.get("excess", 0) > NEGLIGIBLE * abs(row["value"]):
         misses = "falls short of" if row["sense"] == ">=" else "exceeds"

@@ -51,7 +51,9 @@ def print_summary(result: Answer, directory: str | PathLike[str] | None) -> None
     if result.status == "infeasible":
         _print_table(words.loosening(result).rename(columns={"name": "limit"}))
     elif not (limits := binding(result)).empty:
-        columns = limit_words.telling_columns(result, limits).drop(columns=["value", "slack", "status"])
+        # In an answer, a binding limit's value is its bound.
+        hidden = ["slack", "status", *(["value"] if result.status == "solved" else [])]
+        columns = limit_words.telling_columns(result, limits).drop(columns=hidden)
         if "shared_with" in columns:
             columns["shared_price"] = columns.pop("shared_with").notna().map({True: "yes"})
         _print_table(columns.rename(columns={"name": "binding limit", "sense": ""}))

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Floats
-from transeq.report.answer import Answer, binding, is_traffic, on_roads, setting, total_unit, units_of
+from transeq.report.answer import Answer, binding, is_traffic, on_roads, setting, still_broken, total_unit, units_of
 from transeq.report.joins import link_keys
+from transeq.tables import ids
 
 MODELS = {"traffic": "Traffic assignment", "transportation": "Transportation", "spatial-price": "Spatial prices"}
 VERDICTS = {"solved": "Solved", "not-converged": "Not converged", "infeasible": "Infeasible"}
@@ -46,8 +47,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def listed(names: list[str], most: int = 8) -> str:
-    shown = names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    return ids.listed(names, most, " and ")
 
 
 def labelled(name: str, unit: str) -> str:
@@ -63,11 +63,13 @@ def verdict(answer: Answer) -> str:
     summary = answer.summary
     if answer.status == "infeasible":
         return "No flow can meet the demand within the limits."
-    effort = f"{counted(summary['iterations'], 'iteration')} of {summary['method']}"
+    effort, method = counted(summary["iterations"], "iteration"), f"(method: {summary['method']})"
     errors = ", ".join(f"{name} {_residual(summary[name])}" for name in ("gap", "violation", "complementarity"))
     if answer.status == "solved":
-        return f"It took {effort} and {amount(round(summary['seconds']['solve'], 2), 's')}: {errors}."
-    return f"{summary['reason']} These figures are the best of {effort}, and are not an equilibrium: {errors}."
+        seconds = amount(max(round(summary["seconds"]["solve"], 2), 0.01), "s")
+        return f"{errors.capitalize()}, after {effort} in {seconds} {method}."
+    best = f"These figures are the best of {effort} {method}, and are not an equilibrium"
+    return f"{summary['reason']} {best}: {errors}."
 
 
 def account(answer: Answer) -> list[str]:
@@ -116,22 +118,39 @@ def _traffic_totals(answer: Answer) -> list[str]:
 
 def _freight_totals(answer: Answer) -> list[str]:
     summary, goods, money = answer.summary, units_of(answer).flow or "units", total_unit(answer)
-    used = len(answer.flows.loc[answer.flows["flow"] > 0, link_keys(answer.flows)].drop_duplicates())
-    delivered, cost = amount(answer.prices["demand"].sum(), goods), amount(summary["total_cost"], money)
-    sentences = [f"{delivered} are delivered over {counted(used, 'link')}, at a transport cost of {cost}."]
+    sentences = [_deliveries(answer, goods)]
     if summary.get("shortage"):
         sentences.append(f"{amount(summary['shortage'], goods)} of demand go short.")
     if tariffs := (summary.get("accounts") or {}).get("tariff_revenue"):
-        sentences.append(f"Tariffs raise {amount(tariffs, money)}.")
+        fined = "excess" in answer.constraints and (answer.constraints["excess"] > 0).any()
+        sentences.append(f"Tariffs{' and penalties' if fined else ''} raise {amount(tariffs, money)}.")
     if summary.get("welfare") is not None:
         sentences.append(f"Welfare is {amount(summary['welfare'], money)}.")
     return sentences
+
+
+def _deliveries(answer: Answer, goods: str) -> str:
+    """What a node supplies to itself takes no link."""
+    supply, demand = answer.prices["supply"], answer.prices["demand"]
+    whole, brought = demand.sum(), (demand - supply).clip(lower=0).sum()
+    used = len(answer.flows.loc[answer.flows["flow"] > 0, link_keys(answer.flows)].drop_duplicates())
+    if not whole:
+        return "Nothing is bought or sold."
+    if not used:
+        return f"{amount(whole, goods)} are used where they are made, and nothing is shipped."
+    cost = amount(answer.summary["total_cost"], total_unit(answer))
+    route = f"over {counted(used, 'link')}, at a transport cost of {cost}"
+    if amount(brought) == amount(whole):
+        return f"{amount(whole, goods)} are delivered {route}."
+    return f"Of {amount(whole, goods)} used, {amount(brought)} are delivered {route}."
 
 
 def limits_in_all(answer: Answer) -> list[str]:
     total, tight = len(answer.constraints), len(binding(answer))
     if not total:
         return []
+    if broken := int(still_broken(answer, answer.constraints).sum()):
+        return [f"{counted(broken, 'limit')} of {total:,} {'is' if broken == 1 else 'are'} not yet met."]
     if total == 1:
         return ["The one limit binds." if tight else "The one limit does not bind."]
     if tight == total:
@@ -145,7 +164,9 @@ def _why_infeasible(answer: Answer) -> list[str]:
     sentences = [
         f"The least demand that must go unserved is {unserved}." if unserved else "Less demand would not help."
     ]
-    if conflict:
+    if unserved and (cut_off := _cut_off(answer, conflict)):
+        sentences.append(f"No route brings goods to {listed(cut_off)}. Links run one way, from `from` to `to`.")
+    elif conflict:
         blame = "The limit to blame is" if len(conflict) == 1 else f"These {len(conflict):,} limits conflict:"
         sentences.append(f"{blame} {listed(conflict)}.")
     if steps := len(loosening(answer)):
@@ -154,4 +175,13 @@ def _why_infeasible(answer: Answer) -> list[str]:
         sentences.append(answer.summary["reason"])
     if answer.scenario.get("constraints"):
         sentences.append("A constraint can also be made soft, by giving it a penalty.")
+    if unserved and answer.summary["model"] == "transportation":
+        sentences.append("To let demand go short at a cost instead, set market.shortage_cost.")
     return sentences
+
+
+def _cut_off(answer: Answer, conflict: list[str]) -> list[str]:
+    """The markets of a conflict that has nothing in it but their demands."""
+    markets = [name.removeprefix("demand[")[:-1] for name in conflict if name.startswith("demand[")]
+    own = any(given["name"] == "demand" for given in answer.scenario.get("constraints", ()))
+    return markets if len(markets) == len(conflict) and not own else []

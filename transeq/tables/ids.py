@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from transeq.arrays import Ints
 
 MOST_NAMES_COMPARED = 20_000
+LONGEST_NAME_SHOWN = 100
 
 
 def text_array(values: Any) -> Any:
@@ -58,8 +59,10 @@ def did_you_mean(word: str, known: Iterable[Any]) -> str | None:
     return f"Did you mean {str(folded[close[0]])!r}?" if close else None
 
 
-def listed(names: Iterable[Any], most: int = 5) -> str:
+def listed(names: Iterable[Any], most: int = 5, before_last: str = ", ") -> str:
     """The first few names, and a count of the rest."""
-    shown = list(names)
-    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(str(name)[:60] for name in shown[:most]) + rest
+    given = list(names)
+    shown = [str(name)[:LONGEST_NAME_SHOWN] for name in given[:most]]
+    if len(given) > most:
+        return f"{', '.join(shown)} and {len(given) - most:,} more"
+    return before_last.join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -88,7 +88,7 @@ def _gains(compared: Differences) -> list[str]:
         return [opening, *_extremes(gains.groupby("origin")["travellers"].sum(), "Travellers from", least, unit)]
     net = [] if sums.isna().any() else [f"Together they {_gain(sums.sum(), unit)}."]
     by_node = gains.groupby("node")[["consumers", "producers"]].sum().sum(axis=1)
-    return [f"In all, {listed(told)}.", *net, *_extremes(by_node, "Consumers and producers at", least, unit)]
+    return [f"In all, {listed(told)}.", *net, *_extremes(by_node, "Those who buy or sell at", least, unit)]
 
 
 def _gain(value: float, unit: str) -> str:

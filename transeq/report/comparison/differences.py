@@ -10,7 +10,7 @@ import pandas as pd
 
 from transeq.errors import Fault, InputError
 from transeq.report import joins, words
-from transeq.report.answer import Answer, binding, is_traffic
+from transeq.report.answer import NEGLIGIBLE, Answer, binding, is_traffic
 from transeq.report.limit_words import is_charged
 
 # A difference below this share of a typical value is rounding, and is no difference at all.
@@ -184,8 +184,9 @@ def _doubtful(tables: Mapping[str, pd.DataFrame]) -> list[str]:
     told = []
     for key, noun in (("flows", "flow"), ("prices", "price"), ("constraints", "multiplier")):
         sizes, noise = tables[key][f"{noun}_change"].abs(), tables[key]["within_noise"]
-        if noise.any():
+        if (sizes[noise] > _noise_in(tables[key], noun, NEGLIGIBLE)).any():
             changed = words.counted(int((sizes > 0).sum()), f"changed {noun}")
             told.append(f"{noise.sum():,} of the {changed} (by up to {words.amount(sizes[noise].max(), figures=2)})")
     totals = tables["totals"]
-    return told + [f"the {name.replace('_', ' ')}" for name in totals["name"][totals["within_noise"]]]
+    unsure = totals["within_noise"] & (totals["change"].abs() > NEGLIGIBLE * totals["base"].abs())
+    return told + [f"the {name.replace('_', ' ')}" for name in totals["name"][unsure]]

@@ -16,6 +16,7 @@ import pandas as pd
 
 from transeq.arrays import Floats
 from transeq.report import words
+from transeq.report.answer import rebased
 from transeq.report.maps.scene import CASING, CATEGORIES, Bands, Dots, Scene
 
 MOST_ROWS = 1000
@@ -56,7 +57,7 @@ class Page:
         chart = _chart(self.convergence, self.tolerance)
         folder = _common_folder(self.inputs)
         inputs = {path.removeprefix(folder): digest for path, digest in self.inputs.items()}
-        settings = json.dumps(_within(folder, self.settings), indent=2, ensure_ascii=False) if self.settings else ""
+        settings = json.dumps(rebased(self.settings, folder, ""), indent=2, ensure_ascii=False) if self.settings else ""
         report = _templates().get_template("report.html")
         return report.render(page=self, data=data, chart=chart, inputs=inputs, settings=settings, most=MOST_ROWS)
 
@@ -70,14 +71,6 @@ def _common_folder(paths: Collection[str]) -> str:
     parts = zip(*(PurePath(path).parent.parts for path in paths), strict=False)
     shared = [level[0] for level in takewhile(lambda level: len(set(level)) == 1, parts)]
     return f"{PurePath(*shared)}{os.sep}" if len(shared) > 1 else ""
-
-
-def _within(folder: str, settings: Any) -> Any:
-    if isinstance(settings, Mapping):
-        return {key: _within(folder, value) for key, value in settings.items()}
-    if isinstance(settings, list):
-        return [_within(folder, value) for value in settings]
-    return settings.removeprefix(folder) if isinstance(settings, str) else settings
 
 
 @cache

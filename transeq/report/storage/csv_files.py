@@ -5,14 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyarrow import csv
+
+from transeq.tables.text import defused, letters, restored
 
 _TYPES = {"text": pa.large_string(), "number": pa.float64(), "integer": pa.int64(), "flag": pa.bool_()}
 _KINDS = {"f": "number", "i": "integer", "u": "integer", "b": "flag"}
-# Text that starts with apostrophes gains one more, so that taking one off always gives back what went in.
-_FORMULA = r"^'*[=+\-@]"
-_NUMBER = r"^[+\-]?(\d+\.?\d*|\.\d+)([eE][+\-]?\d+)?$"
 
 
 def column_kinds(frame: pd.DataFrame) -> dict[str, str]:
@@ -23,16 +21,16 @@ def column_kinds(frame: pd.DataFrame) -> dict[str, str]:
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     kinds = column_kinds(frame)
     columns = {name: as_arrow(frame[name], kind) for name, kind in kinds.items()}
-    letters = "".join(kinds).encode()
+    written = "".join(kinds).encode()
     for name in (name for name, kind in kinds.items() if kind == "text"):
-        text = _raw_text(columns[name])
+        text = letters(columns[name])
         if any(sign in text for sign in b"=+-@"):
-            columns[name] = _defused(columns[name])
-        letters += text
-    quoting = "needed" if any(sign in letters for sign in b',"\r\n') else "none"
+            columns[name] = defused(columns[name])
+        written += text
+    quoting = "needed" if any(sign in written for sign in b',"\r\n') else "none"
     with path.open("wb") as file:
         # Without the mark, Excel reads UTF-8 as a legacy code page.
-        file.write(b"" if letters.isascii() else "\N{BYTE ORDER MARK}".encode())
+        file.write(b"" if written.isascii() else "\N{BYTE ORDER MARK}".encode())
         options = csv.WriteOptions(batch_size=16384, quoting_style=quoting, quoting_header=quoting)
         csv.write_csv(pa.table(columns), file, options)
 
@@ -45,7 +43,7 @@ def read_csv(path: Path, kinds: Mapping[str, str]) -> pd.DataFrame:
         column_types=types, include_columns=list(types), null_values=[""], strings_can_be_null=True
     )
     table = csv.read_csv(path, parse_options=csv.ParseOptions(newlines_in_values=True), convert_options=convert)
-    columns = {name: _restored(table[name]) if kind == "text" else table[name] for name, kind in kinds.items()}
+    columns = {name: restored(table[name]) if kind == "text" else table[name] for name, kind in kinds.items()}
     return pd.DataFrame(pa.table(columns).to_pandas())
 
 
@@ -56,20 +54,3 @@ def as_arrow(column: pd.Series, kind: str) -> pa.Array:
         column = column.astype("str")
     array = pa.array(column, from_pandas=True).cast(_TYPES[kind])
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
-
-
-def _raw_text(column: pa.Array) -> bytes:
-    """All of a column's text in one piece, in which a sign is found far faster than by matching each cell."""
-    data = column.buffers()[2]
-    return b"" if data is None else bytes(data)
-
-
-def _defused(column: pa.Array) -> pa.Array:
-    risky = pc.and_not(pc.match_substring_regex(column, _FORMULA), pc.match_substring_regex(column, _NUMBER))
-    return pc.if_else(risky, pc.utf8_replace_slice(column, 0, 0, "'"), column)
-
-
-def _restored(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    if not pc.any(pc.starts_with(column, "'")).as_py():
-        return column
-    return pc.replace_substring_regex(column, r"^'('*[=+\-@])", r"\1")

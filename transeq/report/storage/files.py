@@ -16,6 +16,7 @@ from transeq.report.folder import SUMMARY, recover, replacing
 from transeq.report.maps.plan import has_coordinates
 from transeq.report.storage import binary_files as binary
 from transeq.report.storage.csv_files import column_kinds, read_csv, write_csv
+from transeq.tables.ids import listed
 
 FORMAT_VERSION = 1
 PRESENTATIONS = {
@@ -147,12 +148,21 @@ def _read_summary(folder: Path) -> dict[str, Any]:
         summary = dict(json.loads((folder / SUMMARY).read_bytes()))
         version, _ = summary["format_version"], summary["status"]
     except (OSError, ValueError, TypeError, KeyError, RecursionError) as error:
-        advice = f"Give the folder that `transeq run` wrote, with its {SUMMARY}."
-        raise InputError(Fault("holds no results of a run", str(folder), suggestion=advice)) from error
+        raise InputError(Fault("holds no results of a run", str(folder), suggestion=_where_instead(folder))) from error
     if version != FORMAT_VERSION:
         problem = f"has results in format {version}, and this transeq reads format {FORMAT_VERSION}"
         raise InputError(Fault(problem, str(folder), suggestion="Upgrade transeq."))
     return summary
+
+
+def _where_instead(given: Path) -> str:
+    """The results that were perhaps meant by a scenario, one of their files, or a folder above them."""
+    above = [path for pattern in ("*/links.arrow", "results/*/links.arrow") for path in sorted(given.glob(pattern))]
+    near = [given.parent / "results" / given.stem, *([given.parent] if given.is_file() else [])]
+    found = [*(path for path in near if (path / "links.arrow").is_file()), *(path.parent for path in above)]
+    if found := [path for path in found if path != given]:
+        return f"There are results in {listed(found, 3)}."
+    return f"Give the folder that `transeq run` wrote, with its {SUMMARY}."
 
 
 def _plain(value: Any) -> Any:

@@ -1,0 +1,120 @@
+"""Changing a folder's files all together or not at all.
+
+New files are written to a workspace first. Where the system can, the two folders then change places in one step.
+Where it cannot, or the folder also holds the user's files, they are moved one by one under a journal: the seal
+leaves first and arrives last, and whoever next opens a half-moved folder puts the previous files back.
+"""
+
+import ctypes
+import json
+import os
+import shutil
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+_JOURNAL = "journal.json"
+
+
+def half_moved(folder: Path) -> bool:
+    return (_workspace_of(folder) / _JOURNAL).exists()
+
+
+def install(workspace: Path, folder: Path, leaving: list[str], seal: str) -> None:
+    """Put the files of the workspace's folder `new` in place of those `leaving`. `seal` vouches for the rest."""
+    new = workspace / "new"
+    if not folder.exists():
+        new.rename(folder)
+        return
+    if {path.name for path in folder.iterdir()} == set(leaving) and folder != Path.cwd():
+        shutil.copymode(folder, new)
+        if _exchange(new, folder):
+            return
+    journal = {
+        "leaving": sorted(leaving, key=lambda name: name != seal),
+        "arriving": sorted((path.name for path in new.iterdir()), key=lambda name: name == seal),
+    }
+    (workspace / "old").mkdir()
+    (workspace / "draft").write_text(json.dumps(journal), encoding="utf-8")
+    (workspace / "draft").rename(workspace / _JOURNAL)
+    for source, target in _moves(workspace, folder):
+        source.rename(target)
+    (workspace / _JOURNAL).unlink()
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    """Swap two folders in one step, and say whether the system could."""
+    if os.name != "posix":
+        return False
+    system, paths, here, swap = ctypes.CDLL(None), (bytes(one), bytes(other)), -100, 2
+    if hasattr(system, "renameat2"):
+        return not system.renameat2(here, paths[0], here, paths[1], swap)
+    return hasattr(system, "renamex_np") and not system.renamex_np(*paths, swap)
+
+
+def _moves(workspace: Path, folder: Path) -> list[tuple[Path, Path]]:
+    journal = json.loads((workspace / _JOURNAL).read_bytes())
+    leaving, arriving = ([Path(name).name for name in journal[key]] for key in ("leaving", "arriving"))
+    return [
+        *((folder / name, workspace / "old" / name) for name in leaving),
+        *((workspace / "new" / name, folder / name) for name in arriving),
+    ]
+
+
+def _undo(workspace: Path, folder: Path) -> None:
+    if (workspace / _JOURNAL).exists():
+        for source, target in reversed(_moves(workspace, folder)):
+            if os.path.lexists(target) and not os.path.lexists(source):
+                target.rename(source)
+        (workspace / _JOURNAL).unlink()
+
+
+def _workspace_of(target: Path) -> Path:
+    """Beside the target, unless files could not be moved in from there."""
+    inside = target.is_dir() and (os.path.ismount(target) or not os.access(target.parent, os.W_OK))
+    return (target if inside else target.parent) / f".transeq-writing-{zlib.crc32(os.fsencode(target.name)):08x}"
+
+
+@contextmanager
+def workspace_for(target: Path) -> Iterator[Path]:
+    """An empty folder that no other writer is using. Moves left half done, now or by a killed run, are undone."""
+    workspace = _workspace_of(target)
+    with _locked(workspace):
+        _undo(workspace, target)
+        for leftover in workspace.iterdir():
+            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+        try:
+            yield workspace
+        finally:
+            _undo(workspace, target)
+            shutil.rmtree(workspace, ignore_errors=True)
+
+
+@contextmanager
+def _locked(workspace: Path) -> Iterator[None]:
+    """Make the folder and wait until it is ours alone. The system drops the lock of a killed process."""
+    workspace.parent.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as handles:
+        while not _claim(workspace, handles):
+            handles.close()
+        yield
+
+
+def _claim(workspace: Path, handles: ExitStack) -> bool:
+    """False if the writer before us removed the folder as it left."""
+    with suppress(FileExistsError):
+        workspace.mkdir()
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    try:
+        handle = os.open(workspace, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
+        handles.callback(os.close, handle)
+        with suppress(OSError):  # Some network drives have no locks.
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        return os.path.samestat(os.fstat(handle), workspace.stat())
+    except FileNotFoundError:
+        return not workspace.parent.exists()
