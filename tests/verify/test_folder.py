@@ -48,6 +48,7 @@ def test_sorting_the_tables_changes_nothing(results):
     [
         ("flows", lambda table: table[:1], "flows.csv has no row for road"),
         ("flows", lambda table: table.iloc[[0, 1, 1]], "flows.csv has two rows for road"),
+        ("flows", lambda table: table.assign(to="Elsewhere"), "an id, from and to that no link has: rail/"),
         ("flows", lambda table: table.assign(flow=""), "not a number"),
         ("flows", lambda table: table.assign(flow="many"), "is not as transeq wrote it"),
         ("flows", lambda table: table.drop(columns="flow"), "is not as transeq wrote it"),
@@ -76,3 +77,12 @@ def test_python_objects_cannot_be_verified(tmp_path):
     transeq.run(two_lanes() | {"output": {"formats": ["csv"]}}, out=tmp_path / "results")
     with pytest.raises(InputError, match="Python objects"):
         verify(tmp_path / "results")
+
+
+def test_results_that_moved_with_their_inputs_are_verified_there(tmp_path):
+    (tmp_path / "mine").mkdir()
+    name = run_from_files(two_lanes(), tmp_path / "mine").name
+    sent = (tmp_path / "mine").rename(tmp_path / "sent on")
+    assert_verified(sent / name)
+    edit_cells(sent / "data-links.csv", "cost", {"rail": "2"})
+    assert "data-links.csv is missing" in failures(sent / name)

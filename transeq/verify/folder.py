@@ -1,20 +1,20 @@
 """Opens a folder of results, rereads its inputs, and hands both to the checks of its model."""
 
-import hashlib
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from transeq.errors import Fault, Findings, InputError
-from transeq.formats import read_tables
+from transeq.formats import read_inputs
 from transeq.report.folder import SUMMARY
 from transeq.result import Result, load_results
 from transeq.scenario import load
-from transeq.verify.audit import Audit, Unusable
+from transeq.verify.audit import Audit, Unusable, labels
 from transeq.verify.commodity import check_commodities
+from transeq.verify.inputs import check_hashes, relocated
 from transeq.verify.traffic import check_traffic
 
 
@@ -37,7 +37,7 @@ def verify(directory: str | os.PathLike[str]) -> Verdict:
         audit.record("the result files can be read", False, str(error))
     else:
         _refuse_python_inputs(result, Path(directory))
-        _check(result, audit)
+        _check(relocated(result, Path(directory)), audit)
     if audit.failures:
         return Verdict(False, [*audit.lines, f"Not verified: {audit.failures} of {len(audit.lines)} checks failed."])
     found = "no flow can meet the limits" if result.status == "infeasible" else f"solved to {audit.tolerance:g}"
@@ -56,9 +56,9 @@ def _check(result: Result, audit: Audit) -> None:
         spec = load(result.scenario)
         audit.tolerance = spec.solver.tolerance
         try:
-            inputs = read_tables(spec.sources(), spec.data, findings)
+            inputs = read_inputs(spec, findings)
         finally:
-            _check_hashes(result.inputs, audit)
+            check_hashes(result.inputs, audit)
         if added := sorted(inputs.hashes.keys() - result.inputs.keys()):
             audit.record("the run read every input", False, f"it did not read {', '.join(added)}")
         findings.raise_faults()
@@ -69,22 +69,15 @@ def _check(result: Result, audit: Audit) -> None:
                 check_traffic(spec, inputs.tables, result, audit)
             else:
                 check_commodities(spec, inputs.tables, result, audit)
+        _check_ends(result.flows, inputs.tables["links"].frame)
     except InputError as error:
-        audit.record("the inputs can be read", False, str(error))
+        audit.record("the inputs can be read", False, " ".join(str(error).splitlines()))
     except Unusable as error:
         audit.record("the results fit the inputs", False, str(error))
 
 
-def _check_hashes(recorded: Mapping[str, str], audit: Audit) -> None:
-    changes = [f"{path} {change}" for path, digest in recorded.items() if (change := _change(Path(path), digest))]
-    audit.record("the inputs are unchanged", not changes, "; ".join(changes))
-
-
-def _change(path: Path, digest: str) -> str | None:
-    if not path.is_file():
-        return "is missing"
-    try:
-        with path.open("rb") as file:
-            return None if hashlib.file_digest(file, "sha256").hexdigest() == digest else "has changed"
-    except OSError as error:
-        return f"cannot be read ({error.strerror})"
+def _check_ends(flows: pd.DataFrame, links: pd.DataFrame) -> None:
+    """The other checks know a link by its id alone, but a reader goes by its ends too."""
+    shown, given = (labels(table, "link_id", "from", "to") for table in (flows, links))
+    if len(wrong := shown[~shown.isin(given)]):
+        raise Unusable(f"flows.csv has an id, from and to that no link has: {wrong[0]}")

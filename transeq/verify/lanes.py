@@ -9,7 +9,6 @@ from scipy import sparse
 
 from transeq.arrays import Floats, Ints
 from transeq.errors import Findings
-from transeq.models.commodity.lanes import make_lanes
 from transeq.models.commodity.spec import CommoditySpec
 from transeq.models.limits.build import build_limits
 from transeq.models.limits.rows import Limits
@@ -24,7 +23,7 @@ class Lanes:
 
     def __init__(self, spec: CommoditySpec, tables: Mapping[str, Table]) -> None:
         findings = Findings()
-        self.links = links = tables["links"] if spec.lanes is None else make_lanes(spec, tables, findings)
+        self.links = links = tables["links"]
         self.topology = topology = build_topology(links, tables.get("nodes"), spec.data.crs, findings)
         named = pd.concat([tables[side].frame.reindex(columns=["commodity"]) for side in ("supply", "demand")])
         commodities = pd.Index(named["commodity"].dropna().unique(), dtype="str")
