@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from transeq.errors import Findings, InputError
-from transeq.formats.read import Inputs, read_inputs
+from transeq.formats import Inputs, read_inputs
 from transeq.models.outcome import Model, State
-from transeq.result import Result, check_destination, load_results
+from transeq.result import Result, check_destination, load_results, result_of
 from transeq.scenario import Overrides, Scenario, ScenarioLike, load, resolved
 from transeq.scenario.schema import MODELS
 from transeq.tables.table import Table
@@ -88,7 +88,7 @@ def solve(prepared: Prepared, start: State | None, progress: Progress | None, be
     """`began` is the `perf_counter` at which reading started."""
     read = time.perf_counter()
     outcome = prepared.model.solve(progress, start)
-    return Result.from_outcome(
+    return result_of(
         outcome,
         scenario=resolved(prepared.scenario),
         inputs=prepared.hashes,

@@ -72,6 +72,12 @@ def test_a_fault_is_laid_in_the_file_that_has_it(heir, tmp_path):
         load(heir)
 
 
+@pytest.mark.parametrize("given", ["town", "town/scenario", "town/links.csv"])
+def test_what_is_no_scenario_is_pointed_to_one(heir, tmp_path, given):
+    with pytest.raises(transeq.InputError, match=r"such as .*town.scenario\.toml"):
+        load(tmp_path / given)
+
+
 @pytest.mark.parametrize(
     ("text", "variant", "told"),
     [

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -10,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import dask
 import pandas as pd
 import pytest
 
@@ -68,6 +70,13 @@ def test_a_worker_killed_in_mid_run_loses_nothing(cluster, mills, tmp_path):
     for run in table["run"]:
         here, there = ((tmp_path / side / "runs" / run / "flows.csv").read_bytes() for side in ("local", "far"))
         assert here == there
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(mills, tmp_path):
+    with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
+        silent.bind(("127.0.0.1", 0))
+        with pytest.raises(transeq.InputError, match="cannot be reached"):
+            transeq.sweep(mills, VARY, out=tmp_path / "out", scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
 def test_a_lost_scheduler_ends_the_sweep_and_keeps_its_runs(cluster, mills, tmp_path):

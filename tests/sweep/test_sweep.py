@@ -1,3 +1,5 @@
+import os
+import signal
 import subprocess
 import sys
 from functools import partial
@@ -70,7 +72,7 @@ def test_only_what_a_change_affects_is_run_again(mills):
     other = mills.with_name("more.csv")
     other.write_text(mills.with_name("demand.csv").read_text())
     mills.write_text(
-        mills.read_text() + '[variants.more]\ndata.demand = "more.csv"\n[variants."=tight"]\n' + f"{BOUND} = 9"
+        mills.read_text() + '[variants.more]\ndata.demand = "more.csv"\n[variants."=tight"]\n' + f"{BOUND} = 90"
     )
     first, made = sweep(mills)
     assert len(made) == 3
@@ -98,6 +100,22 @@ def test_an_interrupted_sweep_resumes(mills):
     assert sorted(pd.read_csv(mills.parent / "out/sweep.csv")["status"]) == ["pending", "pending", "solved", "solved"]
     table, made = sweep(mills, f"{BOUND}=100:400:100")
     assert (len(made), set(table["status"])) == (2, {"solved"})
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="signals a process group")
+@pytest.mark.parametrize(("sign", "send"), [("SIGINT", "killpg"), ("SIGKILL", "kill")])
+def test_a_stopped_command_leaves_no_process_and_resumes(mills, sign, send):
+    vary = f"{BOUND}=100:250:10"
+    command = [sys.executable, "-m", "transeq", "sweep", mills, "--vary", vary, "--workers=2", "--out=out"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    process = subprocess.Popen(command, cwd=mills.parent, text=True, start_new_session=True, **pipes)
+    assert "solved" in process.stdout.readline()
+    getattr(os, send)(process.pid, getattr(signal, sign))
+    errors = process.communicate(timeout=30)[1]  # The pipes close only once the workers are gone too.
+    assert sign == "SIGKILL" or (process.returncode, errors) == (130, "Interrupted.\n")
+    table, made = sweep(mills, vary)
+    assert set(table["status"]) == {"solved"}
+    assert 0 < len(made) < len(table)
 
 
 def test_the_users_files_are_kept(mills):

@@ -21,7 +21,7 @@ from transeq.tables.topology import link_names
 
 SWITCHES = ("add", "closed", "two_way")
 # These are used up in reading the file, so an edit of them would change nothing.
-SPENT = {"link_id": "", "direction": "", "speed": "free_flow_time", "freespeed": "free_flow_time", "lanes": "capacity"}
+SPENT = {"linkid": "", "direction": "", "speed": "free_flow_time", "freespeed": "free_flow_time", "lanes": "capacity"}
 NO_ROW = 0
 
 

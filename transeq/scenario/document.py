@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from transeq.errors import Fault, Findings, InputError
 from transeq.formats.files import read_bytes, refuse
 from transeq.formats.text import to_utf8
 from transeq.scenario import toml
-from transeq.scenario.overrides import Change, apply, as_overrides
+from transeq.scenario.overrides import Overrides, apply, as_overrides
 from transeq.scenario.schema import MODELS, section_of
 from transeq.tables.ids import did_you_mean, listed
 from transeq.tables.source import TableSource
@@ -34,12 +35,18 @@ class Document:
     folder: Path
     texts: list[tuple[str | None, str]]
 
-    def variant(self, name: str) -> list[Change]:
-        """The overrides that make a variant. `base` is the scenario itself."""
+    def variant(self, name: str, findings: Findings) -> "Document":
+        """`base` is the scenario itself."""
         if name != BASE and name not in self.variants:
             advice = did_you_mean(name, self.variants) or f"It has: {listed([BASE, *self.variants], 10)}."
             raise InputError(Fault("is not one of its variants", self.texts[0][0], value=name, suggestion=advice))
-        return list(as_overrides(plain(self.variants.get(name, {}))))
+        return self.changed(as_overrides(self.variants.get(name, {})), findings, f"variants.{name}")
+
+    def changed(self, overrides: Overrides, findings: Findings, origin: str) -> "Document":
+        """A copy with these overrides. Their faults are laid at `origin`."""
+        keys = plain(self.keys)
+        apply(keys, overrides, findings, origin)
+        return replace(self, keys=plain(keys))
 
     def placed(self, fault: Fault, key: Any) -> Fault:
         """The fault in the nearest file that sets this key, and at its line if only one does."""
@@ -66,8 +73,8 @@ def read_document(scenario: ScenarioLike, findings: Findings, heirs: tuple[Path,
     base = read_document(_base_path(parent, own, heirs), findings, heirs)
     if schema := MODELS.get(str(keys.get("model", base.keys.get("model")))):
         _anchor(base.keys, schema, base.folder)
-    apply(base.keys, as_overrides(keys), findings, name or "the scenario")
-    return replace(own, keys=base.keys, texts=[*own.texts, *base.texts])
+    merged = base.changed(as_overrides(keys), findings, name or "the scenario")
+    return replace(own, keys=merged.keys, texts=[*own.texts, *base.texts])
 
 
 def _check_variants(document: Document) -> None:
@@ -108,7 +115,20 @@ def _read(path: Path, findings: Findings) -> tuple[dict[str, Any], str]:
         text = to_utf8(data, None, lambda _: findings.notice(f"{path.name} was read as Windows-1252.")).decode()
         return toml.parse(text), text
     except InputError as error:
-        raise InputError(replace(fault, file=path.name) for fault in error.faults) from None
+        raise InputError(
+            replace(fault, file=path.name, suggestion=_meant(path) or fault.suggestion) for fault in error.faults
+        ) from None
+
+
+def _meant(path: Path) -> str | None:
+    """The scenario that was meant by its folder, by its name with no suffix, or by one of its tables."""
+    if path.suffix == ".toml":
+        return None
+    with suppress(OSError):
+        near = sorted((path if path.is_dir() else path.parent).glob("*.toml"))
+        if meant := [file for file in near if file.stem == path.name] or near:
+            return f"A scenario is a TOML file, such as {meant[0]}."
+    return "A scenario is a TOML file: `transeq init` writes one."
 
 
 def plain(value: Any, depth: int = 0) -> Any:

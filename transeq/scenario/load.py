@@ -6,33 +6,34 @@ from typing import Any
 from pydantic import ValidationError
 
 from transeq.errors import Fault, Findings, InputError
-from transeq.scenario.document import Document, ScenarioLike, plain, read_document
+from transeq.scenario.document import BASE, Document, ScenarioLike, read_document
 from transeq.scenario.mistakes import find_mistakes
-from transeq.scenario.overrides import Overrides, apply
+from transeq.scenario.overrides import Overrides
 from transeq.scenario.schema import MODELS, Scenario
 from transeq.tables.ids import did_you_mean
 
 
 def load(
-    scenario: ScenarioLike | Document,
-    overrides: Overrides = (),
-    findings: Findings | None = None,
-    variant: str | None = None,
+    scenario: ScenarioLike, overrides: Overrides = (), findings: Findings | None = None, variant: str | None = None
 ) -> Scenario:
     """The scenario, with absolute paths. Those of a dictionary start from the working folder.
 
     Given `findings`, it records there the faults that leave the scenario readable, so that the tables' can join them.
     """
     found = Findings() if findings is None else findings
-    document = scenario if isinstance(scenario, Document) else read_document(scenario, found)
-    keys = plain(document.keys)
-    if variant is not None:
-        apply(keys, document.variant(variant), found, f"variants.{variant}")
-    apply(keys, overrides, found)
-    checked, faults = _validate(plain(keys), document.folder)
-    found.add(*(document.placed(fault, key) for key, fault in faults))
-    if checked is None or (findings is None and found.faults):
-        raise InputError(found.faults)
+    document = read_document(scenario, found).variant(BASE if variant is None else variant, found)
+    checked = check(document.changed(overrides, found, "--set"), found)
+    if findings is None:
+        found.raise_faults()
+    return checked
+
+
+def check(document: Document, findings: Findings) -> Scenario:
+    """Record the document's faults, and raise all if they leave no scenario. Its keys are mended in passing."""
+    checked, faults = _validate(document.keys, document.folder)
+    findings.add(*(document.placed(fault, key) for key, fault in faults))
+    if checked is None:
+        raise InputError(findings.faults)
     return checked
 
 

@@ -16,7 +16,7 @@ NAMED_LISTS = ("constraints", "classes", "commodities")
 WHOLE_VALUES = ("where", "weight", "banned", "columns")
 
 
-def apply(document: dict[str, Any], overrides: Overrides, findings: Findings, origin: str = "--set") -> None:
+def apply(document: dict[str, Any], overrides: Overrides, findings: Findings, origin: str) -> None:
     """Set each dotted key, given in a mapping or as `KEY=VALUE`. None, or nothing after `=`, removes the key."""
     for change in in_order(overrides):
         try:

@@ -104,5 +104,5 @@ def json_schema() -> dict[str, Any]:
         if "file" in part.get("properties", ()):
             schema["$defs"][name] = {"anyOf": [{"type": "string"}, {**part, "required": ["file"]}]}
     # A scenario that extends another need not be whole.
-    schema |= {"if": {"required": ["extends"]}, "else": {key: schema.pop(key) for key in ("oneOf", "discriminator")}}
+    schema |= {"if": {"required": ["extends"]}, "else": {"oneOf": schema.pop("oneOf")}}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "transeq scenario", **schema}

@@ -9,8 +9,9 @@ from itertools import product
 from typing import Any
 
 from transeq.errors import Fault, Findings, InputError
-from transeq.scenario import Overrides, Scenario, ScenarioLike, load
+from transeq.scenario import Overrides, Scenario, ScenarioLike
 from transeq.scenario.document import BASE, Document, read_document
+from transeq.scenario.load import check
 from transeq.scenario.overrides import Change, in_order
 from transeq.sweep.values import MOST_RUNS, Vary, is_number, read_axes, spelt, texts
 
@@ -52,8 +53,13 @@ class Plan:
     notices: list[str]
 
     def scenario(self, run: Run) -> Scenario:
-        changes = [(key, value) for key, value in run.settings.items() if key != VARIANT]
-        return load(self.document, [*self.overrides, *changes], variant=run.settings.get(VARIANT))
+        findings, varied = Findings(), dict(run.settings)
+        document = self.document.variant(varied.pop(VARIANT, BASE), findings)
+        scenario = check(
+            document.changed(self.overrides, findings, "--set").changed(varied, findings, "--vary"), findings
+        )
+        findings.raise_faults()
+        return scenario
 
 
 def make_plan(scenario: ScenarioLike, vary: Vary, variants: Iterable[str], overrides: Overrides) -> Plan:
@@ -67,7 +73,8 @@ def make_plan(scenario: ScenarioLike, vary: Vary, variants: Iterable[str], overr
     stride = math.prod(len(axes[key]) for key in keys[keys.index(along) + 1 :])
     runs = []
     for position, values in enumerate(product(*axes.values())):
-        step = _step_to_parent(position // stride % len(axes[along]), len(axes[along]))
+        index = position // stride % len(axes[along])
+        step = -index if along == VARIANT else _step_to_parent(index, len(axes[along]))
         runs.append(Run(dict(zip(keys, values, strict=True)), position + step * stride if step else None))
     return Plan(document, in_order(overrides), axes, runs, findings.notices)
 
@@ -86,7 +93,7 @@ def _axes(document: Document, varied: dict[str, list[Any]], chosen: list[str]) -
     if VARIANT in varied:
         raise InputError(Fault("is not a key", "--vary", value=VARIANT, suggestion="Choose variants with --variant."))
     for name in chosen:
-        document.variant(name)
+        document.variant(name, Findings())  # An unknown name stops the sweep; other faults, only their runs.
     if chosen or document.variants:
         return {VARIANT: chosen or [BASE, *document.variants], **varied}
     if not varied:

@@ -3,7 +3,7 @@
 import re
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -38,23 +38,33 @@ _STYLE: Any = {
 }
 
 
+class Curve(NamedTuple):
+    """The runs that differ only along the axis, in order of their `place` on it."""
+
+    name: str
+    colour: Any
+    rows: pd.DataFrame
+
+
 def draw(table: pd.DataFrame, axes: dict[str, list[Any]], scenario: Scenario, path: Path) -> None:
     """A panel for each measure, and in each a curve for every combination of the other varied keys."""
     along, measures = main_axis(axes), _measures(table, list(axes), scenario)
     others = [key for key in axes if key != along and len(axes[key]) > 1]
+    has_gaps = (table["status"] != "solved").any()
+    heights = [2.4] * len(measures) + ([0.7 if others else 0.35] if has_gaps else [])
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((9 if others else 7.5, 1.2 + 2.4 * len(measures)))
+        figure = Figure((9 if others else 7.5, 1.2 + sum(heights)))
         figure.set_layout_engine("constrained", w_pad=0.15, h_pad=0.1)
-        panels = list(figure.subplots(len(measures), sharex=True, squeeze=False)[:, 0])
+        panels = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
         places, is_scale = _lay_out_axis(panels[-1], table[along])
         panels[-1].set_xlabel(_short(_axis_title(along), 80))
-        curves = list(table.assign(place=places).sort_values("place", kind="stable").groupby(_names(table, others)))
-        curves.sort(key=lambda curve: curve[1].index.min())
-        for panel, (column, title) in zip(panels, measures.items(), strict=True):
-            for number, (name, rows) in enumerate(curves):
-                _draw_curve(panel, rows, column, str(name), _colour(number, len(curves)), number, is_scale)
+        curves = _curves(table.assign(place=places), others)
+        for panel, (column, title) in zip(panels, measures.items(), strict=False):
+            _draw_curves(panel, curves, column, is_scale)
             _finish_panel(panel, title, table[column], from_zero=column.startswith("multiplier"))
+        if has_gaps:
+            _mark_gaps(panels[-1], curves)
         _add_legend(figure, panels[0], table, len(curves))
         figure.suptitle(_short(scenario.title or words.MODELS[scenario.model], 80), x=0.02, ha="left", weight="bold")
         figure.savefig(path, dpi=160)
@@ -100,27 +110,37 @@ def _lay_out_axis(panel: Axes, values: "pd.Series[Any]") -> tuple[Any, bool]:
     return places, False
 
 
-def _names(table: pd.DataFrame, keys: list[str]) -> "pd.Series[str]":
-    def name(key: str, value: Any) -> str:
+def _curves(table: pd.DataFrame, keys: list[str]) -> list[Curve]:
+    def setting(key: str, value: Any) -> str:
         return spelt(value) if key == VARIANT else f"{'.'.join(key.split('.')[1:][-2:]) or key} = {spelt(value)}"
 
-    names = ["\n".join(name(key, table[key][row]) for key in keys) for row in table.index]
-    return pd.Series(names, table.index)
+    settings = pd.Series([tuple(setting(key, table[key][row]) for key in keys) for row in table.index])
+    numbers, names = pd.factorize(settings)
+    colours = COLOURS if len(names) <= len(COLOURS) else mpl.colormaps["viridis"](np.linspace(0, 0.9, len(names)))
+    return [
+        Curve("\n".join(_short(part, 36) for part in name), colours[at], table[numbers == at].sort_values("place"))
+        for at, name in enumerate(names)
+    ]
 
 
-def _colour(number: int, count: int) -> Any:
-    return COLOURS[number] if count <= len(COLOURS) else mpl.colormaps["viridis"](0.9 * number / (count - 1))
+def _draw_curves(panel: Axes, curves: list[Curve], column: str, joined: bool) -> None:
+    """Only solved runs are on a curve. Earlier curves have larger dots, to show from under one that is the same."""
+    for (name, colour, rows), extra in zip(
+        curves, np.linspace(0, min(len(curves) - 1, 3), len(curves))[::-1], strict=True
+    ):
+        solved, size = rows[column].where(rows["status"] == "solved"), extra + (4 if joined else 8)
+        panel.plot(rows["place"], solved, "o-" if joined else "o", color=colour, markersize=size, label=name)
 
 
-def _draw_curve(panel: Axes, rows: pd.DataFrame, column: str, name: str, colour: Any, number: int, join: bool) -> None:
-    """Only solved runs are on the curve. The others are marked along the top, so that no gap goes unexplained."""
-    solved = rows[column].where(rows["status"] == "solved")
-    label = "\n".join(_short(line, 36) for line in name.split("\n"))
-    panel.plot(rows["place"], solved, "o-" if join else "o", color=colour, markersize=4 if join else 8, label=label)
-    for status, mark in MARKS.items():
-        places = rows.loc[rows["status"] == status, "place"]
-        heights = np.full(len(places), 0.95 - 0.05 * (number % 8))
-        panel.plot(places, heights, mark, color=colour, fillstyle="none", transform=panel.get_xaxis_transform())
+def _mark_gaps(strip: Axes, curves: list[Curve]) -> None:
+    """In a strip of their own, where no mark can be read as a value."""
+    gapped = [curve for curve in curves if (curve.rows["status"] != "solved").any()]
+    for level, (_, colour, rows) in enumerate(gapped):
+        for status, mark in MARKS.items():
+            places = rows.loc[rows["status"] == status, "place"]
+            strip.plot(places, [level] * len(places), mark, color=colour, fillstyle="none")
+    strip.set(title="Runs not solved", yticks=[], ylim=(len(gapped) - 0.3, -0.7))
+    strip.spines["left"].set_visible(False)
 
 
 def _finish_panel(panel: Axes, title: str, values: "pd.Series[float]", from_zero: bool) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from transeq.errors import Findings, InputError
-from transeq.formats.read import Inputs, read_inputs
+from transeq.formats import Inputs, read_inputs
 from transeq.result import load_results
 from transeq.scenario import Scenario, resolved
 from transeq.sweep.job import Finished
