@@ -5,7 +5,10 @@ import re
 EXEMPT = {
     # Installing takes an empty environment, and pytest would run itself.
     r"pip install .*|pytest .*": ".ci/run",
-    # Minutes long, or in need of outside networks and solvers. They are run by hand, and check their own answers.
+    # A cluster of several machines. Its test starts a real scheduler and two workers on this one.
+    r"dask (scheduler|worker) .*|transeq sweep .* --scheduler .*": "tests/sweep/test_cluster.py",
+    # Minutes long, or in need of outside networks and solvers. They are run by hand: CI checks only that
+    # each script exists, and the traffic benchmark's judge of answers.
     r"python benchmarks/.*": "tests/benchmarks/test_traffic_checks.py",
 }
 
