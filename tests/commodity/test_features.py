@@ -212,3 +212,8 @@ def test_the_shipped_scenarios_solve_with_limits_that_bind(name):
     result = transeq.run(Path(__file__).parents[2] / "scenarios" / f"{name}.toml")
     assert (result.status, result.notices) == ("solved", [])
     assert (result.constraints["multiplier"] > 0).sum() >= 2
+
+
+def test_prices_far_above_the_costs_do_not_stall_newton():
+    result = run(economy(0, "transportation", nodes=300))
+    assert (result.status, result.summary["method"]) == ("solved", "newton")

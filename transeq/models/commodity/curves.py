@@ -1,45 +1,14 @@
 """How unit costs and market prices move with quantity."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
-from transeq.errors import Fault, InputError
-from transeq.vi.watch import checked
-
-
-@dataclass(frozen=True)
-class OwnCosts:
-    """The user's function from the flows on all `count` links to their unit costs, and its derivative if known."""
-
-    function: Callable[..., Any]
-    derivative: Callable[..., Any] | None
-    count: int
-
-    def __call__(self, loads: Floats) -> Floats:
-        return checked(self._costs)(loads[: self.count])
-
-    def _costs(self, loads: Floats) -> Floats:
-        costs = np.asarray(self.function(loads), dtype=float)
-        if costs.shape != (self.count,):
-            raise InputError(Fault(f"cost must return {self.count} numbers, one a link, not shape {costs.shape}"))
-        return costs
-
-    def slopes(self, loads: Floats) -> sparse.csr_array:
-        assert self.derivative is not None
-        given = self.derivative(loads[: self.count].copy())
-        if np.shape(given) not in ((self.count,), (self.count, self.count)):
-            wanted = f"{self.count} slopes or a square matrix of that size"
-            raise InputError(Fault(f"cost_derivative must return {wanted}, not shape {np.shape(given)}"))
-        matrix = sparse.diags_array(np.asarray(given, float)) if np.ndim(given) == 1 else given
-        slopes = sparse.csr_array(matrix, dtype=float, copy=True)
-        slopes.resize((len(loads), len(loads)))
-        return slopes
+from transeq.models.own_cost import OwnCost
 
 
 @dataclass(frozen=True)
@@ -50,7 +19,7 @@ class Curves:
     scale: Floats
     power: Floats
     cross: sparse.csr_array | None = None
-    own: OwnCosts | None = None
+    own: OwnCost | None = None
 
     def __len__(self) -> int:
         return len(self.slope)
@@ -63,7 +32,7 @@ class Curves:
         if self.cross is not None:
             values += self.cross @ loads
         if self.own:
-            values[: self.own.count] += self.own(loads)
+            values[: self.own.count] += self.own(loads[: self.own.count])
         return values
 
     @cached_property
@@ -81,7 +50,7 @@ class Curves:
 
     @property
     def has_slopes(self) -> bool:
-        return self.own is None or self.own.derivative is not None
+        return self.own is None or self.own.has_slopes
 
     def slopes(self, loads: Floats, least: float) -> Floats:
         """Each power term's slope. One that is infinite at zero is taken at the `least` load instead."""
@@ -95,7 +64,10 @@ class Curves:
         """The rest of the Jacobian, from cross effects and the user's function."""
         if self.own is None:
             return self.cross
-        return self.own.slopes(loads) if self.cross is None else self.own.slopes(loads) + self.cross
+        slopes = self.own.slopes(loads[: self.own.count])
+        matrix = sparse.csr_array(sparse.diags_array(slopes) if slopes.ndim == 1 else slopes)
+        matrix.resize(len(loads), len(loads))
+        return matrix if self.cross is None else matrix + self.cross
 
     def areas(self, starts: Floats, loads: Floats) -> Floats:
         """The area under each power term, from its start to its load."""

@@ -10,7 +10,7 @@ from scipy import sparse
 from transeq.arrays import Floats
 from transeq.errors import Fault, Findings
 from transeq.models.commodity.cross_effects import read_cross_effects
-from transeq.models.commodity.curves import Curves, OwnCosts
+from transeq.models.commodity.curves import Curves
 from transeq.models.commodity.geography import Geography, read_geography
 from transeq.models.commodity.limits import all_limits
 from transeq.models.commodity.markets import Markets, commodity_names, read_markets
@@ -18,8 +18,8 @@ from transeq.models.commodity.network import Arcs, Network, Sizes, Trade, easing
 from transeq.models.commodity.spec import CommoditySpec
 from transeq.models.limits.build import build_limits
 from transeq.models.limits.rows import Limits
+from transeq.models.own_cost import OwnCost
 from transeq.tables.table import Table
-from transeq.vi.memory import remembering
 from transeq.vi.residuals import typical
 
 # A typical link cost is read from about this many of them.
@@ -155,7 +155,7 @@ def _curves(spec: CommoditySpec, links: Table, markets: Markets, cross: sparse.c
         slope=np.concatenate([slope, markets.slope]),
         scale=np.concatenate([np.ones(count), markets.scale]),
         power=np.concatenate([power, markets.power]),
-        own=OwnCosts(remembering(spec.cost), spec.cost_derivative, count) if spec.cost else None,
+        own=OwnCost(spec, count) if spec.cost else None,
     )
     if cross is None or not cross.nnz:
         return curves

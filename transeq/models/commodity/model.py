@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from transeq.errors import Fault, Findings
+from transeq.errors import Findings
 from transeq.models.commodity import results
 from transeq.models.commodity.books import Books
 from transeq.models.commodity.economy import Economy, read_economy
@@ -22,14 +22,14 @@ from transeq.models.commodity.search import Found
 from transeq.models.commodity.spec import CommoditySpec, SpatialPriceSpec
 from transeq.models.commodity.start import first_trade, saved
 from transeq.models.outcome import Outcome, State
+from transeq.models.own_cost import check_own_cost
 from transeq.tables.table import Table
 from transeq.vi.driver import Progress, Record
 
 
 def build(spec: CommoditySpec, tables: Mapping[str, Table], findings: Findings) -> "CommodityModel":
     """Raises InputError with every fault of the input."""
-    if spec.cost_derivative and not spec.cost:
-        findings.add(Fault("cost_derivative is given without cost"))
+    check_own_cost(spec, findings)
     economy = read_economy(spec, tables, findings)
     warn_if_not_monotone(economy, findings)
     if spec.solver.method == "adm" and spec.solver.mu is None:

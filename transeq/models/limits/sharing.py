@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, optimize, sparse
+from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from transeq.arrays import Floats, Ints
@@ -123,6 +123,8 @@ def _tightest(cuts: Floats, spare: Floats) -> Ints:
 
 def _nearest_to_zero(normals: Floats, floors: Floats, reach: float) -> Floats:
     """The shortest x with normals @ x >= floors, given one of length `reach` (Lawson and Hanson's least distance)."""
+    from scipy import optimize
+
     lengths = np.linalg.norm(normals, axis=1)
     kept = lengths > DEPENDENT * lengths.max(initial=0.0)
     if not (reach and kept.any()):

@@ -32,8 +32,6 @@ MOST_PRICE_STEPS, MOST_CHEAP_PRICE_STEPS = 4, 20
 PAYING = 0.7
 THOROUGH = 1e-3
 ROUNDING = 1e-15
-# Newton's method on n swaps or curves takes about as long as n^3 / this in sweep work.
-NEWTON_WORK = 200
 
 
 class Balancer:
@@ -111,7 +109,9 @@ class Balancer:
             restricted, last_step = replace(restricted, prices=prices), step
         if gap <= 3 * target:
             return restricted, sweeps.moves, prices, True
+        # The core is called in once the sweeps have wasted about what forming and factoring its system would take.
         self._wasted += allowed
         size = min(len(sweeps.moves), len(now.costs.links) + len(restricted.sides))
-        self.stalled |= not self.is_linear and self._wasted > size**3 / NEWTON_WORK
+        newton_work = size**3 / 200 + 10 * sweeps.work**2 / (len(sweeps.moves) + 1)
+        self.stalled |= not self.is_linear and self._wasted > newton_work
         return restricted, sweeps.moves, prices, not self.stalled

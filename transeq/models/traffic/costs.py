@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Floats, Ints
+from transeq.models.own_cost import OwnCost
 from transeq.models.traffic.classes import Classes
-from transeq.models.traffic.own_cost import OwnCost
 from transeq.models.traffic.roads import Roads
 from transeq.network.curves import CONSTANT, KLEINROCK, Curves, evaluate
 
@@ -32,6 +32,11 @@ class Costs:
     loading: sparse.csr_array
     felt: sparse.csr_array
     own: OwnCost | None
+    marginal: bool
+
+    @property
+    def has_slopes(self) -> bool:
+        return not self.own or (self.own.has_slopes and not self.marginal)
 
     @property
     def symmetric(self) -> bool:
@@ -48,7 +53,7 @@ class Costs:
     def values(self, loads: Floats) -> Floats:
         values = evaluate(self.curves, loads)[0]
         if self.own:
-            values[: len(self.links)] = self.own.costs(loads[: len(self.links)])
+            values[: len(self.links)] = (self.own.marginal if self.marginal else self.own)(loads[: len(self.links)])
         return values
 
     def slopes(self, loads: Floats) -> Floats | sparse.csr_array:
@@ -101,5 +106,11 @@ def build_costs(roads: Roads, classes: Classes, size: int, marginal: bool, own: 
     felt = totals[varies]
     loading = felt if roads.loading is None else roads.loading[varies] @ totals
     return Costs(
-        np.pad(fixed.ravel(), (0, size - fixed.size)), curves[varies], np.flatnonzero(varies), loading, felt, own
+        np.pad(fixed.ravel(), (0, size - fixed.size)),
+        curves[varies],
+        np.flatnonzero(varies),
+        loading,
+        felt,
+        own,
+        marginal,
     )

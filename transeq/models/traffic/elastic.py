@@ -1,7 +1,6 @@
 """Elastic demand: the curves through each pair's reference point, the trips that they give, and their areas."""
 
 import numpy as np
-from scipy.special import exprel, xlogy
 
 from transeq.arrays import Floats
 from transeq.errors import Fault, InputError
@@ -40,11 +39,12 @@ def trips_wanted(curves: Curves, prices: Floats) -> Floats:
 def benefit(curves: Curves, trips: Floats) -> float:
     """The area under the curves from the reference trips to these. From zero, some would be infinite."""
     share, elasticity = trips / curves["scale"], curves["alpha"]
+    log = np.log(np.maximum(share, NEAR_ZERO))
     if (curves["kind"] == LINEAR_DEMAND).all():
         area = share - 1 + (share - 1) ** 2 / (2 * elasticity)
     elif curves["kind"][0] == EXPONENTIAL_DEMAND:
-        area = share - 1 + (xlogy(share, share) - share + 1) / elasticity
+        area = share - 1 + (share * log - share + 1) / elasticity
     else:
-        log = np.log(np.maximum(share, NEAR_ZERO))
-        area = log * exprel((1 + 1 / elasticity) * log)
+        power = 1 + 1 / elasticity
+        area = np.divide(np.expm1(power * log), power, out=log.copy(), where=power != 0)
     return float((curves["base"] * curves["scale"]) @ area)

@@ -35,7 +35,7 @@ def link_results(problem: TrafficProblem, last: Round) -> LinkResults:
     flow = problem.on_links(last.flows).sum(axis=0)
     curves = roads.curves.copy()
     curves["beta"][last.costs.links] = last.costs.curves["beta"][: len(last.costs.links)]
-    time = own.times(flow) if own else evaluate(curves, roads.loads(flow))[0]
+    time = own(flow) if own else evaluate(curves, roads.loads(flow))[0]
     cost = problem.classes.fixed_cost + np.pad(time, (0, len(roads.turn_penalty)))
     limit_price = problem.by_class(problem.sides.priced.T @ last.prices)
     external = problem.by_class(last.costs.at(last.flows)) - cost if problem.marginal else 0.0

@@ -11,13 +11,13 @@ from threadpoolctl import threadpool_limits
 from transeq.errors import Findings
 from transeq.models.limits.report import constraint_links
 from transeq.models.outcome import Outcome, State
+from transeq.models.own_cost import OwnCost
 from transeq.models.traffic import analysis, results
 from transeq.models.traffic.core import check_co_coercive
 from transeq.models.traffic.costs import build_costs
 from transeq.models.traffic.deadline import Deadline
 from transeq.models.traffic.equilibrium import Equilibrium
 from transeq.models.traffic.link_results import LinkResults, link_results, objective
-from transeq.models.traffic.own_cost import OwnCost
 from transeq.models.traffic.problem import TrafficProblem, build_problem
 from transeq.models.traffic.proportion import proportional
 from transeq.models.traffic.round import Round, measure
@@ -29,7 +29,6 @@ from transeq.network.jit import Workers, announce_compiling
 from transeq.network.prepare import prepare_kernels
 from transeq.tables.table import Table
 from transeq.vi.driver import Progress, Record, Run, Stop, drive
-from transeq.vi.memory import remembering
 
 MOST_ROUNDS = 1000
 PATIENCE = 80
@@ -79,7 +78,7 @@ class TrafficModel:
         progress: Progress | None,
     ) -> tuple[Equilibrium, Run[Round]]:
         spec = problem.spec
-        own = OwnCost(remembering(spec.cost), spec.cost_derivative, problem.marginal) if spec.cost else None
+        own = OwnCost(spec, len(problem.roads.links)) if spec.cost else None
         costs = build_costs(problem.roads, problem.classes, problem.size, problem.marginal, own)
         first = start(problem, router, costs, state, self.findings)
         if spec.solver.method == "adm":

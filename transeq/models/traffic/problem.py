@@ -10,6 +10,7 @@ from transeq.errors import Fault, Findings
 from transeq.models.limits.build import build_limits
 from transeq.models.limits.rows import Limits
 from transeq.models.limits.select import named_links
+from transeq.models.own_cost import check_own_cost
 from transeq.models.traffic.classes import Classes, build_classes
 from transeq.models.traffic.demand import Demand, build_demand
 from transeq.models.traffic.roads import Roads, build_roads
@@ -111,8 +112,7 @@ def _check_settings(spec: TrafficSpec, classes: Classes, findings: Findings) -> 
             findings.add(Fault("a system optimum needs cost_derivative as well as cost, to find marginal costs"))
     if spec.cost and spec.data.interactions:
         findings.add(Fault("data.interactions cannot be used with cost", suggestion="Put them in the cost function."))
-    if spec.cost_derivative and not spec.cost:
-        findings.add(Fault("cost_derivative is given without cost"))
+    check_own_cost(spec, findings)
     for constraint in spec.constraints:
         pays = np.array([name in (constraint.classes or classes.names) for name in classes.names] or [True])
         if constraint.enforced_by == "charge" and not classes.toll_weight[pays].all():

@@ -46,7 +46,7 @@ class Restricted:
             d=self._slack,
             lower=np.concatenate([swaps.lower, np.full(count, -np.inf), np.zeros(len(soft))]),
             upper=np.concatenate([swaps.upper, np.full(count + len(soft), np.inf)]),
-            jacobian=None if self.costs.own and not self.costs.own.has_slopes else self._jacobian,
+            jacobian=self._jacobian if self.costs.has_slopes else None,
         )
 
     def point(self, moves: Floats, prices: Floats) -> Point:

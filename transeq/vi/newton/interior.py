@@ -16,9 +16,16 @@ from transeq.vi.newton.system import factor_system
 
 # Keeps the system regular where rows repeat or a free variable costs nothing, in typical units.
 REGULAR = 1e-11
-# A step must beat the worst of this many earlier ones, and the error must fall by a tenth in this many.
+# A step must beat the worst of this many earlier ones.
 MEMORY = 4
-PATIENCE = 20
+# Each attempt starts its multipliers at this many typical prices, and ends when its error has not fallen to this share
+# in PATIENCE steps. Multipliers that start far too low can only creep up, so the second attempt is bolder.
+ATTEMPTS = ((10.0, 0.5), (1e4, 0.9))
+PATIENCE = 15
+# Below this error a stall is from rounding, which no other start would cure.
+ROUNDING = 1e-9
+# Gondzio's corrections: at most this many, for a step shorter than this, to keep products within this factor.
+CORRECTIONS, SHORT_STEP, SPREAD = 2, 0.8, 10.0
 
 
 class Inside(NamedTuple):
@@ -45,18 +52,18 @@ class _Direction(NamedTuple):
 def interior_steps(conditions: Conditions, start: State) -> Iterator[Inside]:
     """Yield each interior point, until the error stops falling."""
     barrier = _Barrier(conditions)
-    iterate = barrier.first(start)
-    errors = deque([barrier.error(iterate)], maxlen=MEMORY)
-    best, waited = errors[0], 0
-    while waited < PATIENCE and best > 1e-20:
+    for boldness, progress in ATTEMPTS:
+        iterate = barrier.first(start, boldness)
         with np.errstate(all="ignore"):
-            stepped = barrier.step(iterate, max(errors))
-        if stepped is None:
+            errors = deque([barrier.error(iterate)], maxlen=MEMORY)
+        best, waited = errors[0], 0
+        while waited < PATIENCE and best > 1e-20 and (stepped := barrier.step(iterate, max(errors))):
+            iterate, error = stepped
+            errors.append(error)
+            best, waited = (error, 0) if error < progress * best else (best, waited + 1)
+            yield Inside(iterate.state, error, barrier.face(iterate))
+        if best < ROUNDING:
             return
-        iterate, error = stepped
-        errors.append(error)
-        best, waited = (error, 0) if error < 0.9 * best else (best, waited + 1)
-        yield Inside(iterate.state, error, barrier.face(iterate))
 
 
 class _Barrier:
@@ -72,7 +79,7 @@ class _Barrier:
         self.rows = c.rows if self.moves.all() else c.rows[:, self.moves]
         self.amount = np.concatenate([c.amount[self.below], c.amount[self.above], c.row_amount[self.limits]])
 
-    def first(self, start: State) -> _Iterate:
+    def first(self, start: State, boldness: float) -> _Iterate:
         c = self.conditions
         for depth in 0.1 ** np.arange(12):
             state = c.at(x := c.inside(start.x, depth), start.multipliers)
@@ -80,28 +87,24 @@ class _Barrier:
                 break
         slack = np.maximum(np.abs(state.slack), c.row_amount)[self.limits]
         room = np.concatenate([(x - c.lower)[self.below], (c.upper - x)[self.above], slack])
-        level = c.cost * max(1.0, float(np.abs(state.reduced / c.price).mean()))
+        level = boldness * c.cost * max(1.0, float(np.abs(state.reduced / c.price).mean()))
         push = level / room
         multipliers = start.multipliers.copy()
         multipliers[self.limits] = push[self.ends[1] :]
         return _Iterate(c.at(x, multipliers), room, push)
 
+    @np.errstate(all="ignore")
     def step(self, iterate: _Iterate, allowed: float) -> tuple[_Iterate, float] | None:
         """The next iterate and its error, which is below `allowed`; None if there is no such step."""
         try:
             towards = self._linearise(iterate)
         except np.linalg.LinAlgError:
             return None
-        room, push = iterate.room, iterate.push
-        affine = towards(np.zeros_like(room))
-        length = min(1.0, _longest(iterate, affine))
-        level = _mean(room * push)
-        reached = _mean((room + length * affine.room) * (push + length * affine.push))
-        target = level * min(1.0, reached / level) ** 3 if level else 0.0
         # The plain centring direction is slower than the corrected one, but it always leads downhill.
-        for products, tries in ((target - length * affine.room * affine.push, 3), (np.full_like(room, level / 2), 40)):
-            direction = towards(products)
-            length = min(1.0, 0.995 * _longest(iterate, direction))
+        centred = np.full_like(iterate.room, _mean(iterate.room * iterate.push) / 2)
+        for find, tries in ((lambda: _corrected(iterate, towards), 3), (lambda: towards(centred), 40)):
+            direction = find()
+            length = _longest(iterate, direction)
             if not (np.isfinite(direction.x).all() and length > 0):
                 continue
             for _ in range(tries):
@@ -170,10 +173,33 @@ class _Barrier:
         return _Iterate(state, iterate.room + length * direction.room, iterate.push + length * direction.push)
 
 
+def _corrected(iterate: _Iterate, towards: Callable[[Floats], _Direction]) -> _Direction:
+    """Mehrotra's direction, bent as Gondzio does to lift the few products that would cut the step short."""
+    level, affine = _mean(iterate.room * iterate.push), towards(np.zeros_like(iterate.room))
+    target = (
+        level * min(1.0, _mean(_products(iterate, affine, _longest(iterate, affine))) / level) ** 3 if level else 0.0
+    )
+    wanted = target - affine.room * affine.push
+    direction = towards(wanted)
+    for _ in range(CORRECTIONS):
+        if (length := _longest(iterate, direction)) > SHORT_STEP:
+            break
+        products = _products(iterate, direction, min(1.0, 1.5 * length + 0.2))
+        wanted = wanted + np.maximum(np.clip(products, target / SPREAD, target * SPREAD) - products, -target * SPREAD)
+        if not _longest(iterate, bent := towards(wanted)) > length:
+            break
+        direction = bent
+    return direction
+
+
+def _products(iterate: _Iterate, direction: _Direction, length: float) -> Floats:
+    return (iterate.room + length * direction.room) * (iterate.push + length * direction.push)
+
+
 def _longest(iterate: _Iterate, direction: _Direction) -> float:
-    """The step at which the first room or push would reach zero."""
+    """A full step, or one that stops just before the first room or push reaches zero."""
     fastest = max((-direction.room / iterate.room).max(initial=0.0), (-direction.push / iterate.push).max(initial=0.0))
-    return float(1 / fastest) if fastest > 0 else np.inf
+    return float(1 / max(1.0, fastest / 0.995))
 
 
 def _mean(values: Floats) -> float:
