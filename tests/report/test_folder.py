@@ -160,3 +160,13 @@ def test_a_file_is_no_place_for_results(tmp_path):
     (tmp_path / "out").write_text("mine")
     with pytest.raises(InputError, match="not a folder"):
         check_destination(tmp_path / "out" / "deeper", ["csv"])
+
+
+@pytest.mark.parametrize("change", [Path.unlink, lambda path: path.write_text("edited")])
+def test_a_folder_is_intact_until_one_of_our_files_changes(tmp_path, change):
+    assert not folders.is_intact(tmp_path)
+    write(tmp_path, OLD)
+    (tmp_path / "notes.txt").write_text("mine")
+    assert folders.is_intact(tmp_path)
+    change(tmp_path / "flows.csv")
+    assert not folders.is_intact(tmp_path)

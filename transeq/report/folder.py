@@ -47,6 +47,12 @@ def recover(folder: Path) -> None:
             pass
 
 
+def is_intact(folder: Path) -> bool:
+    """Whether every file that we last wrote there is still as we wrote it."""
+    manifest = _manifest(folder)
+    return bool(manifest) and all(_fingerprint(folder / Path(name).name) == manifest[name] for name in manifest)
+
+
 def add_file(path: Path, content: bytes, signature: bytes) -> None:
     """Write one file whole, over nothing but a file that bears our `signature`.
 
@@ -86,11 +92,16 @@ def _fingerprint(path: Path) -> str | None:
     return f"{path.stat().st_size}:{checksum:08x}"
 
 
+def _manifest(folder: Path) -> dict[str, str | None]:
+    try:
+        return {str(name): mark for name, mark in dict(json.loads((folder / MANIFEST).read_bytes())).items()}
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
 def _listed(folder: Path) -> dict[str, str | None]:
     """The files that we wrote there and that are still there, each with the fingerprint that it had."""
-    try:
-        manifest = dict(json.loads((folder / MANIFEST).read_bytes()))
-    except (OSError, ValueError, TypeError):
+    if not (manifest := _manifest(folder)):
         return {}
     return {path.name: manifest[path.name] for path in folder.iterdir() if path.name in manifest and path.is_file()}
 

@@ -46,7 +46,7 @@ class TableSource(Strict):
         if isinstance(given, str | os.PathLike):
             return {"file": os.fspath(given)}
         if isinstance(given, int | float | list):
-            raise ValueError('a table is a path in quotes, or { file = "...", ... }')
+            raise ValueError('a table is a path in quotes, or { file = "...", ... }, or in Python a DataFrame')
         return given if isinstance(given, dict | TableSource) else {"content": given}
 
     @field_validator("file")
