@@ -43,9 +43,12 @@ class Maze:
         return shortest_path(graph, method="BF")[self.origin, self.destination]
 
 
+@pytest.mark.parametrize("share_of_pairs", [1, 0.05])
 @pytest.mark.parametrize("seed", range(8))
-def test_every_search_is_exact_whatever_order_the_last_one_left(seed):
+def test_every_search_is_exact_whatever_order_the_last_one_left(seed, share_of_pairs):
     maze = Maze(seed)
+    kept = maze.random.random(len(maze.origin)) < share_of_pairs
+    maze.origin, maze.destination = maze.origin[kept], maze.destination[kept]
     assignment, costs = maze.router().empty(), maze.costs()
     for change in (1, 1, 1e-3, 0.1, 0, 1):
         costs = (1 - change) * costs + change * maze.costs()

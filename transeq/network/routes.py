@@ -11,7 +11,7 @@ import numpy as np
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.network.graph import Arcs
-from transeq.network.jit import inlined, kernel
+from transeq.network.jit import inlined, kernel, leaf
 
 ABSENT = np.uint32(2**32 - 1)
 
@@ -105,59 +105,81 @@ def _pop(heap: Ints, keys: Floats, place: Ints, size: int) -> int:
     return size
 
 
-@kernel
-def _search(arcs: Arcs, cost: Floats, source: int, order: Ints, onward: Flags, tree: Tree) -> None:
-    """The least-cost tree from `source`, for costs >= 0. `onward` marks the vertices that have arcs out.
+@inlined
+def _scan(arcs: Arcs, cost: Floats, tree: Tree, vertex: int, size: int) -> int:
+    """Offer a vertex's distance onwards. A vertex that improves after its turn joins the heap. Returns its size."""
+    distance, via, here = tree.distance, tree.via, tree.distance[vertex]
+    for arc in range(arcs.first[vertex], arcs.first[vertex + 1]):
+        there = arcs.head[arc]
+        offer, known = here + cost[arc], distance[there]
+        distance[there], via[there] = min(offer, known), _pick(offer < known, arc, via[there])
+        # One test that is rarely true, in place of two that the processor cannot predict.
+        if offer + (np.inf, 0.0)[np.uint8(tree.passed[there])] < known:
+            size = _push(tree.heap, tree.heap_key, tree.heap_place, size, there, offer)
+    return size
 
-    Costs change little between rounds, so vertices are scanned in the order that worked last time, with no heap. Only
-    a vertex that improves after its turn goes to the heap. With no order, or a poor one, this is Dijkstra's method.
+
+@leaf
+def _search(arcs: Arcs, cost: Floats, source: int, sinks: Ints, order: Ints, tree: Tree) -> None:
+    """The least-cost tree from `source`, as far as the farthest of the `sinks`, for costs >= 0.
+
+    Costs change little between rounds, so vertices are first scanned in the order that worked last time, and only the
+    few that improve after their turn need the heap. Dijkstra's method does whatever that leaves: all, the first time.
     """
-    first, head = arcs.first, arcs.head
     distance, via, passed, log, heap, keys, place = tree
-    count, vertices = np.int64(order[0]).item(), len(distance)
-    for vertex in range(vertices):
-        distance[vertex], via[vertex], passed[vertex] = np.inf, ABSENT, onward[vertex]
-    for turn in range(1, count + 1):
-        passed[order[turn]] = False
+    for vertex in range(len(distance)):
+        distance[vertex], via[vertex], passed[vertex] = np.inf, ABSENT, False
     distance[source] = 0.0
-    size = _push(heap, keys, place, 0, source, 0.0) if passed[source] else 0
-    turn = scans = 0
-    while size > 0 or turn < count:
+    size = turn = scans = 0
+    while size > 0 or (turn < order[0] and scans - turn < len(distance) // 2):
         if size > 0:
             vertex = heap[0]
             size = _pop(heap, keys, place, size)
-        elif scans - turn > vertices // 2:
-            for later in order[turn + 1 : count + 1]:
-                passed[later] = True
-                if distance[later] < np.inf:
-                    size = _push(heap, keys, place, size, later, distance[later])
-            turn = count
-            continue
         else:
             turn += 1
             vertex = order[turn]
             passed[vertex] = True
-        log[scans] = vertex
-        scans += 1
-        here = distance[vertex]
-        for arc in range(first[vertex], first[vertex + 1]):
-            there = head[arc]
-            offer, known = here + cost[arc], distance[there]
-            distance[there], via[there] = min(offer, known), _pick(offer < known, arc, via[there])
-            # One test that is rarely true, in place of two that the processor cannot predict.
-            if offer + (np.inf, 0.0)[np.uint8(passed[there])] < known:
-                size = _push(heap, keys, place, size, there, offer)
-    if scans > count:
-        # Each vertex's last scan came after its parent's, which makes the best order for next time.
-        kept = scans
-        for scan in range(scans - 1, -1, -1):
-            vertex = log[scan]
-            log[kept - 1] = vertex
-            kept -= passed[vertex]
-            passed[vertex] = False
-        order[0] = scans - kept
-        for scan in range(kept, scans):
-            order[scan - kept + 1] = log[scan]
+        log[scans], scans = vertex, scans + 1
+        size = _scan(arcs, cost, tree, vertex, size)
+
+    reach = _farthest(distance, sinks)
+    for vertex in range(len(distance)):
+        if not passed[vertex] and arcs.first[vertex] < arcs.first[vertex + 1]:
+            passed[vertex] = True
+            if distance[vertex] < reach:
+                size = _push(heap, keys, place, size, vertex, distance[vertex])
+    while size > 0 and keys[0] < reach:
+        vertex = heap[0]
+        log[scans], scans = vertex, scans + 1
+        size = _scan(arcs, cost, tree, vertex, _pop(heap, keys, place, size))
+        if scans % len(sinks) == 0:
+            reach = _farthest(distance, sinks)
+    for at in range(size):
+        place[heap[at]] = -1
+    if scans > order[0]:
+        _reorder(tree, scans, reach, order)
+
+
+@inlined
+def _farthest(distance: Floats, sinks: Ints) -> float:
+    farthest = 0.0
+    for sink in sinks:
+        farthest = max(farthest, distance[sink])
+    return farthest
+
+
+@inlined
+def _reorder(tree: Tree, scans: int, reach: float, order: Ints) -> None:
+    """Each vertex's last scan came after its parent's, which makes the best order for next time."""
+    kept = scans
+    for scan in range(scans - 1, -1, -1):
+        vertex = tree.log[scan]
+        tree.log[kept - 1] = vertex
+        kept -= tree.passed[vertex] & (tree.distance[vertex] <= reach)
+        tree.passed[vertex] = False
+    order[0] = scans - kept
+    for scan in range(kept, scans):
+        order[scan - kept + 1] = tree.log[scan]
 
 
 @kernel
@@ -179,9 +201,6 @@ def grow(
     `margin` above it. A pair's first route carries its `trips`. `costs` and `keys` are (groups, arcs).
     """
     origins, vertices = len(pairs.source), len(tree.distance)
-    onward = np.empty(vertices, np.bool_)
-    for vertex in range(vertices):
-        onward[vertex] = arcs.first[vertex + 1] > arcs.first[vertex]
     largest = 0
     for origin in range(origins):
         largest = max(largest, old.first_entry[origin + 1] - old.first_entry[origin])
@@ -201,7 +220,8 @@ def grow(
     routes = 0
     for origin in range(origins):
         cost, key, source = costs[pairs.group[origin]], keys[pairs.group[origin]], pairs.source[origin]
-        _search(arcs, cost, source, orders[origin], onward, tree)
+        sinks = pairs.sink[pairs.first_pair[origin] : pairs.first_pair[origin + 1]]
+        _search(arcs, cost, source, sinks, orders[origin], tree)
         parent, arc = new.parent[new.first_entry[origin] :], new.arc[new.first_entry[origin] :]
         size = _carry_over(pairs, old, origin, moved, parent, arc)
         _price(arcs, cost, key, tree.via, source, parent[:size], arc, entry_cost, entry_key, entry_at)
