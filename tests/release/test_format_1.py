@@ -64,8 +64,6 @@ def test_it_is_mapped_and_saved_again_without_its_inputs(folder):
 
 @each_saved
 def test_it_is_verified_beside_its_inputs(folder):
-    summary = folder / "saved/summary.json"
-    summary.write_text(summary.read_text().replace("/format-1", folder.parent.as_posix()))
     assert main(["verify", str(folder / "saved")]) == 0
 
 

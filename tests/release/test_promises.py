@@ -31,5 +31,5 @@ def test_the_manual_names_all_that_is_promised():
         for fact in promised()
         if (found := re.match(pattern, fact))
     }
-    general = {re.sub(r"(_(base|other|change|car|truck))+$", "", name) for name in names}
-    assert not sorted(general - words)
+    stems = {re.sub(r"(_(base|other|change|car|truck))+$", "", name) for name in names - words}
+    assert not sorted(stems - words)
