@@ -54,7 +54,8 @@ def _build(scenario: Scenario, tables: dict[str, Table], findings: Findings) -> 
         return build_traffic(scenario, tables, findings)
     from transeq.models.commodity.model import build
 
-    return build(scenario, tables, findings)
+    # Any [lanes] are among the tables already, with their edits.
+    return build(scenario.model_copy(update={"lanes": None}), tables, findings)
 
 
 def run(

@@ -24,6 +24,7 @@ app = App(
     help=transeq.__doc__,
     version=lambda: str(transeq.__version__),
     default_parameter=Parameter(negative=(), show_default=False),
+    suppress_keyboard_interrupt=False,
     result_action="return_value",
 )
 

@@ -82,7 +82,8 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(mills, tmp_path):
 def test_a_lost_scheduler_ends_the_sweep_and_keeps_its_runs(cluster, mills, tmp_path):
     address, processes = cluster
     scheduler = next(iter(processes.values()))
-    with pytest.raises(transeq.InputError, match="finished runs are kept"):
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "3s"})
+    with impatient, pytest.raises(transeq.InputError, match="finished runs are kept"):
         transeq.sweep(mills, VARY, out=tmp_path / "out", scheduler=address, progress=lambda _: scheduler.kill())
     table = pd.read_csv(tmp_path / "out/sweep.csv")
     assert "pending" in set(table["status"])

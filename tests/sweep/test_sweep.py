@@ -34,7 +34,9 @@ def test_the_command_on_a_pool_gives_each_run_its_own_answer(mills, tmp_path):
     for row in rows:
         alone = transeq.run(mills, overrides={key: row[key] for key in (BOUND, "data.link_edits.rail-north.cost")})
         assert row["objective"] == pytest.approx(alone.summary["objective"])
-        assert row["multiplier[depot]"] == pytest.approx(alone.constraints["multiplier"][0], abs=1e-6)
+        assert row["multiplier[depot]"] == pytest.approx(
+            alone.constraints.set_index("name")["multiplier"]["depot"], abs=1e-6
+        )
         assert verify(out / "runs" / row["run"]).passed
     assert (out / "sweep.png").read_bytes().startswith(b"\x89PNG")
 
@@ -86,7 +88,7 @@ def test_only_what_a_change_affects_is_run_again(mills):
     assert (made, list(table["quantity"].round())) == (["variant=more"], [560, 570, 560])
     mills.write_text(mills.read_text().replace("max = 250", "max = 260"))
     assert sweep(mills)[1] == ["variant=base", "variant=more"]
-    (mills.parent / "out/runs" / table["run"][0] / "flows.csv").unlink()
+    (mills.parent / "out/runs" / table["run"][0] / "state.npz").unlink()
     assert sweep(mills)[1] == ["variant=base"]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from transeq.errors import Findings, InputError
 from transeq.formats import Inputs, read_inputs
+from transeq.report.folder import is_intact
 from transeq.result import load_results
 from transeq.scenario import Scenario, resolved
 from transeq.sweep.job import Finished
@@ -32,13 +33,14 @@ class Reader:
 
 
 def still_true(folder: Path, scenario: Scenario, inputs: Inputs) -> Finished | None:
-    """The folder's results, if they are a final answer from the same settings, input files and version."""
+    """The folder's results, if they are an untouched, final answer from the same settings, input files and version."""
     try:
         earlier = load_results(folder)
     except InputError:
         return None
     same = (
-        earlier.status in ("solved", "infeasible")
+        is_intact(folder)
+        and earlier.status in ("solved", "infeasible")
         and "from_python" not in earlier.scenario
         and (earlier.summary.get("version"), earlier.inputs) == (version("transeq"), inputs.hashes)
         and _settings(earlier.scenario) == _settings(resolved(scenario))
