@@ -220,7 +220,7 @@ def _default_folder(scenario: Path, suffix: str | None) -> Path:
 
 def _spare_the_collector() -> None:
     """Imports make many objects and no garbage, so searching them, then and at exit, only adds to a short run."""
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
 
 

@@ -86,6 +86,7 @@ def key_tables():
 def column_row(column):
     choices = f" Choices: {', '.join(f'`{choice}`' for choice in column.choices)}." if column.choices else ""
     kind = column.kind if column.sign == "any" else f"{column.sign} {column.kind}"
+    kind += f" ({column.unit})" if column.unit else ""
     name = f"**`{column.name}`**" if column.required else f"`{column.name}`"
     return [name, kind, shown(column.default), column.meaning + choices, ", ".join(column.synonyms)]
 

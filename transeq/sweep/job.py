@@ -1,7 +1,7 @@
 """One run as a worker gets it: whole, so that the worker needs no file."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
@@ -42,14 +42,7 @@ def compute(job: Job, threads: int, release: str) -> Result:
     began, solver = time.perf_counter(), job.scenario.solver
     solver = solver.model_copy(update={"threads": solver.threads or threads})
     scenario = job.scenario.model_copy(update={"solver": solver})
-    return solve(assemble(scenario, _unpacked(job), Findings(notices=list(job.notices))), job.start, None, began)
-
-
-def _unpacked(job: Job) -> Inputs:
-    """The models know a table's layout by its identity, which is lost on the way to a worker."""
-    layouts = {key: layout for key, (_, layout) in job.scenario.sources().items()}
-    tables = {key: replace(table, layout=layouts.get(key, table.layout)) for key, table in job.inputs.tables.items()}
-    return replace(job.inputs, tables=tables)
+    return solve(assemble(scenario, job.inputs, Findings(notices=list(job.notices))), job.start, None, began)
 
 
 def keep(result: Result, folder: Path) -> Finished:
