@@ -54,8 +54,7 @@ def _build(scenario: Scenario, tables: dict[str, Table], findings: Findings) -> 
         return build_traffic(scenario, tables, findings)
     from transeq.models.commodity.model import build
 
-    # Any [lanes] are among the tables already, with their edits.
-    return build(scenario.model_copy(update={"lanes": None}), tables, findings)
+    return build(scenario, tables, findings)
 
 
 def run(

@@ -46,7 +46,7 @@ def announce_compiling(say: Callable[[str], None] | None) -> Iterator[None]:
         def on_start(self, _: object) -> None:
             if say and not self.said:
                 self.said = True
-                say("Compiling the traffic kernels. This takes some seconds, and later runs reuse them.")
+                say("Compiling the traffic kernels. This takes up to a minute, and later runs reuse them.")
 
         def on_end(self, _: object) -> None: ...
 

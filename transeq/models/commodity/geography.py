@@ -9,7 +9,6 @@ import pandas as pd
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.errors import Fault, Findings
-from transeq.models.commodity.lanes import make_lanes
 from transeq.models.commodity.markets import find_commodities
 from transeq.models.commodity.spec import CommoditySpec
 from transeq.tables.ids import did_you_mean
@@ -87,7 +86,7 @@ class Geography:
 
 
 def read_geography(spec: CommoditySpec, tables: Mapping[str, Table], names: pd.Index, findings: Findings) -> Geography:
-    links = tables["links"] if spec.lanes is None else make_lanes(spec, tables, findings)
+    links = tables["links"]
     _check_links(links, findings)
     topology = build_topology(links, tables.get("nodes"), spec.data.crs, findings)
     weights = _weights(spec, names, findings)

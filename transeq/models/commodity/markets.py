@@ -111,9 +111,9 @@ def read_markets(
     nothing, quantity = np.full(len(table), np.nan), number("quantity")
     intercept = slope = price = elasticity = capacity = nothing
     shaped = np.zeros(len(table), bool)
-    if table.layout is SUPPLY:
+    if table.layout == SUPPLY:
         intercept, capacity, quantity = table.numbers("cost"), quantity, nothing
-    elif table.layout is not DEMAND:
+    elif table.layout != DEMAND:
         intercept, slope, price, elasticity, capacity = map(
             number, ("intercept", "slope", "price", "elasticity", "capacity")
         )

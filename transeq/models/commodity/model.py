@@ -15,6 +15,7 @@ from transeq.models.commodity.effort import Effort
 from transeq.models.commodity.equilibrium import find_equilibrium
 from transeq.models.commodity.explain import explain
 from transeq.models.commodity.feasibility import Breach
+from transeq.models.commodity.leeway import rows_with_leeway
 from transeq.models.commodity.monotone import modulus, warn_if_not_monotone
 from transeq.models.commodity.prices import Settled, as_found
 from transeq.models.commodity.residuals import typical_of
@@ -23,6 +24,7 @@ from transeq.models.commodity.spec import CommoditySpec, SpatialPriceSpec
 from transeq.models.commodity.start import first_trade, saved
 from transeq.models.outcome import Outcome, State
 from transeq.models.own_cost import check_own_cost
+from transeq.tables.ids import listed
 from transeq.tables.table import Table
 from transeq.vi.driver import Progress, Record
 
@@ -56,9 +58,19 @@ class CommodityModel:
         effort = Effort(self._spec.solver, progress)
         answer = find_equilibrium(self._economy, effort, first_trade(self._economy, start, self._findings))
         outcome = self._infeasible(effort, answer) if isinstance(answer, Breach) else self._outcome(effort, *answer)
+        if not isinstance(answer, Breach) and answer[0].ending == "solved":
+            self._tell_of_leeway(answer[1])
         for notice in effort.notices:
             self._findings.notice(notice)
         return outcome
+
+    def _tell_of_leeway(self, settled: Settled) -> None:
+        limits = self._economy.limits
+        if len(rows := rows_with_leeway(self._economy.network, settled, self._spec.solver.tolerance)):
+            self._findings.notice(
+                f"The multipliers of {listed(limits.names[limits.sides()[0][rows]])} could lie anywhere in a range, "
+                "and so could the prices that they shape. Those given hold, but loosening may gain less."
+            )
 
     def _infeasible(self, effort: Effort, breach: Breach) -> Outcome:
         network, explanation = self._economy.network, explain(self._economy, effort, breach)

@@ -16,15 +16,16 @@ from transeq.models.traffic.start import Start
 from transeq.tables.ids import listed
 from transeq.vi.residuals import Residuals
 
-# A new route must save this share of the error aimed at, and an unused one stays while within this share of the error.
+# A new route must save this share of a trip's error, and an unused one stays while within this share of it. Unused
+# routes are cleared out only when the residuals have fallen to this share of what they were at the last clearing.
 WORTH = 1e-4
 MARGIN = 0.1
 PROGRESS = 0.7
 # Prices may overshoot into a negative cycle for a while. After this many rounds on end, the limits demand one.
 MOST_ROUNDS_WITH_A_CYCLE = 30
 # With constant costs, sweeps find good routes far faster than the linear program, which finishes from this error.
-LINEAR_ERROR = 1e-5
-MOST_ROUNDS_BEFORE_LINEAR = 40
+LINEAR_ERROR = 1e-4
+MOST_ROUNDS_BEFORE_LINEAR = 30
 
 
 class Equilibrium:
@@ -54,7 +55,7 @@ class Equilibrium:
                 return
             if circling:
                 self._refuse_cycle()
-            swept = self.last.error < LINEAR_ERROR or rounds > MOST_ROUNDS_BEFORE_LINEAR
+            swept = self.last.residuals.worst < LINEAR_ERROR or rounds > MOST_ROUNDS_BEFORE_LINEAR
             if swept and self._step is self.balancer and self.balancer.is_linear:
                 self._step = LinearBalancer(self._problem, self.last, self._deadline)
             self.last = self._next(self.last)

@@ -125,7 +125,7 @@ class TrafficModel:
             topology.crs,
             tables,
             matrices,
-            saved_state(problem, last, equilibrium.balancer.stiffening),
+            saved_state(problem, last, equilibrium.balancer.springs.stiffening),
         )
 
     def _proportional(self, last: Round, solved: bool) -> Round:
@@ -135,7 +135,10 @@ class TrafficModel:
         if not solved or not (by_route or len(problem.classes) > 1):
             return last
         even = measure(problem, proportional(problem, last, 6 if by_route else 1), last.costs, last.prices)
-        return even if even.residuals.worst <= problem.spec.solver.tolerance else last
+        if even.residuals.worst <= problem.spec.solver.tolerance:
+            return even
+        self.findings.notice("Route and class flows are not proportional, as that would have missed the tolerance.")
+        return last
 
     def _further_tables(
         self, last: Round, links: LinkResults, on_request: bool
@@ -167,9 +170,7 @@ class TrafficModel:
         summary |= {"shortfall": why.shortfall, "conflict": list(dict.fromkeys(why.proof["name"]))}
         tables = {**outcome.tables, "proof": why.proof}
         if why.loosening is None:
-            self.findings.notice(
-                "The least shortfall and loosening were not found: time ran out, or lower limits forbid it."
-            )
+            self.findings.notice("The least shortfall and loosening were not found in the time.")
         else:
             tables["loosening"] = why.loosening
         return replace(outcome, summary=outcome.summary | summary, tables=tables, state={})

@@ -6,6 +6,7 @@ to zero together. x never leaves the box, but the rows are met only in the limit
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -102,7 +103,7 @@ class _Barrier:
             return None
         # The plain centring direction is slower than the corrected one, but it always leads downhill.
         centred = np.full_like(iterate.room, _mean(iterate.room * iterate.push) / 2)
-        for find, tries in ((lambda: _corrected(iterate, towards), 3), (lambda: towards(centred), 40)):
+        for find, tries in ((partial(_corrected, iterate, towards), 3), (partial(towards, centred), 40)):
             direction = find()
             length = _longest(iterate, direction)
             if not (np.isfinite(direction.x).all() and length > 0):
