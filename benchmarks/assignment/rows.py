@@ -128,10 +128,11 @@ def warm_after_bound(bench: Bench) -> Iterator[Line]:
 def warm_after_closure(bench: Bench, name: str) -> Iterator[Line]:
     network = bench.tntp(name).with_links(bench.folder / "open")
     base = bench.solve(network, TOLERANCE, out=bench.folder / "base")
-    times = network.links["free_flow_time"].to_numpy(copy=True)
-    times[busiest_avoidable(network, base.flow)] = np.inf
-    changed = network.with_links(bench.folder / "changed", free_flow_time=times)
-    yield warm_start(bench, f"{name}, with the busiest link that all trips can avoid closed", changed)
+    for kind, most in (("a link of median flow", np.median(base.flow[base.flow > 0])), ("its busiest link", np.inf)):
+        times = network.links["free_flow_time"].to_numpy(copy=True)
+        times[busiest_avoidable(network, np.where(base.flow <= most, base.flow, 0.0))] = np.inf
+        changed = network.with_links(bench.folder / "changed", free_flow_time=times)
+        yield warm_start(bench, f"{name}, with {kind} closed", changed)
 
 
 def warm_start(bench: Bench, change: str, changed: Network) -> Line:

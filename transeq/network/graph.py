@@ -17,11 +17,15 @@ FREE = -1
 
 
 class Arcs(NamedTuple):
-    """Arcs sorted by tail: those out of vertex v are `first[v]` to `first[v + 1]`. Unsigned, to index fast."""
+    """Arcs sorted by tail: those out of vertex v are `first[v]` to `first[v + 1]`. Unsigned, to index fast.
+
+    `onward` marks the vertices that lead anywhere but back. A search need not look past the others.
+    """
 
     first: Ints
     tail: Ints
     head: Ints
+    onward: Flags
 
 
 class Turns(NamedTuple):
@@ -124,5 +128,14 @@ def _numbered(
     vertices, numbers = np.unique(np.concatenate([tail, head, source, sink]), return_inverse=True)
     tail, head, source, sink = np.split(numbers.astype(np.uint32), np.cumsum([len(tail), len(head), len(source)]))
     order = np.argsort(tail, kind="stable")
-    arcs = Arcs(np.searchsorted(tail[order], np.arange(len(vertices) + 1)).astype(np.uint32), tail[order], head[order])
+    first = np.searchsorted(tail[order], np.arange(len(vertices) + 1)).astype(np.uint32)
+    arcs = Arcs(first, tail[order], head[order], _onward(tail, head, len(vertices)))
     return Graph(arcs, element[order], source, sink, vertex_label[vertices], arc_label[order])
+
+
+def _onward(tail: Ints, head: Ints, vertices: int) -> Flags:
+    """The vertices with an arc out, and more than one neighbour."""
+    ends, others, neighbour = np.append(tail, head), np.append(head, tail), np.zeros(vertices, np.uint32)
+    neighbour[ends] = others
+    several = np.bincount(ends[others != neighbour[ends]], minlength=vertices) > 0
+    return several & (np.bincount(tail, minlength=vertices) > 0)

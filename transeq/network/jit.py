@@ -8,10 +8,12 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from threadpoolctl import ThreadpoolController
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -69,7 +71,15 @@ class Workers:
         return list(self._pool.map(lambda job: function(*job), jobs))
 
     def __enter__(self) -> "Workers":
+        # With one BLAS thread its sums do not depend on the machine's cores, and its idle threads do not slow ours.
+        self._blas = _libraries().limit(limits=1, user_api="blas")
         return self
 
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
+        self._blas.restore_original_limits()
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -144,7 +144,7 @@ def _search(arcs: Arcs, cost: Floats, source: int, sinks: Ints, order: Ints, tre
 
     reach = _farthest(distance, sinks)
     for vertex in range(len(distance)):
-        if not passed[vertex] and arcs.first[vertex] < arcs.first[vertex + 1]:
+        if not passed[vertex] and (arcs.onward[vertex] or vertex == source):
             passed[vertex] = True
             if distance[vertex] < reach:
                 size = _push(heap, keys, place, size, vertex, distance[vertex])

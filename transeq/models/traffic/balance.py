@@ -68,7 +68,7 @@ class Balancer:
         sweeps, router = Sweeps(restricted), now.assignment.router
         affordable = WORK_FOR_AN_ARC * len(router.starts) * len(router.graph.element) + WORK_FOR_A_ROUND
         left = allowed = float(np.clip(affordable, LEAST_SWEEPS * sweeps.work, MOST_SWEEPS * sweeps.work))
-        most_steps, share = THOROUGH if allowed < affordable else USUAL
+        most_steps, share = THOROUGH if allowed < WORK_FOR_A_ROUND else USUAL
         aim, last_step = max(share * target, 1e-15), np.inf
         for steps in range(1, most_steps + 1):
             prices, gap, work = sweeps.run(restricted.prices, left, aim)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from transeq.errors import Findings
 from transeq.models.limits.report import constraint_links
@@ -57,8 +56,7 @@ class TrafficModel:
 
     def solve(self, progress: Progress | None = None, start: State | None = None) -> Outcome:
         solver = self.problem.spec.solver
-        # One BLAS thread: its sums then do not depend on the number of threads, nor its idle threads slow ours.
-        with announce_compiling(progress), Workers(solver.threads) as workers, threadpool_limits(1, "blas"):
+        with announce_compiling(progress), Workers(solver.threads) as workers:
             prepare_kernels()
             router, deadline = self.problem.router(workers), Deadline(solver.time_limit)
             equilibrium, run = self._run(self.problem, router, deadline, start, progress)

@@ -58,10 +58,11 @@ def _conjugate_gradients(matrix: sparse.csc_array, diagonal: Floats, right: Floa
     # Unlike scipy's, this judges the residual as scaled by the diagonal, so that the units of the rows do not matter.
     x, residual, direction = np.zeros_like(right), right.copy(), right / diagonal
     size = first = residual @ direction
+    by_rows = matrix.T  # the same matrix, in the layout that multiplies faster
     for _ in range(MOST_STEPS):
         if size <= ACCURACY**2 * first:
             return x
-        change = matrix @ direction
+        change = by_rows @ direction
         if not (curvature := direction @ change) > 0:
             break
         x += size / curvature * direction

@@ -25,6 +25,8 @@ ATTEMPTS = ((10.0, 0.5), (1e4, 0.9))
 PATIENCE = 15
 # Below this error a stall is from rounding, which no other start would cure.
 ROUNDING = 1e-9
+# Until the products are this small, a rough direction does as well as an exact one.
+EXACTLY = 1e-5
 # Gondzio's corrections: at most this many, for a step shorter than this, to keep products within this factor.
 CORRECTIONS, SHORT_STEP, SPREAD = 2, 0.8, 10.0
 
@@ -149,7 +151,8 @@ class _Barrier:
         stiffness[self.below] += below
         stiffness[self.above] += above
         give[self.limits] += 1 / limits
-        solve = factor_system(c.jacobian(state.x).among(moves), self.rows, stiffness[moves], give)
+        exactly = _mean(room * push) < EXACTLY * c.cost
+        solve = factor_system(c.jacobian(state.x).among(moves), self.rows, stiffness[moves], give, exactly)
 
         def towards(products: Floats) -> _Direction:
             spare = (products / push)[first_limit:]

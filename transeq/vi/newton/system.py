@@ -18,7 +18,9 @@ from transeq.vi.newton.jacobian import Jacobian
 Solver = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
-def factor_system(jacobian: Jacobian, rows: sparse.csr_array, stiffness: Floats, give: Floats) -> Solver:
+def factor_system(
+    jacobian: Jacobian, rows: sparse.csr_array, stiffness: Floats, give: Floats, exactly: bool = True
+) -> Solver:
     """A function from (for_x, for_rows) to (dx, dm). Raises LinAlgError if the system is singular."""
     solve = _reduced(jacobian, rows, jacobian.own + stiffness, give)
     columns = rows.T
@@ -29,7 +31,7 @@ def factor_system(jacobian: Jacobian, rows: sparse.csr_array, stiffness: Floats,
         ex, em = solve(for_x - jacobian @ dx - stiffness * dx + columns @ dm, for_rows - rows @ dx - give * dm)
         return dx + ex, dm + em
 
-    return refined
+    return refined if exactly else solve
 
 
 def _reduced(jacobian: Jacobian, rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:
