@@ -25,6 +25,7 @@ class LinearBalancer:
         self._master = Master(
             first.assignment, problem.trips, self._sides, first.costs.fixed, never, ways, self._caps, trip_cost
         )
+        self._master.add_used(first.assignment)
         self._master.solve(first.assignment, deadline.left)
 
     def __call__(self, now: Round) -> tuple[Assignment, Floats]:

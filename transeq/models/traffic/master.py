@@ -68,8 +68,12 @@ class Master:
         unbounded = np.full(self._ways, np.inf)
         self._program.add_columns(-(ways @ sparse.diags_array(self._way_unit)).tocsc(), np.zeros(self._ways), unbounded)
         self.price_loosening(loosening_costs)
-        used = np.flatnonzero((assignment.flow > 0) & (flow == 0) & (trips[assignment.pair] > 0))
-        self._add(assignment, assignment.pair[used], used - assignment.first_route[assignment.pair[used]])
+
+    def add_used(self, assignment: Assignment) -> None:
+        """Add the routes that carry flow, which is a good start where they were chosen at the same costs."""
+        rank = np.arange(len(assignment.flow)) - assignment.first_route[assignment.pair]
+        used = (assignment.flow > 0) & (rank != self._key_rank[assignment.pair])
+        self._add(assignment, assignment.pair[used], rank[used])
 
     def price_loosening(self, costs: Floats) -> None:
         self._program.set_costs(np.arange(self._ways), costs * self._way_unit / self._unit_cost)
