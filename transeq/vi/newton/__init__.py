@@ -28,7 +28,7 @@ def newton(problem: Problem, start: Point, tolerance: float) -> Iterator[tuple[P
     for inside in interior_steps(conditions, state):
         # The exact point goes first, so that it is the one accepted when both are good enough.
         if inside.error <= near:
-            near = inside.error / RETRY if inside.error > RETRY**2 * tolerance else inside.error / 2
+            near = inside.error / (RETRY if inside.error > min(NEAR, RETRY**2 * tolerance) else 2)
             for exact in active_set_steps(conditions, inside.state, inside.face):
                 yield conditions.point(exact), exact.fx
         yield conditions.point(inside.state), inside.state.fx
