@@ -46,3 +46,15 @@ def edit_cells(path, column, values):
 def edit_summary(results, **keys):
     path = results / "summary.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | keys))
+
+
+def nudge_a_number(results, seed):
+    """Raise the largest flow, multiplier or price a little; the seed picks which."""
+    file, column = [("flows", "flow"), ("constraints", "multiplier"), ("prices", "price")][seed % 3]
+
+    def nudged(table):
+        numbers = pd.to_numeric(table[column])
+        table.loc[numbers.idxmax(), column] = str(numbers.max() * 1.0001 + 1e-4)
+        return table
+
+    edit_table(results / f"{file}.csv", nudged)

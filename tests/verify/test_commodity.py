@@ -4,7 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.verify.folders import assert_verified, edit_cells, edit_summary, edit_table, failures, run_from_files
+from tests.verify.folders import (
+    assert_verified,
+    edit_cells,
+    edit_summary,
+    failures,
+    nudge_a_number,
+    run_from_files,
+)
 
 
 def two_lanes(**links):
@@ -65,14 +72,7 @@ def test_true_results_pass_and_any_edited_number_fails(seed, tmp_path):
         edit_summary(results, conflict=[], shortfall=0.0)
         assert "shortfall" in failures(results)
         return
-    file, column = [("flows", "flow"), ("constraints", "multiplier"), ("prices", "price")][seed % 3]
-
-    def nudged(table):
-        numbers = pd.to_numeric(table[column])
-        table.loc[numbers.idxmax(), column] = str(numbers.max() * 1.0001 + 1e-4)
-        return table
-
-    edit_table(results / f"{file}.csv", nudged)
+    nudge_a_number(results, seed)
     assert failures(results)
 
 

@@ -4,7 +4,15 @@ import pandas as pd
 import pytest
 
 from tests.traffic.oracle_cases import LIMITS, MODELLING, make_case
-from tests.verify.folders import assert_verified, edit_cells, edit_summary, edit_table, failures, run_from_files
+from tests.verify.folders import (
+    assert_verified,
+    edit_cells,
+    edit_summary,
+    edit_table,
+    failures,
+    nudge_a_number,
+    run_from_files,
+)
 
 ANALYSIS = {"analysis": {"routes": True, "skims": True, "select_links": ["L1"]}}
 
@@ -31,14 +39,7 @@ def diamond(**sections):
 def test_true_results_pass_and_any_edited_number_fails(seed, feature, tmp_path):
     results = run_from_files(make_case(500 + seed, always=[feature, "max_flow"]).scenario | ANALYSIS, tmp_path)
     assert_verified(results)
-    file, column = [("flows", "flow"), ("constraints", "multiplier"), ("prices", "price")][seed % 3]
-
-    def nudged(table):
-        numbers = pd.to_numeric(table[column])
-        table.loc[numbers.idxmax(), column] = str(numbers.max() * 1.0001 + 1e-4)
-        return table
-
-    edit_table(results / f"{file}.csv", nudged)
+    nudge_a_number(results, seed)
     assert failures(results)
 
 

@@ -35,10 +35,11 @@ LAST_RESORT = 1e4
 
 
 class Proof(NamedTuple):
-    """A weight for each hard side, and routes from which to explain it."""
+    """A weight for each hard side, and routes from which to explain it. A `smallest` one has no side to spare."""
 
     weights: Floats
     assignment: Assignment
+    smallest: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Sceptic:
 
     def explain(self, proof: Proof) -> Explanation:
         sides, names, assignment = self._sides, self._names, proof.assignment
-        weights = (self._bottleneck(assignment) or proof).weights
+        weights = (proof if proof.smallest else self._bottleneck(assignment) or proof).weights
         table = pd.DataFrame({"name": names, "weight": sides.sign * weights})[weights > 0].reset_index(drop=True)
         each = sparse.eye_array(len(sides), format="csc")
         if (optimum := self._optimum(assignment, np.inf, each, 1 / sides.weight)) is None:
@@ -132,9 +133,9 @@ class Sceptic:
             return None
         shares = optimum.prices * sides.size
         weights = np.where(shares > 1e-9 * shares.max(), optimum.prices, 0.0)
-        return (
-            Proof(weights / (weights * sides.weight).max(), assignment) if self._proves(weights, assignment) else None
-        )
+        if not self._proves(weights, assignment):
+            return None
+        return Proof(weights / (weights * sides.weight).max(), assignment, smallest=True)
 
     def _shortfall(self, assignment: Assignment, each: sparse.csc_array) -> float | None:
         """In vehicles. None if the limits would still conflict, as lower limits can."""

@@ -1,10 +1,12 @@
 """Limits in series share a price in no unique way. This gives the rule that splits it what it needs from the routes."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from transeq.arrays import Floats
+from transeq.arrays import Floats, Ints
 from transeq.errors import Findings
 from transeq.models.limits.sharing import share_prices
 from transeq.models.traffic.problem import TrafficProblem
@@ -48,17 +50,28 @@ class _Undercuts:
         self._problem, self._last, self._priced = problem, last, priced
 
     def __call__(self, trial: Floats) -> tuple[sparse.csr_array, Floats]:
-        problem, last, priced = self._problem, self._last, self._priced
-        costs, router = last.costs.at(last.flows) + priced.T @ trial, last.assignment.router
+        last, priced, (plain, busiest, allowed) = self._last, self._priced, self._standing
+        costs, router = plain + priced.T @ trial, last.assignment.router
         try:
             best, least = router.empty().grown(costs)
         except NegativeCycle as cycle:
             around = sparse.csr_array(np.bincount(cycle.elements, minlength=router.size)[None, :])
             return around @ priced.T, around @ costs
-        busiest, travels = last.assignment.busiest(), last.trips > 0
-        now = costs - priced.T @ trial + problem.sides.priced.T @ last.prices
-        before, after = (np.where(travels, last.assignment.sums(c)[busiest], c[router.home]) for c in (now, costs))
-        allowed = np.maximum(before - last.least, 0.0) + 0.1 * problem.spec.solver.tolerance * np.abs(last.least)
+        after = self._paid(costs, busiest)
         pairs = np.flatnonzero(after - least > allowed + 1e-13 * np.abs(least).max())
-        changes = best.matrix(pairs) - sparse.diags_array(1.0 * travels[pairs]) @ last.assignment.matrix(busiest[pairs])
-        return changes @ priced.T, (least - after)[pairs]
+        used = sparse.diags_array(1.0 * (last.trips[pairs] > 0)) @ last.assignment.matrix(busiest[pairs])
+        return (best.matrix(pairs) - used) @ priced.T, (least - after)[pairs]
+
+    @cached_property
+    def _standing(self) -> tuple[Floats, Ints, Floats]:
+        """What no trial changes: the costs without prices, the busiest routes, and how far each may be undercut."""
+        problem, last = self._problem, self._last
+        plain, busiest = last.costs.at(last.flows), last.assignment.busiest()
+        before = self._paid(plain + problem.sides.priced.T @ last.prices, busiest)
+        allowed = np.maximum(before - last.least, 0.0) + 0.1 * problem.spec.solver.tolerance * np.abs(last.least)
+        return plain, busiest, allowed
+
+    def _paid(self, costs: Floats, busiest: Ints) -> Floats:
+        """The cost of each pair's busiest route, or of staying at home where nobody travels."""
+        assignment = self._last.assignment
+        return np.where(self._last.trips > 0, assignment.sums(costs)[busiest], costs[assignment.router.home])
