@@ -44,11 +44,12 @@ class Proof(NamedTuple):
 
 @dataclass(frozen=True)
 class Explanation:
-    """`proof` is name and weight; `loosening` is name, bound and loosen_by. What could not be found is None."""
+    """`proof` is name and weight; `loosening` is name, bound and loosen_by. What was not found in the time is None."""
 
     proof: pd.DataFrame
     shortfall: float | None
     loosening: pd.DataFrame | None
+    cut_short: bool
 
 
 class Sceptic:
@@ -81,10 +82,13 @@ class Sceptic:
         table = pd.DataFrame({"name": names, "weight": sides.sign * weights})[weights > 0].reset_index(drop=True)
         each = sparse.eye_array(len(sides), format="csc")
         if (optimum := self._optimum(assignment, np.inf, each, 1 / sides.weight)) is None:
-            return Explanation(table, None, None)
+            return Explanation(table, None, None, cut_short=True)
         loosening = pd.DataFrame({"name": names, "bound": sides.sign * sides.bound, "loosen_by": optimum.excess})
         needed = loosening[optimum.excess > 1e-10 * sides.size].reset_index(drop=True)
-        return Explanation(table, self._shortfall(assignment, each), needed)
+        vehicles = 1 / self._problem.classes.pce[self._problem.demand.group]
+        if (optimum := self._optimum(assignment, vehicles, each, LAST_RESORT * vehicles.max() / sides.weight)) is None:
+            return Explanation(table, None, needed, cut_short=True)
+        return Explanation(table, self._shortfall(optimum, vehicles), needed, cut_short=False)
 
     @cached_property
     def _sides(self) -> Sides:
@@ -137,14 +141,11 @@ class Sceptic:
             return None
         return Proof(weights / (weights * sides.weight).max(), assignment, smallest=True)
 
-    def _shortfall(self, assignment: Assignment, each: sparse.csc_array) -> float | None:
+    def _shortfall(self, optimum: Optimum, vehicles: Floats) -> float | None:
         """In vehicles. None if the limits would still conflict, as lower limits can."""
-        sides, demand = self._sides, self._problem.demand
-        vehicles = 1 / self._problem.classes.pce[demand.group]
-        optimum = self._optimum(assignment, vehicles, each, LAST_RESORT * vehicles.max() / sides.weight)
-        if optimum is None or (optimum.excess > 1e-9 * sides.size).any():
+        if (optimum.excess > 1e-9 * self._sides.size).any():
             return None
-        return float(optimum.unserved @ np.where(demand.elastic, 0.0, vehicles))
+        return float(optimum.unserved @ np.where(self._problem.demand.elastic, 0.0, vehicles))
 
     def _optimum(
         self, assignment: Assignment, unserved: Floats | float, ways: sparse.csc_array, costs: Floats

@@ -167,9 +167,9 @@ class TrafficModel:
         summary: dict[str, Any] = {"status": "infeasible", "reason": "No flow can meet the limits.", "objective": None}
         summary |= {"shortfall": why.shortfall, "conflict": list(dict.fromkeys(why.proof["name"]))}
         tables = {**outcome.tables, "proof": why.proof}
-        if why.loosening is None:
-            self.findings.notice("The least shortfall and loosening were not found in the time.")
-        else:
+        if why.cut_short:
+            self.findings.notice("The run was stopped before it had found the shortfall or the least loosening.")
+        if why.loosening is not None:
             tables["loosening"] = why.loosening
         return replace(outcome, summary=outcome.summary | summary, tables=tables, state={})
 
