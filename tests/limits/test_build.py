@@ -15,7 +15,7 @@ LANES = {"link_id": ["1", "1", "2"], "from": list("aab"), "to": list("bbc"), "co
 def test_no_limits_still_has_a_column_for_each_group_on_each_link():
     limits = limits_of(roads(), **CLASSES)
     assert limits.weights.shape == (0, 8)
-    assert constraint_table(limits, np.zeros(0), np.zeros(0), flow=1.0, tolerance=1e-8).empty
+    assert constraint_table(limits, np.zeros(0), np.zeros(0), sizes=limits.scales(1.0), tolerance=1e-8).empty
     assert constraint_links(limits, table(roads())).empty
 
 
@@ -189,7 +189,7 @@ def test_the_table_shows_the_nearer_bound_and_the_excess():
     bounds = [{"min": 0, "max": 10}] * 2 + [{"min": 5, "max": 5}, {"max": 10, "penalty": 3}, {"min": 4}]
     limits = limits_of(roads(), *({"name": str(row), **keys} for row, keys in enumerate(bounds)))
     shown = constraint_table(
-        limits, np.array([2, 10, 5, 12, 9.0]), np.array([0, 4, -1, 3, 0.0]), flow=1, tolerance=1e-8
+        limits, np.array([2, 10, 5, 12, 9.0]), np.array([0, 4, -1, 3, 0.0]), sizes=limits.scales(1), tolerance=1e-8
     )
     assert shown["sense"].tolist() == [">=", "<=", ">=", "<=", ">="]
     assert shown["slack"].tolist() == [2, 0, 0, -2, 5]

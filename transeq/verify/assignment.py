@@ -153,7 +153,8 @@ class Assignment:
         total = float(pce * made @ np.abs(price)) or float(np.nansum(pce * stated * reference)) or 1.0
         charge = max(group.toll_weight for group in self.classes)
         scales = self.limits.scales(self.typical_flow)
-        self.reported.check(self.values, scales, total / np.where(self.limits.charged, charge, 1.0), audit)
+        self.reported.check(self.values, scales, audit)
+        self.reported.check_complementarity(self.values, total / np.where(self.limits.charged, charge, 1.0), audit)
         if len(self.limits):
             terms = {name: (wanted, 0.0) for name, wanted in self._in_planners_terms().items()}
             audit.agree("constraints.csv", self.reported.table, terms, self.limits.names)

@@ -66,6 +66,11 @@ class Audit:
         self.agree("summary.json", pd.json_normalize(dict(summary), max_level=1), columns, ["the run"])
 
 
+def share(parts: Floats, wholes: Floats | float) -> Floats:
+    """parts / wholes, where nothing of nothing is zero."""
+    return np.where(parts == 0, 0.0, parts / wholes)
+
+
 def numbers(table: pd.DataFrame, name: str, file: str) -> Floats:
     if name not in table:
         raise Unusable(f"{file} has no column {name}")

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from transeq.arrays import Floats
 from transeq.models.limits.rows import Limits
-from transeq.verify.audit import ROUNDING, Audit, in_order, labels, numbers
+from transeq.verify.audit import ROUNDING, Audit, in_order, labels, numbers, share
 
 FILE = "constraints.csv"
 
@@ -39,8 +39,8 @@ class Reported:
         self.multipliers = numbers(self.table, "multiplier", FILE)
         self.prices = np.where(self.at_upper, self.multipliers, -self.multipliers)
 
-    def check(self, values: Floats, scales: Floats, costs: Floats | float, audit: Audit) -> None:
-        """`scales` are the rows' typical values, and `costs` the typical total cost in each one's own currency."""
+    def check(self, values: Floats, scales: Floats, audit: Audit) -> None:
+        """All but complementarity. A row is judged against its bound, or its size in `scales` if that is more."""
         limits, names = self.limits, self.limits.names
         if not len(limits):
             return
@@ -52,15 +52,23 @@ class Reported:
         if soft.any():
             columns["excess"] = np.where(soft, excess, np.nan)
         audit.agree(FILE, self.table, {name: (wanted, sizes) for name, wanted in columns.items()}, names)
-        audit.within("violation of the limits", np.where(soft, 0.0, excess / sizes), names)
+        audit.within("violation of the limits", np.where(soft, 0.0, share(excess, sizes)), names)
 
         wrong = names[~((self.multipliers >= 0) & (self.multipliers <= limits.penalty * (1 + ROUNDING)))]
         audit.record("no multiplier is negative or above its penalty", wrong.empty, "".join(wrong[:1]))
+        self._check_status(share(slack, sizes), audit)
+
+    def check_complementarity(self, values: Floats, costs: Floats | float, audit: Audit) -> None:
+        """`costs` are the typical total cost in each row's own currency."""
+        limits = self.limits
+        if not len(limits):
+            return
+        slack = np.where(self.at_upper, limits.upper - values, values - limits.lower)
+        excess, soft = excess_over(limits, values), np.isfinite(limits.penalty)
         unpaid = np.where(soft & (excess > 0), (limits.penalty - self.multipliers) * excess, 0.0)
         paid = self.multipliers * np.where(soft, np.maximum(slack, 0.0), np.abs(slack))
         shares = (paid + np.abs(unpaid)) / costs
-        audit.within("complementarity", shares.sum(), [str(names[int(shares.argmax())])])
-        self._check_status(slack / sizes, audit)
+        audit.within("complementarity", shares.sum(), [str(limits.names[int(shares.argmax())])])
 
     def _check_status(self, slack: Floats, audit: Audit) -> None:
         loose, tight = slack > 2 * np.sqrt(audit.tolerance) + audit.tolerance, slack < audit.tolerance / 2 - ROUNDING

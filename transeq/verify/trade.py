@@ -77,7 +77,8 @@ class Trade:
         curves = {"marginal": (np.where(markets.is_fixed, np.nan, self.marginals), price), "rent": (self.rents, price)}
         audit.agree("markets.csv", self.rows, curves, markets.names)
         total = price * self.typical_flow * markets.buys.sum()
-        self.reported.check(self.values, lanes.limits.scales(self.typical_flow), total, audit)
+        self.reported.check(self.values, lanes.limits.scales(self.typical_flow), audit)
+        self.reported.check_complementarity(self.values, total, audit)
 
     def check_prices(self, audit: Audit) -> None:
         """Nothing could gain by one more unit, and whatever is used breaks even."""

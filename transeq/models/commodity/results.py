@@ -104,7 +104,9 @@ def limit_table(economy: Economy, settled: Settled, tolerance: float) -> pd.Data
     limit, sign, _ = limits.sides()
     values = limits.weights @ trade.flows[: limits.weights.shape[1]]
     prices = totals(limit, sign * trade.multipliers, len(limits))
-    return constraint_table(limits, values, prices, flow=typical_of(economy.network, trade).flow, tolerance=tolerance)
+    return constraint_table(
+        limits, values, prices, sizes=limits.scales(typical_of(economy.network, trade).flow), tolerance=tolerance
+    )
 
 
 def limit_links(economy: Economy) -> pd.DataFrame:

@@ -9,18 +9,20 @@ from transeq.models.limits.rows import Limits
 from transeq.tables.table import Table
 
 
-def constraint_table(limits: Limits, values: Floats, prices: Floats, *, flow: float, tolerance: float) -> pd.DataFrame:
-    """The rows of constraints.csv. `prices` are positive at an upper bound and negative at a lower; `flow` is typical.
+def constraint_table(
+    limits: Limits, values: Floats, prices: Floats, *, sizes: Floats, tolerance: float
+) -> pd.DataFrame:
+    """The rows of constraints.csv. `prices` are positive at an upper bound and negative at a lower.
 
-    A row binds when it has no slack, within the tolerance. Complementarity bounds only the product of multiplier and
-    slack, so a row with a multiplier is allowed the square root of the tolerance.
+    A row binds when it has no slack, within the tolerance of its bound or of its own size in `sizes`. Complementarity
+    bounds only the product of multiplier and slack, so a row with a multiplier is allowed the root of the tolerance.
     """
     above, below = limits.upper - values, values - limits.lower
     at_upper = np.where(prices == 0, above <= below, prices > 0)
     at_upper = np.isfinite(limits.upper) & (at_upper | np.isinf(limits.lower))
     bound, slack = np.where(at_upper, limits.upper, limits.lower), np.where(at_upper, above, below)
     allowed = np.where(prices == 0, tolerance, max(tolerance, np.sqrt(tolerance)))
-    binding = slack <= allowed * np.maximum(np.abs(bound), limits.scales(flow))
+    binding = slack <= allowed * np.maximum(np.abs(bound), sizes)
     table = pd.DataFrame(
         {
             "name": limits.names,

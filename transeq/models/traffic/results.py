@@ -44,7 +44,7 @@ def limit_table(problem: TrafficProblem, last: Round) -> pd.DataFrame:
     limits, classes, tolerance = problem.limits, problem.classes, problem.spec.solver.tolerance
     signed = problem.sides.signed_multipliers(last.prices, len(limits))
     table = constraint_table(
-        limits, problem.limit_values(last.flows), signed, flow=problem.typical_flow, tolerance=tolerance
+        limits, problem.limit_values(last.flows), signed, sizes=limits.scales(problem.typical_flow), tolerance=tolerance
     )
     weight = classes.toll_weight[0] if np.ptp(classes.toll_weight) == 0 and classes.toll_weight[0] else np.nan
     toll = signed / np.where(limits.charged, 1.0, weight)
