@@ -1,32 +1,50 @@
-"""Linear programs, which go to HiGHS."""
+"""Linear programs, which go to HiGHS.
 
+HiGHS's tolerances are absolute, so one solve cannot serve costs or amounts of very different sizes. What it leaves
+wrong is put right by iterative refinement (Gleixner, Steffy and Wolter, 2016): the program is restated around the point
+found, with the reduced costs as its costs, and magnified until the largest error is about 1.
+"""
+
+import time
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Floats
 from transeq.vi.problem import Point, Problem
-from transeq.vi.residuals import typical
+from transeq.vi.residuals import ROUNDING, typical
 from transeq.vi.solution import NoSolution
 
 DEVEX = 1
 # From this many rows, a cold start is faster by interior points and crossover than by the simplex method.
 MANY_ROWS = 1500
+# Each solve resolves about ten digits, so these span any two sizes that a model may hold.
+MOST_SOLVES = 16
+# HiGHS is shown no cost or finite bound beyond this many units: rounding would outgrow its tolerances.
+REACH = 2.0**20
+
+
+class _Zoom(NamedTuple):
+    """The amount and the price that HiGHS is to take as 1. Powers of two scale without rounding."""
+
+    amount: float
+    price: float
 
 
 def highs(problem: Problem, time_limit: float | None, start: Point | None = None) -> Iterator[tuple[Point, Floats]]:
-    """The optimum of a problem with constant costs, in one step. A `start` helps if it has multipliers."""
+    """The optimum of a problem with constant costs, and then its refinements. A `start` helps if it has multipliers."""
     assert problem.costs is not None
-    if (point := _optimum(problem, problem.costs, time_limit, start)) is not None:
+    for point in _Program(problem, problem.costs, time_limit).optima(start):
         yield point, problem.costs
 
 
 def refute(problem: Problem, time_limit: float | None) -> None:
     """Raise `NoSolution` if S is empty."""
     if len(problem.b) or len(problem.d):
-        _optimum(problem, np.zeros(problem.size), time_limit)
+        for _ in _Program(problem, np.zeros(problem.size), time_limit).optima(None):
+            pass
 
 
 def new_highs(time_limit: float | None = None) -> Any:
@@ -37,55 +55,158 @@ def new_highs(time_limit: float | None = None) -> Any:
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("primal_feasibility_tolerance", 1e-10)
     solver.setOptionValue("dual_feasibility_tolerance", 1e-10)
+    solver.setOptionValue("small_matrix_value", 1e-12)
     if time_limit is not None:
         solver.setOptionValue("time_limit", float(time_limit))
     return solver
 
 
-def _optimum(problem: Problem, costs: Floats, time_limit: float | None, start: Point | None = None) -> Point | None:
-    # HiGHS's tolerances are absolute, so it gets numbers near 1. Powers of two scale without rounding.
-    rows = sparse.vstack([problem.A, problem.C], format="csr")
-    row_unit = _power_of_two(abs(rows).max(axis=1).toarray() if rows.nnz else np.ones(rows.shape[0]))
-    rows = sparse.csr_array(sparse.diags_array(1 / row_unit) @ rows)
-    sides = np.concatenate([problem.b, problem.d]) / row_unit
-    equations = len(problem.b)
-    amount = _power_of_two(typical(sides[:equations]) or typical(np.concatenate([sides, problem.lower, problem.upper])))
-    price = _power_of_two(typical(costs))
+class _Program:
+    """Minimise costs^T x over rows @ x = sides and a box. The last entries of x are the slacks of the inequalities."""
 
-    solver = new_highs(time_limit)
-    solver.addVars(problem.size, problem.lower / amount, problem.upper / amount)
-    solver.changeColsCost(problem.size, np.arange(problem.size, dtype=np.int32), costs / price)
-    floors = np.where(np.arange(len(sides)) < equations, sides, -np.inf)
-    solver.addRows(len(sides), floors / amount, sides / amount, rows.nnz, rows.indptr, rows.indices, rows.data)
-    # The default pricing, steepest edge, takes longer to set up than a warm start takes to finish.
-    solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
-    if start is not None and (start.y.any() or start.z.any()):
-        _start_from(solver, start.x / amount, np.concatenate([start.y, -start.z]) * row_unit / price)
-    elif len(sides) >= MANY_ROWS:
-        solver.setOptionValue("solver", "ipm")
-    solver.run()
-    if solver.getModelStatus().name in ("kInfeasible", "kUnbounded", "kUnboundedOrInfeasible"):
-        # Presolve can tell that there is no optimum, but only the simplex method leaves the proof.
-        solver.setOptionValue("presolve", "off")
-        solver.setOptionValue("solver", "simplex")
-        solver.clearSolver()
-        solver.run()
+    def __init__(self, problem: Problem, costs: Floats, time_limit: float | None) -> None:
+        self._problem = problem
+        self._deadline = None if time_limit is None else time.perf_counter() + time_limit
+        equations, limits = len(problem.b), len(problem.d)
+        rows = sparse.vstack([problem.A, problem.C], format="csr")
+        self._row_unit = _row_units(rows)
+        slacks = sparse.eye_array(equations + limits, limits, k=-equations)
+        self._rows = sparse.hstack([sparse.diags_array(1 / self._row_unit) @ rows, slacks], format="csr")
+        self._sides = np.concatenate([problem.b, problem.d]) / self._row_unit
+        self._costs = np.append(costs, np.zeros(limits))
+        self._lower = np.append(problem.lower, np.zeros(limits))
+        self._upper = np.append(problem.upper, np.full(limits, np.inf))
 
-    def point_of(x: Floats, duals: Floats) -> Point:
-        duals = duals / row_unit
-        return Point(x, duals[:equations], np.maximum(-duals[equations:], 0.0))
+    def optima(self, start: Point | None) -> Iterator[Point]:
+        """Ever more exact optima, until what is left is rounding."""
+        x = self._with_slacks(self._problem.origin().x)
+        duals = np.zeros(len(self._sides))
+        first = zoom = self._first_zoom(x)
+        guess = None
+        if start is not None and (start.y.any() or start.z.any()):
+            guess = self._with_slacks(start.x) - x, np.concatenate([start.y, -start.z]) * self._row_unit
+        for _ in range(MOST_SOLVES):
+            if (step := self._correction(x, duals, zoom, guess)) is None:
+                return
+            x = self._with_slacks(self._moved(x, step[0])[: self._problem.size])
+            duals = duals + step[1]
+            yield self._point(x[: self._problem.size], duals)
+            if (following := self._next_zoom(x, duals, zoom, first)) is None:
+                return
+            zoom, guess = following, (np.zeros_like(x), np.zeros_like(duals))
 
-    match solver.getModelStatus().name:
-        case "kOptimal":
-            found = solver.getSolution()
-            return point_of(problem.project(np.array(found.col_value) * amount), np.array(found.row_dual) * price)
-        case "kInfeasible":
-            _, has_ray, ray = solver.getDualRay()
-            raise NoSolution("infeasible", point_of(np.zeros(problem.size), np.array(ray)) if has_ray else None)
-        case "kUnbounded":
+    def _with_slacks(self, x: Floats) -> Floats:
+        x = np.append(x, np.zeros(len(self._problem.d)))
+        x[self._problem.size :] = np.maximum(self._unmet(x)[len(self._problem.b) :], 0.0)
+        return x
+
+    def _moved(self, x: Floats, step: Floats) -> Floats:
+        """x + step, exactly on each bound that the step reaches."""
+        moved = np.where(step <= self._lower - x, self._lower, x + step)
+        return np.where(step >= self._upper - x, self._upper, moved)
+
+    def _terms(self, x: Floats) -> Floats:
+        return np.asarray(abs(self._rows) @ np.abs(x) + np.abs(self._sides))
+
+    def _unmet(self, x: Floats) -> Floats:
+        """What each row lacks, where that is more than rounding."""
+        unmet = self._sides - self._rows @ x
+        return np.where(np.abs(unmet) > ROUNDING / 8 * self._terms(x), unmet, 0.0)
+
+    def _reduced(self, duals: Floats) -> Floats:
+        """The reduced costs, where they are more than rounding."""
+        if not duals.any():
+            return self._costs
+        reduced = self._costs - duals @ self._rows
+        terms = np.abs(self._costs) + np.abs(duals) @ abs(self._rows)
+        return np.where(np.abs(reduced) > ROUNDING / 32 * terms, reduced, 0.0)
+
+    def _first_zoom(self, x: Floats) -> _Zoom:
+        problem = self._problem
+        if problem.scales is not None:
+            amount, price = typical(problem.scales.amount), typical(problem.scales.price)
+        else:
+            bounds = np.concatenate([self._sides, problem.lower, problem.upper])
+            amount, price = typical(self._sides[: len(problem.b)]) or typical(bounds), typical(self._costs)
+        unmet = np.abs(self._unmet(x)).max(initial=0.0)
+        return _Zoom(_power_of_two(max(amount, 2**10 * unmet / REACH)), _power_of_two(price))
+
+    def _next_zoom(self, x: Floats, duals: Floats, last: _Zoom, first: _Zoom) -> _Zoom | None:
+        """The size of the largest errors in amounts and in prices; None if there are none."""
+        unmet, reduced = np.abs(self._unmet(x)).max(initial=0.0), self._reduced(duals)
+        room = np.where(reduced > 0, x - self._lower, self._upper - x)
+        wrong = (reduced != 0) & (room > 0)
+        if not wrong.any():
+            return last._replace(amount=_power_of_two(unmet)) if unmet else None
+        # A wrong price may move a variable to its bound, which can be beyond the last solve's reach.
+        farthest = max(first.amount, np.abs(x[: self._problem.size]).max())
+        move = min(room[wrong].max(), farthest)
+        return _Zoom(_power_of_two(unmet or move), _power_of_two(np.abs(reduced[wrong]).max()))
+
+    def _correction(
+        self, x: Floats, duals: Floats, zoom: _Zoom, guess: tuple[Floats, Floats] | None
+    ) -> tuple[Floats, Floats] | None:
+        """The steps in x and in the duals that reach the optimum; None if HiGHS found none."""
+        reduced, unmet = self._reduced(duals), self._unmet(x)
+        down, up = self._lower - x, self._upper - x
+        near = _within_reach(down, zoom.amount), _within_reach(up, zoom.amount)
+        solver = self._solve(reduced, *near, unmet, unmet, zoom, guess)
+        if _status(solver) not in ("kOptimal", "kUnbounded", "kTimeLimit"):
+            # It is infeasible only if it stays so with the true bounds, and with room for the rounding of its data.
+            spare = ROUNDING / 4 * self._terms(x)
+            solver = self._solve(reduced, down, up, unmet - spare, unmet + spare, zoom, None)
+        if _status(solver) == "kUnbounded":
             _, has_ray, ray = solver.getPrimalRay()
-            raise NoSolution("unbounded", point_of(np.array(ray), np.zeros(len(sides))) if has_ray else None)
-    return None
+            if not has_ray or self._costs @ ray < 0:
+                raise NoSolution("unbounded", self._point(np.array(ray), 0 * duals) if has_ray else None)
+            # The ray pays only because its highest costs were cut short.
+            return self._correction(x, duals, zoom._replace(price=_power_of_two(np.abs(reduced).max())), None)
+        if _status(solver) == "kInfeasible":
+            _, has_ray, ray = solver.getDualRay()
+            raise NoSolution("infeasible", self._point(0 * x, np.array(ray)) if has_ray else None)
+        if _status(solver) != "kOptimal":
+            return None
+        found = solver.getSolution()
+        return np.array(found.col_value) * zoom.amount, np.array(found.row_dual) * zoom.price
+
+    def _solve(
+        self,
+        costs: Floats,
+        lower: Floats,
+        upper: Floats,
+        least: Floats,
+        most: Floats,
+        zoom: _Zoom,
+        guess: tuple[Floats, Floats] | None,
+    ) -> Any:
+        """HiGHS, after it has minimised over the box and least <= rows @ x <= most."""
+        rows, (amount, price) = self._rows, zoom
+        solver = new_highs(None if self._deadline is None else max(self._deadline - time.perf_counter(), 0.0))
+        solver.addVars(len(costs), lower / amount, upper / amount)
+        solver.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), _within_reach(costs, price) / price)
+        solver.addRows(len(least), least / amount, most / amount, rows.nnz, rows.indptr, rows.indices, rows.data)
+        # The default pricing, steepest edge, takes longer to set up than a warm start takes to finish.
+        solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
+        if guess is not None:
+            _start_from(solver, guess[0] / amount, guess[1] / price)
+        elif len(least) >= MANY_ROWS:
+            solver.setOptionValue("solver", "ipm")
+        solver.run()
+        if _status(solver) not in ("kOptimal", "kTimeLimit"):
+            # Presolve can tell that there is no optimum, but only the simplex method leaves the proof.
+            solver.setOptionValue("presolve", "off")
+            solver.setOptionValue("solver", "simplex")
+            solver.clearSolver()
+            solver.run()
+        return solver
+
+    def _point(self, x: Floats, duals: Floats) -> Point:
+        y, negated = np.split(duals / self._row_unit, [len(self._problem.b)])
+        return Point(x[: self._problem.size], y, np.maximum(-negated, 0.0))
+
+
+def _status(solver: Any) -> str:
+    return str(solver.getModelStatus().name)
 
 
 def _start_from(solver: Any, x: Floats, duals: Floats) -> None:
@@ -97,5 +218,20 @@ def _start_from(solver: Any, x: Floats, duals: Floats) -> None:
     solver.setSolution(guess)
 
 
-def _power_of_two(sizes: Floats | float) -> Floats:
-    return np.exp2(np.round(np.log2(np.where(np.greater(sizes, 0), sizes, 1.0))))
+def _row_units(rows: sparse.csr_array) -> Floats:
+    """Each row's largest entry, or less where its smallest would then be so small that HiGHS drops it."""
+    entries = rows.tocoo()
+    sizes = np.abs(entries.data)
+    largest, smallest = np.zeros(rows.shape[0]), np.full(rows.shape[0], np.inf)
+    np.maximum.at(largest, entries.row, sizes)
+    np.minimum.at(smallest, entries.row[sizes > 0], sizes[sizes > 0])
+    units = np.clip(smallest * 2**16, largest / 2**30, largest)
+    return np.exp2(np.round(np.log2(np.where(units > 0, units, 1.0))))
+
+
+def _within_reach(values: Floats, unit: float) -> Floats:
+    return np.where(np.isinf(values), values, np.clip(values, -REACH * unit, REACH * unit))
+
+
+def _power_of_two(size: float) -> float:
+    return float(np.exp2(np.round(np.log2(size or 1.0))))

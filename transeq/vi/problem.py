@@ -31,6 +31,15 @@ class Point(NamedTuple):
     z: Floats
 
 
+class Scales(NamedTuple):
+    """The sizes to expect of each variable and its cost, and of each row (A, then C) and its multiplier."""
+
+    amount: Floats
+    price: Floats
+    row_amount: Floats
+    row_price: Floats
+
+
 # A method yields each new point with the value of f there.
 Steps: TypeAlias = Iterator[tuple[Point, Floats]]
 
@@ -46,6 +55,7 @@ class Problem:
         size: The length of x, needed only where nothing else shows it.
         jacobian: A function of x that gives the Jacobian of f: a dense or sparse matrix, or a vector for a diagonal.
         projection: In place of the box, a function that gives the nearest point of a closed convex set X.
+        scales: For the models, which know their sizes better than a method can guess them.
     """
 
     def __init__(
@@ -61,6 +71,7 @@ class Problem:
         size: int | None = None,
         jacobian: Callable[[Floats], Any] | None = None,
         projection: Callable[[Floats], ArrayLike] | None = None,
+        scales: Scales | None = None,
     ) -> None:
         self.size = _size_of(size, f=None if callable(f) else f, A=A, C=C, lower=lower, upper=upper)
         self.A, self.b = _rows("A", A, "b", b, self.size)
@@ -72,6 +83,7 @@ class Problem:
             raise ValueError("jacobian must be a function of x; for a constant matrix M, give lambda x: M")
         self.projection = projection
         self.jacobian = jacobian
+        self.scales = scales
         self.costs: Floats | None = None
         self.f: Callable[[Floats], Floats]
         if callable(f):

@@ -9,6 +9,10 @@ from scipy import sparse
 from transeq.arrays import Floats
 from transeq.vi.problem import Point, Problem, Steps
 
+# What rounding may leave of a sum, as a share of its terms.
+ROUNDING = 2.0**-45
+# No term counts for more than this many times the least that it is tied to, so a far one can hide nothing.
+SPREAD = 1e3
 _RESOLUTION = 1e-5  # no size counts as smaller than this share of the numbers that it is summed with
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -65,7 +69,7 @@ class Gauge:
         self._column_sizes = abs(self._columns)
         self._sides = np.concatenate([problem.b, -problem.d])
         self._row_sizes = self._column_sizes.max(axis=0).toarray() if self._rows.nnz else np.zeros(len(self._sides))
-        self._amount = _modest(_share(np.abs(self._sides), self._row_sizes))
+        self._amount = _modest(share(np.abs(self._sides), self._row_sizes))
         self._prices, self._price, self._flow = np.ones(problem.size), 1.0, 0.0
 
     def __call__(self, point: Point, fx: Floats) -> Residuals:
@@ -93,8 +97,8 @@ class Gauge:
         amount = min(max(self._amount or largest, _RESOLUTION * largest), largest)
         sizes = np.where(self._sides != 0, np.abs(self._sides), self._row_sizes * amount)
         sizes = np.maximum(sizes, self._row_sizes * (_RESOLUTION * largest))
-        slack = _share(self._rows @ x - self._sides, sizes)
-        outside = _share(np.abs(x - self._problem.project(x)), amount or self._extent())
+        slack = share(self._rows @ x - self._sides, sizes)
+        outside = share(np.abs(x - self._problem.project(x)), amount or self._extent())
         violation = max(_largest(np.abs(slack[:equations])), _largest(-slack[equations:]), _largest(outside))
 
         worth = z * self._row_sizes[equations:] / self._price
@@ -112,7 +116,7 @@ class Gauge:
         # Large multipliers that cancel excuse rounding only as far as a cost is large enough to explain them.
         cancelled = np.minimum(self._column_sizes @ np.abs(multipliers), _largest(np.abs(fx)))
         error = np.abs(reduced) / np.maximum(self._prices, _RESOLUTION * cancelled)
-        room = _share(np.where(reduced > 0, x - problem.lower, problem.upper - x), min(amount, self._flow))
+        room = share(np.where(reduced > 0, x - problem.lower, problem.upper - x), min(amount, self._flow))
         return _largest(np.minimum(error, room * np.maximum(np.abs(reduced) / self._price, 1.0)))
 
     def _extent(self) -> float:
@@ -132,7 +136,7 @@ def _modest(sizes: Floats) -> float:
     return float(np.partition(sizes, middle)[middle]) if sizes.size else 0.0
 
 
-def _share(parts: Floats, wholes: Floats | float) -> Floats:
+def share(parts: Floats, wholes: Floats | float) -> Floats:
     """parts / wholes, where nothing of nothing is zero."""
     with np.errstate(divide="ignore", over="ignore"):
         shares: Floats = np.divide(parts, wholes, out=np.zeros(len(parts)), where=parts != 0)

@@ -11,7 +11,7 @@ from transeq.errors import Fault, InputError
 from transeq.vi.adm import Settings, adm
 from transeq.vi.driver import Progress, Run, Stop, drive
 from transeq.vi.fast import adm_fast
-from transeq.vi.linear import highs
+from transeq.vi.linear import MOST_SOLVES, highs
 from transeq.vi.newton import newton
 from transeq.vi.problem import Point, Problem, Steps
 from transeq.vi.proof import Sceptic
@@ -29,7 +29,7 @@ class _Pace(NamedTuple):
 
 
 _PACES = {
-    "highs": _Pace(2, None, None),
+    "highs": _Pace(MOST_SOLVES + 1, None, None),
     "newton": _Pace(300, None, 32),
     "adm": _Pace(500_000, 50_000, 512),
     "adm-fast": _Pace(50_000, 2_000, 16),

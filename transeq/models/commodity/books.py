@@ -51,6 +51,16 @@ class Books:
                 areas[np.flatnonzero(curves)[abs(among).sum(axis=0) + abs(among).sum(axis=1) > 0]] = np.nan
         return areas
 
+    def mean_demand(self) -> float:
+        """The mean quantity of a demand row: what it wants if that is fixed, and else what it buys."""
+        markets = self.economy.markets
+        return float(np.where(markets.is_fixed, markets.fixed, self.quantity)[markets.is_demand].mean())
+
+    def mean_price(self) -> float:
+        """The mean price that buyers pay, regardless of sign; zero if they buy nothing."""
+        bought = self.quantity * self.economy.markets.is_demand
+        return float(np.abs(self.price) @ bought / (bought.sum() or 1.0))
+
     def objective(self) -> float:
         """What the equilibrium minimises; NaN where it minimises nothing."""
         if self.economy.network.has_markups:

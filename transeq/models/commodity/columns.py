@@ -36,7 +36,13 @@ LINKS = Layout(
     (
         *(replace(c, synonyms=(*c.synonyms, "capacity")) if c.name == "max_flow" else c for c in LINK_COLUMNS),
         Column(
-            "cost", "number", "The unit cost on an empty link.", required=True, unit="money", synonyms=("unit_cost",)
+            "cost",
+            "number",
+            "The unit cost on an empty link; `inf` closes the link.",
+            required=True,
+            infinite=True,
+            unit="money",
+            synonyms=("unit_cost",),
         ),
         Column("cost_slope", "number", "Adds cost_slope * flow ^ cost_power.", default=0.0, sign="non-negative"),
         Column("cost_power", "number", "The power of flow in the unit cost.", default=1.0, sign="non-negative"),

@@ -48,15 +48,20 @@ class Curves:
         flat[: self.own.count if self.own else 0] = False
         return flat
 
+    def rising(self, chosen: Ints, loads: Floats) -> Floats:
+        """The size of each of these power terms at a load; zero for one that falls from infinity."""
+        power = self.power[chosen]
+        return np.abs(self.slope[chosen]) * (power > 0) * (loads / self.scale[chosen]) ** np.maximum(power, 0.0)
+
     @property
     def has_slopes(self) -> bool:
         return self.own is None or self.own.has_slopes
 
-    def slopes(self, loads: Floats, least: float) -> Floats:
+    def slopes(self, loads: Floats, least: Floats) -> Floats:
         """Each power term's slope. One that is infinite at zero is taken at the `least` load instead."""
         slopes, bent = self.slope.copy(), self._bent
         power, scale = self.power[bent], self.scale[bent]
-        load = np.maximum(loads[bent], least * ((power > 0) & (power < 1)))
+        load = np.maximum(loads[bent], least[bent] * ((power > 0) & (power < 1)))
         slopes[bent] *= power / scale * (load / scale) ** (power - 1)
         return slopes
 

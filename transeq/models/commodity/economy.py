@@ -14,16 +14,13 @@ from transeq.models.commodity.curves import Curves
 from transeq.models.commodity.geography import Geography, read_geography
 from transeq.models.commodity.limits import all_limits
 from transeq.models.commodity.markets import Markets, commodity_names, read_markets
-from transeq.models.commodity.network import Arcs, Network, Sizes, Trade, easing, largest_in_rows
+from transeq.models.commodity.network import Arcs, Network, Trade, easing, largest_in_rows
+from transeq.models.commodity.sizes import Sizes, connected, stated_sizes
 from transeq.models.commodity.spec import CommoditySpec
 from transeq.models.limits.build import build_limits
 from transeq.models.limits.rows import Limits
 from transeq.models.own_cost import OwnCost
 from transeq.tables.table import Table
-from transeq.vi.residuals import typical
-
-# A typical link cost is read from about this many of them.
-SAMPLE = 10_000
 
 
 @dataclass(frozen=True)
@@ -99,6 +96,7 @@ def _network(
     lanes = _lane_arcs(geography, own_costs=spec.cost is not None)
     tails, heads = geography.own_sales()
     own_sales = Arcs.of(len(tails), tail=tails, head=heads)
+    market_arcs = _market_arcs(markets, geography)
 
     limit, sign, bounds = limits.sides()
     rows = sparse.csr_array(limits.weights[limit].multiply(sign[:, None]))
@@ -106,13 +104,13 @@ def _network(
     excess = Arcs.of(len(soft), tail=outside, head=outside, base=(limits.penalty[limit] * sizes)[soft])
     rows.resize((len(bounds), rows.shape[1] + len(own_sales)))
     return Network(
-        arcs=Arcs.join(lanes, _market_arcs(markets, geography), own_sales, excess),
+        arcs=Arcs.join(lanes, market_arcs, own_sales, excess),
         lanes=len(lanes),
         outside=outside,
         curves=_curves(spec, links, markets, cross),
         rows=sparse.hstack([rows, easing(soft, sizes, len(bounds))], format="csr"),
         bounds=bounds,
-        sizes=_sizes(markets, lanes.base, bounds),
+        sizes=_sizes(markets, lanes, market_arcs, own_sales, outside),
     )
 
 
@@ -125,6 +123,7 @@ def _lane_arcs(geography: Geography, own_costs: bool) -> Arcs:
         tail=geography.departure(topology.tails[geography.link], geography.commodity),
         head=geography.arrival(topology.heads[geography.link], geography.commodity),
         base=(weight * empty_cost + column("export_tax")) * duty_rate + column("tariff"),
+        upper=np.where(geography.forbidden, 0.0, np.inf),
         markup=(1 + column("export_tax_rate")) * duty_rate,
         kept=1 - column("loss"),
         curve=geography.link,
@@ -162,11 +161,11 @@ def _curves(spec: CommoditySpec, links: Table, markets: Markets, cross: sparse.c
     return replace(curves, cross=sparse.block_diag([sparse.csr_array((count, count)), cross], format="csr"))
 
 
-def _sizes(markets: Markets, lane_costs: Floats, bounds: Floats) -> Sizes:
-    stated_prices = np.where(markets.constant_elasticity, markets.slope, markets.intercept)
-    costs = typical(lane_costs[:: len(lane_costs) // SAMPLE + 1])
-    return Sizes(
-        flow=typical(markets.size[markets.is_demand]) or typical(markets.size) or typical(bounds) or 1.0,
-        price=max(typical(stated_prices[~markets.may_go_short]), costs) or 1.0,
-        wanted=markets.fixed[markets.is_demand],
-    )
+def _sizes(markets: Markets, lanes: Arcs, market_arcs: Arcs, own_sales: Arcs, outside: int) -> Sizes:
+    open_lanes = slice(None) if lanes.upper.all() else np.flatnonzero(lanes.upper)
+    tails, heads = lanes.tail[open_lanes], lanes.head[open_lanes]
+    part = connected(tails, heads, outside + 1)
+    part = connected(part[own_sales.tail], part[own_sales.head], outside + 1)[part]
+    homes = np.minimum(market_arcs.tail, market_arcs.head)
+    prices = np.where(markets.constant_elasticity, markets.slope, markets.intercept)
+    return stated_sizes(part, homes, markets.size, np.append(tails, homes), np.append(lanes.base[open_lanes], prices))

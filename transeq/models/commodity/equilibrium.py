@@ -12,8 +12,8 @@ from transeq.models.commodity.search import Found, search
 from transeq.models.commodity.unbounded import refuse_endless_prices, refuse_endless_trade
 from transeq.models.commodity.working_set import every_arc, first_arcs
 
-# Settled prices set a new standard for the gap, which may take another search to meet.
-MOST_RESUMES = 2
+# Prices that are moved far lose digits on the way, which takes another search to win back.
+MOST_RESUMES = 4
 
 
 def find_equilibrium(economy: Economy, effort: Effort, start: Trade) -> tuple[Found, Settled] | Breach:
@@ -21,8 +21,11 @@ def find_equilibrium(economy: Economy, effort: Effort, start: Trade) -> tuple[Fo
     network = economy.network
     values_only = effort.solver.method in ("adm", "adm-fast")
     # The paper's methods are run on the whole problem, as is a cost function that must see every link.
-    whole = values_only or (network.curves is not None and network.curves.own is not None)
-    working = (every_arc if whole else first_arcs)(network) | (start.flows > 0)
+    if network.curves is not None and network.curves.own is not None:
+        working = every_arc(network)
+    else:
+        working = ~network.prohibitive if values_only else first_arcs(network)
+    working = working | (start.flows > 0)
     refuse_endless_trade(economy, effort, working)
 
     # A linear program shows by itself whether its working set is feasible. Any other problem is made sure of first.
@@ -49,7 +52,9 @@ def _settled(economy: Economy, effort: Effort, found: Found) -> tuple[Found, Set
     for _ in range(MOST_RESUMES):
         if settled.residuals.worst <= tolerance:
             break
-        if (resumed := search(network, effort, found.working, settled.trade)).ending != "solved":
+        if (
+            resumed := search(network, effort, found.working, network.without_bounds(settled.trade))
+        ).ending != "solved":
             break
         found, settled = resumed, settle(network, resumed.trade, tolerance)
     if settled.residuals.worst > tolerance:

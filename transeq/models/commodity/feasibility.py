@@ -11,13 +11,15 @@ from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.models.commodity.effort import Effort
-from transeq.models.commodity.network import Arcs, Network, easing
-from transeq.models.commodity.residuals import FLOOR, typical_of
+from transeq.models.commodity.network import Arcs, Network, Trade, easing, totals
+from transeq.models.commodity.prices import with_bounds
+from transeq.models.commodity.residuals import Terms, worth
 from transeq.models.commodity.search import Found, search
 from transeq.models.commodity.working_set import every_arc
+from transeq.vi.residuals import ROUNDING
 
-# A rule broken by less than this share of a typical flow is met, as far as rounding can tell.
-ROUNDING = 1e-9
+# A limit is to blame if its price adds this share of the program's least cost to some arc.
+LEAST_BLAME = 1e-7
 # Leaving demand unserved is the last resort when limits are being loosened.
 LAST_RESORT = 1e4
 # A conflict is narrowed by at most this many programs, and fewer where they have many arcs.
@@ -27,13 +29,17 @@ MOST_ARCS_TRIED = 5_000_000
 
 @dataclass(frozen=True)
 class Breach:
-    """The least breach of the rules: how much of each demand row is `unserved`, and how far each row is `loosened`."""
+    """The least breach of the rules: how much of each demand row is `unserved`, and how far each row is `loosened`.
+
+    The proof rests on the rows that are `blamed`.
+    """
 
     found: Found
     flows: Floats
     working: Flags
     unserved: Floats
     loosened: Floats
+    blamed: Ints
 
     @property
     def needed(self) -> bool:
@@ -42,11 +48,6 @@ class Breach:
     @property
     def cut_short(self) -> bool:
         return self.found.ending in ("time", "interrupted")
-
-    @property
-    def blamed(self) -> Ints:
-        """The rows that the proof rests on."""
-        return np.flatnonzero(self.found.trade.multipliers > ROUNDING * self.found.trade.multipliers.max(initial=0.0))
 
 
 def needs_flow(network: Network) -> bool:
@@ -109,15 +110,32 @@ def _breach(network: Network, effort: Effort, working: Flags, eased: Ints, unser
         ),
         curves=None,
         rows=sparse.hstack(columns, format="csr"),
-        sizes=replace(network.sizes, price=1 / FLOOR),
+        sizes=replace(network.sizes, least_price=np.full(outside + 1, _least_cost(network, eased))),
     )
     working = np.concatenate([working, np.ones(len(relief), bool), network.bounds[eased] < 0])
     found = search(program, effort.aside(), working)
 
-    flows, broken = np.split(found.trade.flows, [count])
-    broken = np.where(broken > ROUNDING * typical_of(program, found.trade).flow, broken, 0.0)
-    unserved, loosened = broken[: len(relief)], np.zeros(rows)
-    loosened[eased] = broken[len(relief) :] * network.row_sizes[eased]
-    flows = flows.copy()
+    trade, _ = with_bounds(program, found.trade, program.margins(found.trade))
+    terms = Terms(program, trade)
+    flows, unserved, eased_by = np.split(trade.flows.copy(), [count, count + len(relief)])
+    unserved[~_beyond_rounding(program, trade, terms, unserved, arcs.tail[demands])] = 0.0
     flows[demands] -= unserved
-    return Breach(found, flows, found.working[:count], unserved, loosened)
+    loosened = np.zeros(rows)
+    loosened[eased] = eased_by * network.row_sizes[eased]
+    loosened[loosened <= ROUNDING * terms.row_flow] = 0.0
+    blamed = np.flatnonzero(worth(program, trade, terms) > LEAST_BLAME)
+    return Breach(found, flows, found.working[:count], unserved, loosened, blamed)
+
+
+def _least_cost(network: Network, eased: Ints) -> float:
+    """Loosening costs 1 for a unit of a limit's heaviest arc, and so less for a unit of its lightest."""
+    entries = network.row_magnitudes[eased].tocoo()
+    return float((entries.data / network.row_sizes[eased][entries.row]).min(initial=1.0))
+
+
+def _beyond_rounding(program: Network, trade: Trade, terms: Terms, unserved: Floats, nodes: Ints) -> Flags:
+    """Where supply was meant to equal demand, the rounding of all the flows that are short may end up at one node."""
+    part, count = program.sizes.part, program.outside + 1
+    short = totals(part, terms.throughput * (trade.prices > 0), count)
+    beyond: Flags = (totals(part[nodes], unserved, count) > ROUNDING / 4 * short)[part[nodes]]
+    return beyond

@@ -75,9 +75,17 @@ class Geography:
             return np.broadcast_to(1.0, len(self.link))
         return np.where(self.shared, self.weights[self.commodity], 1.0)
 
+    @cached_property
+    def forbidden(self) -> Flags:
+        """The lanes that an infinite cost closes; a single false where there is none."""
+        forbidden = np.isinf(self.lane_column("cost"))
+        return forbidden if forbidden.any() else np.zeros(1, bool)
+
     def empty_costs(self, lanes: Ints | slice = _ALL) -> Floats:
-        """The part of each lane's link cost that does not move with flow."""
+        """The part of each lane's link cost that does not move with flow. A forbidden lane has none to pay."""
         costs = self.lane_column("cost", lanes)
+        if self.forbidden.any():
+            costs = np.where(self.forbidden[lanes], 0.0, costs)
         if "cost_power" not in self.topology.links:
             return costs
         return np.where(

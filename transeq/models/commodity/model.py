@@ -18,7 +18,6 @@ from transeq.models.commodity.feasibility import Breach
 from transeq.models.commodity.leeway import rows_with_leeway
 from transeq.models.commodity.monotone import modulus, warn_if_not_monotone
 from transeq.models.commodity.prices import Settled, as_found
-from transeq.models.commodity.residuals import typical_of
 from transeq.models.commodity.search import Found
 from transeq.models.commodity.spec import CommoditySpec, SpatialPriceSpec
 from transeq.models.commodity.start import first_trade, saved
@@ -98,7 +97,7 @@ class CommodityModel:
             "method": found.method,
             "iterations": len(history) - 1,
             **settled.residuals._asdict(),
-            **self._totals(books, settled),
+            **self._totals(books),
             "accounts": {name: float(welfare[name].sum()) for name in results.ACCOUNTS},
         }
         tables = {
@@ -119,8 +118,8 @@ class CommodityModel:
             state=saved(settled.trade),
         )
 
-    def _totals(self, books: Books, settled: Settled) -> dict[str, Any]:
-        markets, typical = self._economy.markets, typical_of(self._economy.network, settled.trade)
+    def _totals(self, books: Books) -> dict[str, Any]:
+        markets = self._economy.markets
         totals: dict[str, Any] = {"total_cost": books.used.flow @ books.used.cost, "objective": books.objective()}
         if isinstance(self._spec, SpatialPriceSpec):
             totals["welfare"] = books.welfare()
@@ -129,5 +128,5 @@ class CommodityModel:
             totals["shortage"] = books.shortage.sum()
         if np.isfinite(self._economy.limits.penalty).any():
             totals["penalties"] = books.penalties
-        totals |= {"typical_flow": typical.flow, "typical_price": typical.price}
+        totals |= {"typical_flow": books.mean_demand(), "typical_price": books.mean_price()}
         return {name: float(value) + 0.0 if np.isfinite(value) else None for name, value in totals.items()}

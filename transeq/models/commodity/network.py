@@ -11,18 +11,40 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from transeq.arrays import Flags, Floats, Ints
+from transeq.models.commodity.box import Box
 from transeq.models.commodity.curves import Curves
+from transeq.models.commodity.precision import added, exact_product
+from transeq.models.commodity.sizes import FAR, Sizes
+from transeq.vi.residuals import SPREAD
+
+# A margin below this share of the prices that it comes from may have lost too many digits.
+CANCELLED = 1e-6
 
 
 class Trade(NamedTuple):
-    """A flow for each arc, a price for each node (the outside last), and a multiplier for each row of limits."""
+    """A flow for each arc, a price for each node (the outside last), and a multiplier for each row of limits.
+
+    Where a float has too few digits for those, the rows of `remainders` add to the prices and then the multipliers.
+    """
 
     flows: Floats
     prices: Floats
     multipliers: Floats
+    remainders: Floats | None = None
+
+    @property
+    def duals(self) -> Floats:
+        """The prices and then the multipliers, as the sum of these rows."""
+        leading = np.concatenate([self.prices, self.multipliers])
+        return leading[None] if self.remainders is None else np.vstack([leading, self.remainders])
+
+    def raised(self, prices: Floats, multipliers: Floats) -> "Trade":
+        """With these changes added, and no digit lost. No multiplier goes below zero."""
+        duals, nodes = added(self.duals, np.concatenate([prices, multipliers])), len(prices)
+        duals[:, nodes + np.flatnonzero(duals[0, nodes:] < 0)] = 0.0
+        return Trade(self.flows, duals[0, :nodes], duals[0, nodes:], duals[1:])
 
 
 @dataclass(frozen=True)
@@ -62,19 +84,11 @@ class Arcs:
 
 
 @dataclass(frozen=True)
-class Sizes:
-    """A flow and a price of the size that the input states, and each demand row's fixed quantity (else NaN)."""
-
-    flow: float
-    price: float
-    wanted: Floats
-
-
-@dataclass(frozen=True)
 class Network:
     """Arcs whose flows balance at every node but the outside, and obey rows @ flows <= bounds.
 
-    The first `lanes` arcs are those of the links. With no `curves`, every cost is constant.
+    The first `lanes` arcs are those of the links. With no `curves`, every cost is constant. A network that was
+    taken from a larger one knows which rows had an arc `alone` there.
     """
 
     arcs: Arcs
@@ -84,6 +98,7 @@ class Network:
     rows: sparse.csr_array
     bounds: Floats
     sizes: Sizes
+    alone: Flags | None = None
 
     @cached_property
     def demands(self) -> Ints:
@@ -95,6 +110,42 @@ class Network:
     @cached_property
     def row_sizes(self) -> Floats:
         return largest_in_rows(self.rows)
+
+    @cached_property
+    def row_magnitudes(self) -> sparse.csr_array:
+        return abs(self.rows)
+
+    @cached_property
+    def box(self) -> Box:
+        return Box(self.arcs.lower, self.arcs.upper, self.rows, self.bounds, self._alone)
+
+    @property
+    def _alone(self) -> Flags:
+        return np.diff(self.rows.indptr) == 1 if self.alone is None else self.alone
+
+    @cached_property
+    def prohibitive(self) -> Flags:
+        """The arcs whose cost is so high that it is meant to forbid them."""
+        base, least = self.arcs.base, self.sizes.least_price
+        prohibitive: Flags = base > FAR * least.min()
+        suspects = np.flatnonzero(prohibitive)
+        prohibitive[suspects] = base[suspects] > FAR * least[self.homes(suspects)]
+        return prohibitive
+
+    def homes(self, chosen: Ints) -> Ints:
+        """An end of each of these arcs, which is the outside only if both are."""
+        return np.minimum(self.arcs.tail[chosen], self.arcs.head[chosen])
+
+    def incidence(self, chosen: Ints, leaving: Floats | float = 1.0) -> sparse.csr_array:
+        """A row for each node but the outside: `kept` for the chosen arcs in, less `leaving` for those out."""
+        arcs, columns = self.arcs, np.arange(len(chosen))
+        entries = np.concatenate([arcs.kept[chosen], -np.broadcast_to(leaving, len(chosen))])
+        nodes = np.concatenate([arcs.head[chosen], arcs.tail[chosen]])
+        inside = nodes != self.outside
+        places = nodes[inside], np.tile(columns, 2)[inside]
+        matrix = sparse.csr_array((entries[inside], places), shape=(self.outside, len(chosen)))
+        matrix.eliminate_zeros()
+        return matrix
 
     def loads(self, flows: Floats) -> Floats:
         assert self.curves is not None
@@ -113,10 +164,11 @@ class Network:
     def has_losses(self) -> bool:
         return bool((self.arcs.kept != 1).any())
 
-    def costs(self, flows: Floats) -> Floats:
+    def varying_costs(self, flows: Floats) -> Floats:
+        """What the curves add to each arc's `base`."""
         if self.curves is None or self.has_constant_costs:
-            return self.arcs.base
-        return self.arcs.base + self.arcs.share * self.curves(self.loads(flows))[self.arcs.curve]
+            return np.broadcast_to(0.0, len(self.arcs))
+        return self.arcs.share * self.curves(self.loads(flows))[self.arcs.curve]
 
     def margins(self, trade: Trade) -> Floats:
         """What one more unit on each arc would lose. In equilibrium none gains, and a used arc breaks even."""
@@ -127,10 +179,41 @@ class Network:
         if self.has_losses:
             arriving *= self.arcs.kept
         margins -= arriving
-        margins += self.costs(trade.flows)
+        margins += self.arcs.base
         arcs, entries, counts = self.rows.indices, self.rows.data, np.diff(self.rows.indptr)
         np.add.at(margins, arcs, entries * np.repeat(trade.multipliers, counts))
+        varying = self.varying_costs(trade.flows)
+        if not self.has_constant_costs:
+            margins += varying
+        if self._loses_digits(trade):
+            unsure = np.flatnonzero(np.abs(margins) < CANCELLED * self.price_magnitudes(trade, slice(None)))
+            margins[unsure] = self.empty_margins(trade, unsure) + varying[unsure]
         return margins
+
+    def empty_margins(self, trade: Trade, chosen: Ints) -> Floats:
+        """The margins of these arcs without their varying costs, exact however high the prices are."""
+        by_price = -self.incidence(chosen, self.arcs.markup[chosen])
+        pricing = sparse.vstack([by_price, sparse.csr_array((1, len(chosen))), self.rows[:, chosen]])
+        return exact_product(pricing.T, trade.duals, self.arcs.base[chosen])
+
+    def price_magnitudes(self, trade: Trade, chosen: Ints | slice) -> Floats:
+        """The sum of the prices and multipliers in each arc's margin, regardless of sign."""
+        prices, by_limits = np.abs(trade.prices), trade.multipliers @ self.row_magnitudes
+        return np.asarray(prices[self.arcs.tail[chosen]] + prices[self.arcs.head[chosen]] + by_limits[chosen])
+
+    def _loses_digits(self, trade: Trade) -> bool:
+        least = self.sizes.least_price
+        by_limits = (trade.multipliers * self.row_sizes).max(initial=0.0)
+        high = (np.abs(trade.prices) > SPREAD * least).any() or by_limits > SPREAD * least.min()
+        return bool(high) or trade.remainders is not None
+
+    def without_bounds(self, trade: Trade) -> Trade:
+        """`trade` with only the multipliers of the shared rows."""
+        kept = np.zeros(len(self.bounds))
+        kept[self.box.shared] = 1.0
+        if trade.remainders is not None:
+            trade = trade._replace(remainders=trade.remainders * np.append(np.ones(len(trade.prices)), kept))
+        return trade._replace(multipliers=trade.multipliers * kept)
 
     def surpluses(self, flows: Floats) -> Floats:
         """What arrives at each node, less what leaves it."""
@@ -140,7 +223,7 @@ class Network:
 
     def idle(self) -> Trade:
         """The least flows, with no prices."""
-        return Trade(self.arcs.lower.copy(), np.zeros(self.outside + 1), np.zeros(len(self.bounds)))
+        return Trade(self.box.lower.copy(), np.zeros(self.outside + 1), np.zeros(len(self.bounds)))
 
     def take(self, chosen: Ints) -> Self:
         """The same network with only the `chosen` arcs, which are in order and include those of the demand rows."""
@@ -151,7 +234,7 @@ class Network:
             used, renumbered = np.unique(arcs.curve, return_inverse=True)
             arcs, curves = replace(arcs, curve=renumbered), curves.take(used)
         lanes = int(np.searchsorted(chosen, self.lanes))
-        return replace(self, arcs=arcs, lanes=lanes, curves=curves, rows=self.rows[:, chosen])
+        return replace(self, arcs=arcs, lanes=lanes, curves=curves, rows=self.rows[:, chosen], alone=self._alone)
 
 
 def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
@@ -164,12 +247,6 @@ def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
 def totals(groups: Ints, amounts: Floats | Flags, count: int) -> Floats:
     """The sum of the amounts in each of `count` groups."""
     return np.bincount(groups, amounts, count).astype(float, copy=False)
-
-
-def connected(tails: Ints, heads: Ints, count: int) -> Ints:
-    """For each of `count` nodes, the number of the part of the network that these arcs join it to."""
-    graph = sparse.coo_array((np.ones(len(tails), bool), (tails, heads)), shape=(count, count))
-    return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=int)
 
 
 def largest_in_rows(rows: sparse.csr_array) -> Floats:

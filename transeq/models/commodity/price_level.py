@@ -13,7 +13,7 @@ import pandas as pd
 from transeq.arrays import Flags, Floats, Ints
 from transeq.models.commodity.economy import Economy
 from transeq.models.commodity.effort import Effort
-from transeq.models.commodity.network import Trade, connected, totals
+from transeq.models.commodity.network import Trade, totals
 from transeq.models.commodity.residuals import measure
 from transeq.models.commodity.search import Found, search
 
@@ -29,7 +29,8 @@ def search_lowest_level(economy: Economy, effort: Effort, working: Flags, start:
     unsold = network.bounds[rows]
     for _ in range(MOST_TRIES if len(rows) else 0):
         bounds = network.bounds.copy()
-        bounds[rows[_greatest(unsold, parts)]] += network.bounds[rows].sum()
+        lifted = _greatest(unsold, parts)
+        bounds[rows[lifted]] += np.bincount(parts, network.bounds[rows])[parts[lifted]]
         found = search(replace(network, bounds=bounds), effort, working, start)
         if found.ending != "solved":
             return None if found.ending == "stalled" else found
@@ -43,8 +44,7 @@ def search_lowest_level(economy: Economy, effort: Effort, working: Flags, start:
 def _tight_supplies(economy: Economy) -> tuple[Ints, Ints]:
     """The rows that limit the suppliers of the tight parts of the network, and the part of each."""
     network, (limit, sign, bounds) = economy.network, economy.limits.sides()
-    arcs, count, lanes = network.arcs, network.outside + 1, slice(network.lanes)
-    part = connected(arcs.tail[lanes], arcs.head[lanes], count)
+    arcs, count, part = network.arcs, network.outside + 1, network.sizes.part
     markets, heads = economy.markets, arcs.head[economy.market_arcs]
     most = np.where(markets.is_demand, 0.0, np.fmin(markets.fixed, markets.capacity))
     tight = totals(part[heads], most, count) <= (1 + TIGHT) * totals(part[arcs.tail], arcs.lower, count)

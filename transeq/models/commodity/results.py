@@ -11,7 +11,6 @@ from transeq.models.commodity.economy import Economy
 from transeq.models.commodity.geography import Geography
 from transeq.models.commodity.network import totals
 from transeq.models.commodity.prices import Settled
-from transeq.models.commodity.residuals import typical_of
 from transeq.models.commodity.shipments import Shipments
 from transeq.models.limits.report import constraint_links, constraint_table
 
@@ -29,6 +28,9 @@ def flow_table(books: Books, settled: Settled) -> pd.DataFrame:
         reached = settled.priced[network.arcs.tail[: network.lanes]]
         numbers["duty"] = np.where(reached, lanes.tariff + lanes.export_tax, np.nan)
     numbers["cost_cut_needed"] = _cost_cuts(books.economy, lanes, settled)
+    if geography.forbidden.any():
+        for name in numbers.keys() - {"flow", "limit_price"}:
+            numbers[name] = np.where(geography.forbidden, np.nan, numbers[name])
     return pd.concat([_with_commodity(keys, geography, geography.commodity), pd.DataFrame(numbers, copy=False)], axis=1)
 
 
@@ -102,11 +104,10 @@ def welfare_table(books: Books, prices: pd.DataFrame) -> pd.DataFrame:
 def limit_table(economy: Economy, settled: Settled, tolerance: float) -> pd.DataFrame:
     limits, trade = economy.limits, settled.trade
     limit, sign, _ = limits.sides()
-    values = limits.weights @ trade.flows[: limits.weights.shape[1]]
+    flows = trade.flows[: limits.weights.shape[1]]
+    values, sizes = limits.weights @ flows, abs(limits.weights) @ flows
     prices = totals(limit, sign * trade.multipliers, len(limits))
-    return constraint_table(
-        limits, values, prices, sizes=limits.scales(typical_of(economy.network, trade).flow), tolerance=tolerance
-    )
+    return constraint_table(limits, values, prices, sizes=sizes, tolerance=tolerance)
 
 
 def limit_links(economy: Economy) -> pd.DataFrame:

@@ -1,20 +1,39 @@
-"""Solve on a working set of arcs, price all the others, add the attractive ones, and repeat."""
+"""Solve on a working set of arcs, price all the others, add the attractive ones, and repeat.
+
+A round that adds no arc is followed by one in finer units, for as long as that helps.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from transeq import vi
 from transeq.arrays import Flags, Floats
 from transeq.models.commodity.effort import Effort
+from transeq.models.commodity.focus import focus_on
 from transeq.models.commodity.formulation import Formulation
 from transeq.models.commodity.network import Network, Trade
-from transeq.models.commodity.residuals import measure, typical_of
+from transeq.models.commodity.residuals import Terms, measure
+from transeq.models.commodity.tidy import tidied
 from transeq.models.commodity.working_set import entering, leaving
 from transeq.vi.driver import ADVICE, Ending, Record, Stop, drive
 
 MOST_ROUNDS = 1000
+# Each round gains at least five digits, so these many on one working set span any two sizes that a model may hold.
+MOST_REFINEMENTS = 12
+
+
+class _Approach(NamedTuple):
+    """Whether a round expects the largest sizes that there are, and whether taxed prices have a floor."""
+
+    boldly: bool = False
+    floored: bool = True
+
+
+# What the next round tries, each time that one fails.
+FALLBACKS = (_Approach(floored=False), _Approach(boldly=True), _Approach(boldly=True, floored=False))
 
 
 @dataclass(frozen=True)
@@ -31,8 +50,9 @@ class Found:
 
 def search(network: Network, effort: Effort, working: Flags, start: Trade | None = None) -> Found:
     """Find an equilibrium, beginning with the `working` arcs."""
-    rounds = _Rounds(network, effort, working.copy())
-    run = drive(rounds.steps(start or network.idle()), Stop(effort.solver.tolerance, MOST_ROUNDS, effort.time_left))
+    start = start or network.idle()
+    rounds = _Rounds(network, effort, working | (start.flows > 0))
+    run = drive(rounds.steps(start), Stop(effort.solver.tolerance, MOST_ROUNDS, effort.time_left))
     ending, reason, last = run.ending, run.message, rounds.last
     if last is None:
         return Found(run.best, ending, reason, effort.solver.method, rounds.working, infeasible=False)
@@ -55,8 +75,9 @@ class _Rounds:
         if not self._effort.history:
             self._effort.record(residuals)
         yield trade, residuals
-        while self._effort.iterations_left != 0:
-            trade, solution = self._solve(trade)
+        approach, fallbacks, refinements = _Approach(), self._fallbacks(), 0
+        while self._effort.iterations_left != 0 and refinements <= MOST_REFINEMENTS:
+            trade, solution = self._solve(trade, approach)
             if solution.status == "infeasible":
                 return
             margins = self._network.margins(trade)
@@ -68,19 +89,44 @@ class _Rounds:
                 raise solution.failure
             if solution.ending == "interrupted":
                 raise KeyboardInterrupt
-            if solution.ending not in ("solved", "stalled") or not self._admit(trade, margins):
+            if solution.ending == "time" or (solution.ending == "iterations" and not self._is_newton):
+                return
+            admitted = self._admit(trade, margins)
+            refinements = 0 if admitted else refinements + 1
+            if solution.ending == "solved" or approach.boldly:
+                approach = approach._replace(boldly=False)
+            elif fallbacks:
+                approach = fallbacks.pop(0)
+            elif not admitted:
                 return
 
-    def _solve(self, start: Trade) -> tuple[Trade, vi.Solution]:
+    @property
+    def _is_newton(self) -> bool:
+        return self.last is not None and self.last.method in ("newton", "highs")
+
+    def _fallbacks(self) -> list[_Approach]:
+        """Only Newton's method takes its units from us, and a floor matters only under ad valorem rates."""
+        curves = self._network.curves
+        by_values = self._effort.solver.method in ("adm", "adm-fast") or not (curves is None or curves.has_slopes)
+        return [
+            approach
+            for approach in FALLBACKS
+            if (approach.floored or self._network.has_markups) and not (approach.boldly and by_values)
+        ]
+
+    def _solve(self, start: Trade, approach: _Approach) -> tuple[Trade, vi.Solution]:
         chosen, solver = np.flatnonzero(self.working), self._effort.solver
-        formulation = Formulation(self._network.take(chosen))
+        network = self._network.take(chosen)
+        start = network.without_bounds(start._replace(flows=start.flows[chosen]))
+        focus = focus_on(network, start, solver.tolerance, approach.boldly)
+        formulation = Formulation(network, start, focus, approach.floored)
         self.last = solution = vi.solve(
             formulation.problem,
             solver.method,
             tolerance=solver.tolerance,
             max_iterations=self._effort.iterations_left,
             time_limit=self._effort.time_left,
-            start=formulation.point(start._replace(flows=start.flows[chosen])),
+            start=formulation.start,
             beta=solver.beta,
             delta=solver.delta,
             mu=solver.mu,
@@ -91,7 +137,7 @@ class _Rounds:
         # Any ad valorem tariff makes f a little less than monotone, which is worth telling only if that did harm.
         if solution.ending != "solved" or not self._network.has_markups:
             self._effort.notices.extend(solution.notices)
-        trade, _ = formulation.trade(solution.point)
+        trade = tidied(network, formulation.trade(solution.point), solver.tolerance)
         flows = np.zeros(len(self.working))
         flows[chosen] = trade.flows
         return trade._replace(flows=flows), solution
@@ -99,9 +145,11 @@ class _Rounds:
     def _admit(self, trade: Trade, margins: Floats) -> bool:
         """Add the most attractive arcs to the working set, if there are any."""
         network = self._network
-        threshold = self._effort.solver.tolerance * typical_of(network, trade).price / 2
-        attractive = np.flatnonzero(margins < -threshold)
-        attractive = attractive[~self.working[attractive] & (network.arcs.upper[attractive] > 0)]
+        attractive = np.flatnonzero(margins < 0)
+        attractive = attractive[~self.working[attractive] & (network.box.upper[attractive] > 0)]
+        terms = Terms(network, trade)
+        threshold = self._effort.solver.tolerance * terms.price(attractive) / 2 + terms.noise(attractive)
+        attractive = attractive[margins[attractive] < -threshold]
         if not len(attractive):
             return False
         best = entering(network, attractive, margins)

@@ -12,7 +12,7 @@ VERSION = 1
 
 def saved(trade: Trade) -> State:
     used = np.flatnonzero(trade.flows)
-    layout = np.array([VERSION, *map(len, trade)])
+    layout = np.array([VERSION, len(trade.flows), len(trade.prices), len(trade.multipliers)])
     return {
         "layout": layout,
         "used": used,
@@ -28,12 +28,13 @@ def first_trade(economy: Economy, state: State | None, findings: Findings) -> Tr
     trade = network.idle()
     if state is not None and _fits(state, trade):
         trade.flows[state["used"]] = state["flows"]
-        flows = np.clip(trade.flows, network.arcs.lower, network.arcs.upper)
-        return Trade(flows, np.append(state["prices"][:-1], 0.0), np.maximum(state["multipliers"], 0.0))
+        flows = np.clip(trade.flows, network.box.lower, network.box.upper)
+        prices, multipliers = np.append(state["prices"][:-1], 0.0), np.maximum(state["multipliers"], 0.0)
+        return network.without_bounds(Trade(flows, prices, multipliers))
     if state is not None:
         findings.notice("The earlier results are of another network, or have other limits, so this run starts afresh.")
     trade.flows[economy.market_arcs][markets.constant_elasticity] = markets.scale[markets.constant_elasticity]
-    return trade
+    return trade._replace(flows=np.clip(trade.flows, network.box.lower, network.box.upper))
 
 
 def _fits(state: State, trade: Trade) -> bool:

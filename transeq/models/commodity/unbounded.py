@@ -6,19 +6,18 @@ import numpy as np
 
 from transeq.arrays import Flags, Ints
 from transeq.errors import Fault, InputError
-from transeq.models.commodity.box import Box
 from transeq.models.commodity.economy import Economy
 from transeq.models.commodity.effort import Effort
 from transeq.models.commodity.markets import HIGHEST_PRICE
 from transeq.models.commodity.network import Network, Trade
-from transeq.models.commodity.residuals import FLOOR
 from transeq.models.commodity.search import search
 from transeq.tables.ids import listed
 from transeq.tables.topology import link_names
 
-# Buyers of constant elasticity always pay something. This share of a typical price stands for that.
-LEAST_BID = 1e-7
-ROUNDING = 1e-9
+# Buyers of constant elasticity always pay something. This share of the least price in their part stands for that.
+LEAST_BID = 1e-6
+# A profit counts from this share of that price.
+LEAST_PROFIT = 1e-8
 
 
 def refuse_endless_trade(economy: Economy, effort: Effort, working: Flags) -> None:
@@ -28,9 +27,12 @@ def refuse_endless_trade(economy: Economy, effort: Effort, working: Flags) -> No
     found = search(program, effort.aside(), working)
     if found.ending == "interrupted":
         raise KeyboardInterrupt
-    flows, network = found.trade.flows, economy.network
-    if found.ending == "solved" and program.arcs.base @ flows < -ROUNDING * network.sizes.price * flows.max():
-        raise InputError(_explained(economy, np.flatnonzero(flows > ROUNDING * flows.max())))
+    # The whole profit falls on the arcs that the program's own bounds hold back.
+    used, sizes = np.flatnonzero(found.trade.flows), program.sizes
+    homes = program.homes(used)
+    held_back = program.margins(found.trade)[used] < -LEAST_PROFIT * sizes.least_price[homes]
+    if found.ending == "solved" and held_back.any():
+        raise InputError(_explained(economy, used[np.isin(sizes.part[homes], sizes.part[homes[held_back]])]))
 
 
 def refuse_endless_prices(economy: Economy, trade: Trade) -> None:
@@ -51,8 +53,9 @@ def _endless_part(network: Network) -> Network | None:
     if arcs.base.min() >= 0 and curves.power.min() >= 0:
         return None
     never_sated = curves.power[arcs.curve] * arcs.weight < 0
-    endless = (curves.flat[arcs.curve] | never_sated | (arcs.weight == 0)) & np.isinf(Box(network).upper)
-    costs = arcs.base - LEAST_BID * network.sizes.price * never_sated
+    endless = (curves.flat[arcs.curve] | never_sated | (arcs.weight == 0)) & np.isinf(network.box.upper)
+    homes = np.minimum(arcs.tail, arcs.head)
+    costs = arcs.base - LEAST_BID * network.sizes.least_price[homes] * never_sated
     if not (endless & (costs < 0)).any():
         return None
     # Dividing an arc by its markup leaves its price condition as it is, and makes it one of a linear program.
@@ -62,11 +65,10 @@ def _endless_part(network: Network) -> Network | None:
         kept=arcs.kept / arcs.markup,
         markup=np.ones(len(arcs)),
         lower=np.zeros(len(arcs)),
-        upper=endless * network.sizes.flow,
+        upper=endless * network.sizes.flow[homes],
     )
     rows = network.rows.multiply(1 / arcs.markup).tocsr()
-    sizes = replace(network.sizes, flow=network.sizes.flow / FLOOR)
-    return replace(network, arcs=ray, curves=None, rows=rows, bounds=np.zeros_like(network.bounds), sizes=sizes)
+    return replace(network, arcs=ray, curves=None, rows=rows, bounds=np.zeros_like(network.bounds))
 
 
 def _explained(economy: Economy, ray: Ints) -> Fault:

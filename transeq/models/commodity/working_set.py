@@ -3,7 +3,6 @@
 import numpy as np
 
 from transeq.arrays import Flags, Floats, Ints
-from transeq.models.commodity.box import Box
 from transeq.models.commodity.network import Network, totals
 
 # How many lanes into each node, and out of it, are taken at first and in each later round; and into a pinched node.
@@ -12,7 +11,7 @@ LATER = 3
 PINCHED = 60
 # How many unused lanes are kept for each one that is used.
 RESERVE = 0.5
-# Scores that differ by less than this share of the largest are tied.
+# Scores that differ by less than this share are tied.
 TIE = 1e-12
 # Below this many lanes, choosing costs more than it saves.
 FEW_LANES = 2000
@@ -23,21 +22,23 @@ def every_arc(network: Network) -> Flags:
 
 
 def first_arcs(network: Network) -> Flags:
-    """Every arc that is not a lane, and the cheapest lanes of each node."""
+    """Every arc that is not a lane, and the cheapest lanes of each node, but none that is prohibitive."""
     working, lanes = every_arc(network), network.lanes
     if lanes > max(FEW_LANES, 2 * FIRST * network.outside):
         tails, heads, costs = network.arcs.tail[:lanes], network.arcs.head[:lanes], network.arcs.base[:lanes]
+        if not network.box.upper[:lanes].all():
+            costs = np.where(network.box.upper[:lanes] > 0, costs, np.finfo(float).max / 2)
         working[:lanes] = _best(tails, heads, costs, FIRST)
         more = np.flatnonzero(_pinched(network, working)[heads])
         working[more[_lowest(heads[more], _untied(costs[more]), PINCHED)]] = True
-    return working
+    return working & ~network.prohibitive
 
 
 def _pinched(network: Network, working: Flags) -> Flags:
     """The nodes whose working lanes have too little room to be likely to meet their demand."""
     part, nodes = network.take(np.flatnonzero(working)), network.outside + 1
     arcs = part.arcs
-    return totals(arcs.head, Box(part).upper, nodes) < 2 * totals(arcs.tail, arcs.lower, nodes)
+    return totals(arcs.head, part.box.upper, nodes) < 2 * totals(arcs.tail, arcs.lower, nodes)
 
 
 def entering(network: Network, attractive: Ints, margins: Floats) -> Ints:
@@ -63,8 +64,9 @@ def _best(tails: Ints, heads: Ints, scores: Floats, count: int) -> Flags:
 
 def _untied(scores: Floats) -> Floats:
     """Chance breaks ties, which would otherwise all go to the same few nodes."""
-    blur = TIE * (max(scores.max(initial=0.0), -scores.min(initial=0.0)) or 1.0)
-    return scores + np.random.default_rng(0).uniform(0.0, blur, len(scores))
+    blur = np.random.default_rng(0).uniform(0.0, TIE, len(scores))
+    blur *= np.abs(scores) + np.finfo(float).tiny / TIE**2
+    return scores + blur
 
 
 def _lowest(nodes: Ints, scores: Floats, count: int) -> Ints:

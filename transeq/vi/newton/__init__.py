@@ -19,9 +19,9 @@ RETRY = 30.0
 
 def newton(problem: Problem, start: Point, tolerance: float) -> Iterator[tuple[Point, Floats]]:
     """Yield each new point with the value of f there, until no step helps."""
-    conditions = Conditions(problem, start)
+    conditions = Conditions(problem, start, problem.scales)
     state = conditions.at(start.x, conditions.join(start))
-    if state.multipliers.any():
+    if state.multipliers.any() or conditions.meets_equations(state):
         for exact in active_set_steps(conditions, state, guess_face(conditions, state)):
             yield conditions.point(exact), exact.fx
     near = max(NEAR, RETRY**2 * tolerance)

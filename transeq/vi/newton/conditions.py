@@ -7,8 +7,10 @@ from scipy import sparse
 
 from transeq.arrays import Flags, Floats
 from transeq.vi.newton.jacobian import STEEPEST, Jacobian
-from transeq.vi.problem import Point, Problem
+from transeq.vi.problem import Point, Problem, Scales
 from transeq.vi.residuals import typical
+
+NEARLY_MET = 1e-6
 
 
 class State(NamedTuple):
@@ -33,10 +35,10 @@ class Conditions:
     """The problem with its rows stacked as R = [A; -C], so that one vector holds y and z.
 
     Nothing is rescaled. Instead every variable has a typical `amount` and `price`, and every row a typical
-    `row_amount` and `row_price`, with the same product, `cost`. Steps are the same in tonnes as in kilotonnes.
+    `row_amount` and `row_price`. Steps are the same in tonnes as in kilotonnes.
     """
 
-    def __init__(self, problem: Problem, start: Point) -> None:
+    def __init__(self, problem: Problem, start: Point, scales: Scales | None) -> None:
         self.problem = problem
         self.lower, self.upper = problem.lower, problem.upper
         self.rows = sparse.vstack([problem.A, -problem.C], format="csr")
@@ -44,14 +46,16 @@ class Conditions:
         self.sides = np.concatenate([problem.b, -problem.d])
         self.is_equation = np.arange(len(self.sides)) < len(problem.b)
 
+        self.amount, self.price, self.row_amount, self.row_price = scales or self._typical_scales(start.x)
+
+    def _typical_scales(self, x: Floats) -> Scales:
+        """One amount and one price for the whole problem, adjusted to the size of each row and column."""
         row_size, column_size = _equilibrate(self.rows)
-        fx = problem.f(start.x)
-        amount = self._typical_amount(start.x, fx, row_size, column_size)
-        self.amount, self.row_amount = amount / column_size, amount * row_size
-        self.cost = (
-            typical(fx * self.amount) or typical(self._slopes(self.inside(start.x, 1.0)) * self.amount**2) or 1.0
-        )
-        self.price, self.row_price = self.cost / self.amount, self.cost / self.row_amount
+        fx = self.problem.f(x)
+        common = self._typical_amount(x, fx, row_size, column_size)
+        amount, row_amount = common / column_size, common * row_size
+        cost = typical(fx * amount) or typical(self._slopes(self.inside(x, amount)) * amount**2) or 1.0
+        return Scales(amount, cost / amount, row_amount, cost / row_amount)
 
     def _typical_amount(self, x: Floats, fx: Floats, row_size: Floats, column_size: Floats) -> float:
         sides = np.where(np.diff(self.rows.indptr) > 0, self.sides / row_size, 0.0)
@@ -69,9 +73,9 @@ class Conditions:
         slopes = self.jacobian(x).diagonal()
         return np.where(np.abs(slopes) < STEEPEST, slopes, np.nan)
 
-    def inside(self, x: Floats, depth: float) -> Floats:
-        """x, moved to at least `depth` amounts from its bounds, or as far as a narrow box allows."""
-        margin = np.minimum(depth * self.amount, (self.upper - self.lower) / 4)
+    def inside(self, x: Floats, depth: Floats) -> Floats:
+        """x, moved to at least `depth` from its bounds, or as far as a narrow box allows."""
+        margin = np.minimum(depth, (self.upper - self.lower) / 4)
         return np.clip(x, self.lower + margin, self.upper - margin)
 
     def jacobian(self, x: Floats) -> Jacobian:
@@ -89,6 +93,11 @@ class Conditions:
         rows = np.where(self.is_equation, slack, np.minimum(slack, state.multipliers / self.row_price))
         error = float(np.hypot(np.linalg.norm(move / self.amount), np.linalg.norm(rows)))
         return error if np.isfinite(error) else np.inf
+
+    def meets_equations(self, state: State) -> bool:
+        """Whether x is so near to feasible that it must have come from an earlier solve."""
+        unmet = np.abs(state.slack / self.row_amount)[self.is_equation]
+        return bool(len(unmet) and state.x.any() and unmet.max() < NEARLY_MET)
 
     def join(self, point: Point) -> Floats:
         return np.concatenate([point.y, point.z])

@@ -1,7 +1,8 @@
 """Primal-dual interior-point steps, with Mehrotra's predictor and corrector.
 
 Every bound and inequality is a pair: its `room`, kept positive, and its `push`, the multiplier. Their products fall
-to zero together. x never leaves the box, but the rows are met only in the limit.
+to zero together, each measured in its own amount and price. x never leaves the box, but the rows are met only in
+the limit.
 """
 
 from collections import deque
@@ -27,6 +28,8 @@ PATIENCE = 15
 ROUNDING = 1e-9
 # Until the products are this small, a rough direction does as well as an exact one.
 EXACTLY = 1e-5
+# A cost that is infinitely steep at its bound keeps its error long after the products have shown which bounds hold.
+CLOSED = 1e3
 # Gondzio's corrections: at most this many, for a step shorter than this, to keep products within this factor.
 CORRECTIONS, SHORT_STEP, SPREAD = 2, 0.8, 10.0
 
@@ -43,6 +46,11 @@ class _Iterate(NamedTuple):
     state: State
     room: Floats
     push: Floats
+    weight: Floats
+
+    def level(self, products: Floats | None = None) -> float:
+        """The mean of the pairs' products, or of these, each over the `weight` of its pair."""
+        return _mean((self.room * self.push if products is None else products) / self.weight)
 
 
 class _Direction(NamedTuple):
@@ -64,7 +72,7 @@ def interior_steps(conditions: Conditions, start: State) -> Iterator[Inside]:
             iterate, error = stepped
             errors.append(error)
             best, waited = (error, 0) if error < progress * best else (best, waited + 1)
-            yield Inside(iterate.state, error, barrier.face(iterate))
+            yield Inside(iterate.state, min(error, CLOSED * iterate.level()), barrier.face(iterate))
         if best < ROUNDING:
             return
 
@@ -74,27 +82,29 @@ class _Barrier:
 
     def __init__(self, conditions: Conditions) -> None:
         self.conditions = c = conditions
-        self.moves = c.upper - c.lower > 1e-14 * np.maximum(c.amount, np.abs(c.inside(np.zeros_like(c.lower), 0)))
+        self.moves = c.upper - c.lower > 1e-14 * np.maximum(c.amount, np.abs(np.clip(0.0, c.lower, c.upper)))
         self.below = np.flatnonzero(self.moves & np.isfinite(c.lower))
         self.above = np.flatnonzero(self.moves & np.isfinite(c.upper))
         self.limits = np.flatnonzero(~c.is_equation)
         self.ends = np.cumsum([len(self.below), len(self.above)])
         self.rows = c.rows if self.moves.all() else c.rows[:, self.moves]
         self.amount = np.concatenate([c.amount[self.below], c.amount[self.above], c.row_amount[self.limits]])
+        self.price = np.concatenate([c.price[self.below], c.price[self.above], c.row_price[self.limits]])
 
     def first(self, start: State, boldness: float) -> _Iterate:
         c = self.conditions
         for depth in 0.1 ** np.arange(12):
-            state = c.at(x := c.inside(start.x, depth), start.multipliers)
+            state = c.at(x := c.inside(start.x, depth * c.amount), start.multipliers)
             if np.isfinite(state.fx).all():
                 break
         slack = np.maximum(np.abs(state.slack), c.row_amount)[self.limits]
         room = np.concatenate([(x - c.lower)[self.below], (c.upper - x)[self.above], slack])
-        level = boldness * c.cost * max(1.0, float(np.abs(state.reduced / c.price).mean()))
-        push = level / room
+        level = boldness * max(1.0, float(np.abs(state.reduced / c.price).mean()))
+        weight = self.amount * self.price
+        push = level * weight / room
         multipliers = start.multipliers.copy()
         multipliers[self.limits] = push[self.ends[1] :]
-        return _Iterate(c.at(x, multipliers), room, push)
+        return _Iterate(c.at(x, multipliers), room, push, weight)
 
     @np.errstate(all="ignore")
     def step(self, iterate: _Iterate, allowed: float) -> tuple[_Iterate, float] | None:
@@ -104,7 +114,7 @@ class _Barrier:
         except np.linalg.LinAlgError:
             return None
         # The plain centring direction is slower than the corrected one, but it always leads downhill.
-        centred = np.full_like(iterate.room, _mean(iterate.room * iterate.push) / 2)
+        centred = iterate.weight * iterate.level() / 2
         for find, tries in ((partial(_corrected, iterate, towards), 3), (partial(towards, centred), 40)):
             direction = find()
             length = _longest(iterate, direction)
@@ -121,12 +131,11 @@ class _Barrier:
         c = self.conditions
         for_x, for_rows = self._imbalance(iterate, iterate.push), iterate.state.slack.copy()
         for_rows[self.limits] -= iterate.room[self.ends[1] :]
-        products = _mean(iterate.room * iterate.push) / c.cost
-        return _mean(np.abs(for_x / c.price)[self.moves]) + _mean(np.abs(for_rows / c.row_amount)) + products
+        return _mean(np.abs(for_x / c.price)[self.moves]) + _mean(np.abs(for_rows / c.row_amount)) + iterate.level()
 
     def face(self, iterate: _Iterate) -> Face:
         c = self.conditions
-        held = np.split(iterate.room / self.amount < iterate.push * self.amount / c.cost, self.ends)
+        held = np.split(iterate.room / self.amount < iterate.push / self.price, self.ends)
         at_lower, at_upper, active = ~self.moves, np.zeros_like(self.moves), c.is_equation.copy()
         at_lower[self.below], at_upper[self.above], active[self.limits] = held
         # In a narrow box both bounds look close, and the reduced cost tells which one holds.
@@ -145,13 +154,13 @@ class _Barrier:
     def _linearise(self, iterate: _Iterate) -> Callable[[Floats], _Direction]:
         """A function from the wanted products of room and push to the Newton direction that gives them."""
         c, moves, first_limit = self.conditions, self.moves, self.ends[1]
-        state, room, push = iterate
+        state, room, push, _ = iterate
         below, above, limits = np.split(push / room, self.ends)
         stiffness, give = REGULAR * c.price / c.amount, REGULAR * c.row_amount / c.row_price
         stiffness[self.below] += below
         stiffness[self.above] += above
         give[self.limits] += 1 / limits
-        exactly = _mean(room * push) < EXACTLY * c.cost
+        exactly = iterate.level() < EXACTLY
         solve = factor_system(c.jacobian(state.x).among(moves), self.rows, stiffness[moves], give, exactly)
 
         def towards(products: Floats) -> _Direction:
@@ -174,15 +183,16 @@ class _Barrier:
         c = self.conditions
         x = np.clip(iterate.state.x + length * direction.x, c.lower, c.upper)
         state = c.at(x, iterate.state.multipliers + length * direction.multipliers)
-        return _Iterate(state, iterate.room + length * direction.room, iterate.push + length * direction.push)
+        room, push = iterate.room + length * direction.room, iterate.push + length * direction.push
+        return _Iterate(state, room, push, iterate.weight)
 
 
 def _corrected(iterate: _Iterate, towards: Callable[[Floats], _Direction]) -> _Direction:
     """Mehrotra's direction, bent as Gondzio does to lift the few products that would cut the step short."""
-    level, affine = _mean(iterate.room * iterate.push), towards(np.zeros_like(iterate.room))
-    target = (
-        level * min(1.0, _mean(_products(iterate, affine, _longest(iterate, affine))) / level) ** 3 if level else 0.0
-    )
+    level, affine = iterate.level(), towards(np.zeros_like(iterate.room))
+    affine_level = iterate.level(_products(iterate, affine, _longest(iterate, affine)))
+    centring = min(1.0, affine_level / level) ** 3 if level else 0.0
+    target = centring * level * iterate.weight
     wanted = target - affine.room * affine.push
     direction = towards(wanted)
     for _ in range(CORRECTIONS):
