@@ -15,7 +15,7 @@ from transeq.models.commodity.geography import Geography, read_geography
 from transeq.models.commodity.limits import all_limits
 from transeq.models.commodity.markets import Markets, commodity_names, read_markets
 from transeq.models.commodity.network import Arcs, Network, Trade, easing, largest_in_rows
-from transeq.models.commodity.sizes import Sizes, connected, stated_sizes
+from transeq.models.commodity.sizes import Sizes, connected, stated_flows, stated_prices
 from transeq.models.commodity.spec import CommoditySpec
 from transeq.models.limits.build import build_limits
 from transeq.models.limits.rows import Limits
@@ -100,18 +100,15 @@ def _network(
 
     limit, sign, bounds = limits.sides()
     rows = sparse.csr_array(limits.weights[limit].multiply(sign[:, None]))
-    sizes, soft = largest_in_rows(rows), np.flatnonzero(np.isfinite(limits.penalty[limit]))
-    excess = Arcs.of(len(soft), tail=outside, head=outside, base=(limits.penalty[limit] * sizes)[soft])
     rows.resize((len(bounds), rows.shape[1] + len(own_sales)))
-    return Network(
-        arcs=Arcs.join(lanes, market_arcs, own_sales, excess),
-        lanes=len(lanes),
-        outside=outside,
-        curves=_curves(spec, links, markets, cross),
-        rows=sparse.hstack([rows, easing(soft, sizes, len(bounds))], format="csr"),
-        bounds=bounds,
-        sizes=_sizes(markets, lanes, market_arcs, own_sales, outside),
-    )
+    arcs, soft = Arcs.join(lanes, market_arcs, own_sales), np.flatnonzero(np.isfinite(limits.penalty[limit]))
+    if len(soft):
+        penalties = (limits.penalty[limit] * largest_in_rows(rows))[soft]
+        excess, columns = easing(rows, soft, penalties, arcs, outside)
+        arcs, rows = Arcs.join(arcs, excess), sparse.hstack([rows, columns], format="csr")
+    curves = _curves(spec, links, markets, cross)
+    sizes = _sizes(markets, lanes, market_arcs, own_sales, curves, outside)
+    return Network(arcs, len(lanes), outside, curves, rows, bounds, sizes)
 
 
 def _lane_arcs(geography: Geography, own_costs: bool) -> Arcs:
@@ -161,11 +158,15 @@ def _curves(spec: CommoditySpec, links: Table, markets: Markets, cross: sparse.c
     return replace(curves, cross=sparse.block_diag([sparse.csr_array((count, count)), cross], format="csr"))
 
 
-def _sizes(markets: Markets, lanes: Arcs, market_arcs: Arcs, own_sales: Arcs, outside: int) -> Sizes:
-    open_lanes = slice(None) if lanes.upper.all() else np.flatnonzero(lanes.upper)
-    tails, heads = lanes.tail[open_lanes], lanes.head[open_lanes]
-    part = connected(tails, heads, outside + 1)
+def _sizes(markets: Markets, lanes: Arcs, market_arcs: Arcs, own_sales: Arcs, curves: Curves, outside: int) -> Sizes:
+    lanes = lanes if lanes.upper.all() else lanes.take(np.flatnonzero(lanes.upper))
+    part = connected(lanes.tail, lanes.head, outside + 1)
     part = connected(part[own_sales.tail], part[own_sales.head], outside + 1)[part]
-    homes = np.minimum(market_arcs.tail, market_arcs.head)
-    prices = np.where(markets.constant_elasticity, markets.slope, markets.intercept)
-    return stated_sizes(part, homes, markets.size, np.append(tails, homes), np.append(lanes.base[open_lanes], prices))
+    least_flow, flow, most_flow = stated_flows(part, market_arcs.home, markets.size)
+
+    # A lane that costs nothing when it is empty counts by its cost at a typical flow.
+    costs, free = np.abs(lanes.base), np.flatnonzero(lanes.base == 0)
+    costs[free] = lanes.share[free] * curves.rising(lanes.curve[free], lanes.weight[free] * flow[lanes.home[free]])
+    prices = np.abs(np.where(markets.constant_elasticity, markets.slope, markets.intercept))
+    least_price, modest_price = stated_prices(part, (lanes.home, costs), (market_arcs.home, prices))
+    return Sizes(part, least_flow, flow, most_flow, least_price, modest_price)

@@ -101,8 +101,8 @@ def _breach(network: Network, effort: Effort, working: Flags, eased: Ints, unser
     arcs, outside, demands = network.arcs, network.outside, network.demands
     count, rows = len(arcs), len(network.bounds)
     relief = Arcs.of(len(demands), tail=outside, head=arcs.tail[demands], upper=arcs.lower[demands], base=unserved_cost)
-    loosening = Arcs.of(len(eased), tail=outside, head=outside, base=1.0)
-    columns = [network.rows, sparse.csr_array((rows, len(relief))), easing(eased, network.row_sizes, rows)]
+    loosening, easing_columns = easing(network.rows, eased, 1.0, arcs, outside)
+    columns = [network.rows, sparse.csr_array((rows, len(relief))), easing_columns]
     program = replace(
         network,
         arcs=Arcs.join(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from transeq.arrays import Flags, Floats
+from transeq.arrays import Flags, Floats, Ints
 from transeq.models.commodity.network import Network, Trade
 from transeq.models.commodity.residuals import Floors, Terms, wrong_arcs
 from transeq.models.commodity.sizes import FAR, largest_in_parts, mean_in_parts
@@ -18,6 +18,10 @@ from transeq.vi.residuals import ROUNDING, SPREAD
 LEEWAY = 100.0
 # Flows are settled to this share of their expected size, so that they seldom need a round of their own.
 FINER = 0.1
+# Flows that are met to this share can be put right without a large move in prices.
+NEARLY_MET = 1e-4
+# The unit of price is this share of the worst margin, which Newton's first multipliers then just exceed.
+BELOW_WORST = 0.1
 
 
 @dataclass(frozen=True)
@@ -42,40 +46,42 @@ class Focus:
 
 def focus_on(network: Network, trade: Trade, tolerance: float, boldly: bool) -> Focus:
     """Units for going on from `trade`. `boldly` allows that any flow or price may grow to the largest there is."""
-    terms, margins, every = Terms(network, trade), network.margins(trade), np.arange(len(network.arcs))
-    unmet = _unmet(network, trade, terms, tolerance)
+    terms, margins, box = Terms(network, trade), network.margins(trade), network.box
+    slack = network.bounds - network.rows @ trade.flows
+    unmet = _unmet(network, terms, slack, tolerance)
     own_flow, node_flow = _node_flows(network, terms, unmet, boldly)
-    node_price = _node_prices(network, trade, terms, margins, (unmet > 0) | boldly, tolerance)
+    arc_flow, row_flow = _arc_and_row_flows(network, terms, node_flow, LEEWAY)
 
-    arc_flow, row_flow = _arc_and_row_flows(network, trade, node_flow)
-    arc_price = node_price[network.homes(every)]
-    # A row is priced as the arc to which it matters most, and no arc below what its rows may add to it.
-    entries = network.row_magnitudes[network.box.shared].tocoo()
-    row, arc = network.box.shared[entries.row], entries.col
-    row_price = np.zeros(len(row_flow))
-    np.maximum.at(row_price, row, node_price[network.homes(arc)] * arc_flow[arc] / row_flow[row])
-    row_price[row_price == 0] = 1.0
-    np.maximum.at(arc_price, arc, entries.data * row_price[row] / LEEWAY)
+    met = slack <= tolerance * terms.row_flow
+    unsettled = (_unmet(network, terms, slack, max(NEARLY_MET, tolerance)) > 0) | boldly
+    node_price = _node_prices(network, trade, terms, margins, unsettled, np.flatnonzero(~met))
+    arc_price, row_price = _arc_and_row_prices(network, node_price, arc_flow, row_flow)
 
-    least_flows = _arc_and_row_flows(network, trade, FINER * own_flow)
-    floors = Floors(FINER * own_flow, *least_flows, node_price[network.homes(every)] / SPREAD)
     high = (np.abs(trade.prices) > SPREAD * node_price).any() or (trade.multipliers > SPREAD * row_price).any()
-    box = network.box
-    held = (np.abs(margins) > FAR * arc_price) & (trade.flows == np.where(margins > 0, box.lower, box.upper))
-    met = network.bounds - network.rows @ trade.flows <= tolerance * terms.row_flow
-    held_rows = (trade.multipliers > FAR * row_price) & met
-    return Focus(node_flow, node_price, arc_flow, arc_price, row_flow, row_price, floors, bool(high), held, held_rows)
+    at_bound = trade.flows == np.where(margins > 0, box.lower, box.upper)
+    return Focus(
+        node_flow=node_flow,
+        node_price=node_price,
+        arc_flow=arc_flow,
+        arc_price=arc_price,
+        row_flow=row_flow,
+        row_price=row_price,
+        floors=_floors(network, terms, own_flow, np.inf if boldly else unmet, node_price),
+        relative=bool(high),
+        held=at_bound & (np.abs(margins) > FAR * arc_price),
+        held_rows=met & (trade.multipliers > FAR * row_price),
+    )
 
 
-def _unmet(network: Network, trade: Trade, terms: Terms, tolerance: float) -> Floats:
+def _unmet(network: Network, terms: Terms, slack: Floats, tolerance: float) -> Floats:
     """For each node, the most flow that a balance or a limit in its part still lacks."""
-    part, imbalance = network.sizes.part, np.abs(terms.surplus)
+    imbalance = np.abs(terms.surplus)
     off = np.flatnonzero(imbalance > tolerance * terms.node_flow + ROUNDING * terms.throughput)
-    excess = network.rows @ trade.flows - network.bounds
-    broken = np.flatnonzero(excess > max(tolerance, ROUNDING) * terms.row_flow)
+    broken = np.flatnonzero(-slack > max(tolerance, ROUNDING) * terms.row_flow)
     entries = network.rows[broken].tocoo()
-    in_flow = (excess / network.row_sizes)[broken][entries.row]
-    return largest_in_parts(part, np.append(off, network.homes(entries.col)), np.append(imbalance[off], in_flow))
+    excess = (-slack / network.row_sizes)[broken][entries.row]
+    nodes = np.append(off, network.arcs.home[entries.col])
+    return largest_in_parts(network.sizes.part, nodes, np.append(imbalance[off], excess))
 
 
 def _node_flows(network: Network, terms: Terms, unmet: Floats, boldly: bool) -> tuple[Floats, Floats]:
@@ -89,41 +95,57 @@ def _node_flows(network: Network, terms: Terms, unmet: Floats, boldly: bool) -> 
     return own, np.clip(typical, np.maximum(own, unmet) / LEEWAY, own * LEEWAY)
 
 
-def _node_prices(
-    network: Network, trade: Trade, terms: Terms, margins: Floats, unsettled: Flags, tolerance: float
-) -> Floats:
-    """How far prices may move: by the worst margin, or in an `unsettled` part by as much as any arc asks."""
-    part, every = network.sizes.part, np.arange(len(network.arcs))
-    homes = network.homes(every)
-    ordinary = mean_in_parts(part, homes, terms.price(every), terms.least_price)
-    asking = unsettled[homes] & (network.box.lower < network.box.upper)
-    asking[wrong_arcs(network, trade, margins)] = True
-    errors = np.nan_to_num(np.abs(margins) - terms.noise(every), posinf=0.0)
-    worst = largest_in_parts(part, homes[asking], errors[asking])
-    # A limit with room to spare is about to lose its price.
-    slack = np.flatnonzero(network.bounds - network.rows @ trade.flows > tolerance * terms.row_flow)
-    lost = trade.multipliers[slack] @ network.row_magnitudes[slack]
-    worst = np.maximum(worst, largest_in_parts(part, homes, lost))
-    # An arc beyond a soft limit is in no part, and may ask its penalty of any.
-    return np.asarray(np.maximum(ordinary, np.maximum(worst, worst[-1]) / 10))
-
-
-def _arc_and_row_flows(network: Network, trade: Trade, node_flow: Floats) -> tuple[Floats, Floats]:
+def _arc_and_row_flows(network: Network, terms: Terms, node_flow: Floats, leeway: float) -> tuple[Floats, Floats]:
     """No arc carries more than its ends do, or than its limits allow. A row is as large as its largest term."""
-    arcs, box = network.arcs, network.box
-    arc_flow = np.minimum(node_flow[arcs.tail], node_flow[arcs.head])
-    entries = network.rows[box.shared].tocoo()
-    row, arc, coefficient = box.shared[entries.row], entries.col, np.abs(entries.data)
-    allowed = box.upper.copy()
+    arcs, shared = network.arcs, network.box.shared
+    entries = network.rows[shared].tocoo()
+    row, arc, coefficient = shared[entries.row], entries.col, np.abs(entries.data)
+    allowed = network.box.upper.copy()
     firm = (np.bincount(row, entries.data < 0, len(network.bounds)) == 0) & (network.bounds > 0)
     np.minimum.at(allowed, arc[firm[row]], (network.bounds[row] / coefficient)[firm[row]])
-    arc_flow = np.where(allowed > 0, np.minimum(arc_flow, LEEWAY * allowed), arc_flow)
+    arc_flow = np.minimum(node_flow[arcs.tail], node_flow[arcs.head])
+    arc_flow = np.where(allowed > 0, np.minimum(arc_flow, leeway * allowed), arc_flow)
 
-    excess = (arcs.tail[arc] == network.outside) & (arcs.head[arc] == network.outside)
+    easing = (arcs.tail[arc] == network.outside) & (arcs.head[arc] == network.outside)
     row_flow = np.zeros(len(network.bounds))
-    np.maximum.at(row_flow, row[~excess], (coefficient * arc_flow[arc])[~excess])
-    counted = np.maximum(np.abs(network.bounds), network.row_magnitudes @ trade.flows)
-    row_flow = np.where(row_flow > 0, row_flow, np.where(counted > 0, counted, 1.0))
-    row_flow = np.where(counted > 0, np.minimum(row_flow, LEEWAY * counted), row_flow)
-    arc_flow[arc[excess]] = (row_flow[row] / coefficient)[excess]
+    np.maximum.at(row_flow, row[~easing], (coefficient * arc_flow[arc])[~easing])
+    row_flow = np.where(row_flow > 0, row_flow, np.where(terms.row_flow > 0, terms.row_flow, 1.0))
+    row_flow = np.where(terms.row_flow > 0, np.minimum(row_flow, leeway * terms.row_flow), row_flow)
+    arc_flow[arc[easing]] = (row_flow[row] / coefficient)[easing]
     return arc_flow, row_flow
+
+
+def _node_prices(
+    network: Network, trade: Trade, terms: Terms, margins: Floats, unsettled: Flags, slack_rows: Ints
+) -> Floats:
+    """How far prices may move: by the worst margin, or in an `unsettled` part by as much as any arc asks."""
+    part, homes, every = network.sizes.part, network.arcs.home, np.arange(len(network.arcs))
+    asking = unsettled[homes] & (network.box.lower < network.box.upper)
+    asking[wrong_arcs(network, trade, margins)] = True
+    errors = np.nan_to_num(np.abs(margins) - terms.noise(every), posinf=0.0) * asking
+    # A limit with room to spare is about to lose its price.
+    errors = np.maximum(errors, trade.multipliers[slack_rows] @ network.row_magnitudes[slack_rows])
+    ordinary = mean_in_parts(part, homes, terms.price(every), terms.least_price)
+    return np.maximum(ordinary, BELOW_WORST * largest_in_parts(part, homes, errors))
+
+
+def _arc_and_row_prices(
+    network: Network, node_price: Floats, arc_flow: Floats, row_flow: Floats
+) -> tuple[Floats, Floats]:
+    """A row is priced as the arc to which it matters most, and no arc far below what its rows may add to it."""
+    arc_price, shared = node_price[network.arcs.home], network.box.shared
+    entries = network.row_magnitudes[shared].tocoo()
+    row, arc = shared[entries.row], entries.col
+    row_price = np.zeros(len(row_flow))
+    np.maximum.at(row_price, row, (arc_price * arc_flow)[arc] / row_flow[row])
+    row_price[row_price == 0] = 1.0
+    np.maximum.at(arc_price, arc, entries.data * row_price[row] / LEEWAY)
+    return arc_price, row_price
+
+
+def _floors(network: Network, terms: Terms, own_flow: Floats, unmet: Floats | float, node_price: Floats) -> Floors:
+    """A size that is known is the one to judge by, unless the error beside it is too large for one round."""
+    known = np.maximum(terms.node_flow, SPREAD * unmet)
+    node_flow = FINER * np.where(terms.throughput > 0, np.minimum(own_flow, known), own_flow)
+    arc_flow, row_flow = _arc_and_row_flows(network, terms, node_flow, FINER)
+    return Floors(node_flow, arc_flow, row_flow, node_price[network.arcs.home] / SPREAD)

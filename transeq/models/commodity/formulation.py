@@ -144,7 +144,7 @@ class Formulation:
         if network.curves is not None:
             loads = network.loads(self._flows(x))
             trace = np.ones(len(loads))
-            trace[curve] = DUST * network.sizes.least_flow[network.homes(free)]
+            trace[curve] = DUST * network.sizes.least_flow[network.arcs.home[free]]
             slopes = network.curves.slopes(loads, trace)
             others = network.curves.other_slopes(loads)
 

@@ -17,6 +17,7 @@ from transeq.models.commodity.box import Box
 from transeq.models.commodity.curves import Curves
 from transeq.models.commodity.precision import added, exact_product
 from transeq.models.commodity.sizes import FAR, Sizes
+from transeq.vi.problem import Matrix
 from transeq.vi.residuals import SPREAD
 
 # A margin below this share of the prices that it comes from may have lost too many digits.
@@ -51,7 +52,8 @@ class Trade(NamedTuple):
 class Arcs:
     """A unit sent on an arc costs `markup` * the price at its tail + `base` + `share` * the value of its `curve`.
 
-    It adds `weight` to the load of that curve, and `kept` of it arrives at the head.
+    It adds `weight` to the load of that curve, and `kept` of it arrives at the head. It is judged by the sizes of
+    the part in which its `home` node lies.
     """
 
     tail: Ints
@@ -64,12 +66,14 @@ class Arcs:
     curve: Ints
     weight: Floats
     share: Floats
+    home: Ints
 
     @classmethod
     def of(cls, count: int, **given: ArrayLike) -> Self:
         """`count` arcs, free and unlimited unless `given` says otherwise. One number stands for all of them."""
         plain = {"base": 0.0, "lower": 0.0, "upper": np.inf, "markup": 1.0, "kept": 1.0}
         unloaded = {"curve": 0, "weight": 0.0, "share": 0.0}
+        given = {"home": np.minimum(given["tail"], given["head"]), **given}
         return cls(**{name: np.broadcast_to(value, count) for name, value in {**plain, **unloaded, **given}.items()})
 
     @classmethod
@@ -126,15 +130,11 @@ class Network:
     @cached_property
     def prohibitive(self) -> Flags:
         """The arcs whose cost is so high that it is meant to forbid them."""
-        base, least = self.arcs.base, self.sizes.least_price
-        prohibitive: Flags = base > FAR * least.min()
+        base, modest = self.arcs.base, self.sizes.modest_price
+        prohibitive: Flags = base > FAR * modest.min()
         suspects = np.flatnonzero(prohibitive)
-        prohibitive[suspects] = base[suspects] > FAR * least[self.homes(suspects)]
+        prohibitive[suspects] = base[suspects] > FAR * modest[self.arcs.home[suspects]]
         return prohibitive
-
-    def homes(self, chosen: Ints) -> Ints:
-        """An end of each of these arcs, which is the outside only if both are."""
-        return np.minimum(self.arcs.tail[chosen], self.arcs.head[chosen])
 
     def incidence(self, chosen: Ints, leaving: Floats | float = 1.0) -> sparse.csr_array:
         """A row for each node but the outside: `kept` for the chosen arcs in, less `leaving` for those out."""
@@ -256,6 +256,10 @@ def largest_in_rows(rows: sparse.csr_array) -> Floats:
     return largest
 
 
-def easing(rows: Ints, sizes: Floats, count: int) -> sparse.csr_array:
-    """A column for each of `rows` (of `count`), one unit of which loosens that row by its size."""
-    return sparse.csr_array((-sizes[rows], (rows, np.arange(len(rows)))), shape=(count, len(rows)))
+def easing(rows: sparse.csr_array, eased: Ints, costs: Floats | float, arcs: Arcs, outside: int) -> tuple[Arcs, Matrix]:
+    """An arc for each `eased` row, and its column. A unit of it makes room for a unit of the row's heaviest arc."""
+    chosen = abs(rows[eased])
+    homes = arcs.home[chosen.argmax(axis=1)] if len(eased) else outside
+    places = eased, np.arange(len(eased))
+    columns = sparse.csr_array((-largest_in_rows(chosen), places), shape=(rows.shape[0], len(eased)))
+    return Arcs.of(len(eased), tail=outside, head=outside, base=costs, home=homes), columns

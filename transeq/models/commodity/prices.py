@@ -16,7 +16,7 @@ from transeq.models.commodity.network import Network, Trade
 from transeq.models.commodity.residuals import Terms, measure
 from transeq.models.commodity.sizes import connected, largest_in_parts
 from transeq.vi import Residuals
-from transeq.vi.residuals import share
+from transeq.vi.residuals import SPREAD, share
 
 # Along idle arcs with tariffs or losses a rise compounds, and each pass carries that at least one arc further.
 MOST_PASSES = 50
@@ -83,7 +83,8 @@ class _Ranges:
         self._arcs, self._margins = arcs.take(between), network.margins(trade)[between]
         self._can_rise, self._can_fall = can_rise[between], can_fall[between]
         self._fixed_supply = (self._arcs.tail == outside) & (flows[between] > 0) & ~self._can_rise & ~self._can_fall
-        self._prohibitive = network.prohibitive[between] & ~self._can_fall
+        dearest = largest_in_parts(network.sizes.part, arcs.home[used], np.abs(arcs.base[used]))[self._arcs.home]
+        self._prohibitive = network.prohibitive[between] & (self._arcs.base > SPREAD * dearest)
 
     def settle(self) -> tuple[Flags, Floats]:
         """Move the prices. Returns the nodes that have one, and how far above its least value each price is."""
@@ -122,7 +123,7 @@ class _Ranges:
         returning = (self._can_fall | self._fixed_supply) & to_other & ~from_other
         lacking = np.select([selling, returning], [-self._margins / arcs.markup, self._margins / arcs.kept], 0.0)
         lift = np.zeros(self._count)
-        np.maximum.at(lift, self._group, largest_in_parts(part, np.minimum(arcs.tail, arcs.head), lacking))
+        np.maximum.at(lift, self._group, largest_in_parts(part, arcs.home, lacking))
         self._shift(np.where(priced, 0.0, lift))
         self._shift(-self._distances(priced, self._can_fall | self._fixed_supply, backwards=True))
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from transeq.arrays import Floats, Ints
 from transeq.models.commodity.network import Network, Trade, totals
-from transeq.models.commodity.sizes import largest_in_parts
+from transeq.models.commodity.sizes import stated_prices
 from transeq.vi import Residuals
 from transeq.vi.residuals import ROUNDING, SPREAD, share
 
@@ -34,7 +34,7 @@ class Terms:
     def __init__(self, network: Network, trade: Trade, floors: Floors | None = None) -> None:
         self._network, self._trade, self._floors = network, trade, floors
         arcs, count = network.arcs, network.outside + 1
-        self._used = used = np.flatnonzero(trade.flows != 0)
+        used = np.flatnonzero(trade.flows != 0)
         arriving = totals(arcs.head[used], arcs.kept[used] * trade.flows[used], count)
         leaving = totals(arcs.tail[used], trade.flows[used], count)
         arriving[-1] = leaving[-1] = 0.0
@@ -71,7 +71,7 @@ class Terms:
         if self._network.has_markups or self._network.has_losses:
             own += np.abs(arcs.markup[chosen] - 1) * prices[arcs.tail[chosen]]
             own += np.abs(arcs.kept[chosen] - 1) * prices[arcs.head[chosen]]
-        least = self.least_price[self._network.homes(chosen)]
+        least = self.least_price[self._network.arcs.home[chosen]]
         own = np.clip(own, least, SPREAD * least)
         return own if self._floors is None else np.maximum(own, self._floors.arc_price[chosen])
 
@@ -87,19 +87,20 @@ class Terms:
         network = self._network
         if network.curves is None or network.has_constant_costs:
             return np.zeros(len(chosen))
-        curve, trace = network.arcs.curve[chosen], DUST * network.sizes.least_flow[network.homes(chosen)]
+        curve, trace = network.arcs.curve[chosen], DUST * network.sizes.least_flow[network.arcs.home[chosen]]
         by_trace = np.abs(network.arcs.share[chosen]) * network.curves.rising(curve, trace)
         return ROUNDING * self.varying(chosen) + np.where(self._loads[curve] < trace, by_trace, 0.0)
 
     @cached_property
     def least_price(self) -> Floats:
-        """For each node, the least price of its part. Lanes that cost nothing when empty count by the dearest."""
+        """For each node, the least price of its part. Costs of the user's own are known only as they are met."""
         network, stated = self._network, self._network.sizes.least_price
-        free = self._used[(network.arcs.base[self._used] == 0) & (self._used < network.lanes)]
-        if network.has_constant_costs or not len(free):
+        if network.curves is None or network.curves.own is None:
             return stated
-        dearest = largest_in_parts(network.sizes.part, network.homes(free), self.varying(free))
-        return np.where(dearest > 0, np.minimum(dearest, stated), stated)
+        lanes = np.arange(network.lanes)
+        costs = self.varying(lanes)
+        met, _ = stated_prices(network.sizes.part, (network.arcs.home[lanes], costs))
+        return np.minimum(met, stated) if costs.any() else stated
 
     @cached_property
     def _loads(self) -> Floats:

@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 
 from transeq.arrays import Flags, Floats, Ints
 
-# A cost above this multiple of its part's least is prohibitive, and a quantity above it stands for "any amount".
+# A cost above this multiple of its part's modest price is prohibitive.
 FAR = 1e6
 # So many arcs are tried first, which leaves few of the others anything to join.
 SAMPLE = 20_000
@@ -22,8 +22,9 @@ SAMPLE = 20_000
 class Sizes:
     """For each node, the number of its `part` and that part's sizes. The outside is a part of its own, and comes last.
 
-    The flows are the least, a typical and the largest quantity of a market, and the price is the least cost or market
-    price that is not zero. A part that states none has those of the whole model.
+    The flows are the least, the median and the largest quantity of a market. `least_price` is the least cost or market
+    price that is not zero, and `modest_price` the median of each node's least. A part that states none has those of the
+    whole model.
     """
 
     part: Ints
@@ -31,21 +32,21 @@ class Sizes:
     flow: Floats
     most_flow: Floats
     least_price: Floats
+    modest_price: Floats
 
 
-def stated_sizes(part: Ints, amount_nodes: Ints, amounts: Floats, price_nodes: Ints, prices: Floats) -> Sizes:
-    """From the amounts and the prices that the input states at these nodes, of which any may be zero or not finite."""
-    stated = np.isfinite(amounts) & (amounts > 0)
-    amount_nodes, amounts = amount_nodes[stated], amounts[stated]
-    least_flow = _least(part, amount_nodes, amounts)
-    near = amounts <= FAR * least_flow[amount_nodes]
-    return Sizes(
-        part=part,
-        least_flow=least_flow,
-        flow=mean_in_parts(part, amount_nodes[near], amounts[near], least_flow),
-        most_flow=np.maximum(largest_in_parts(part, amount_nodes, amounts), least_flow),
-        least_price=_least(part, price_nodes, np.abs(prices)),
-    )
+def stated_flows(part: Ints, nodes: Ints, amounts: Floats) -> tuple[Floats, Floats, Floats]:
+    """The least, the median and the largest of the `amounts` at these nodes, of which any may be zero or not finite."""
+    least, median, most = (_quantile(part, nodes, amounts, share) for share in (0.0, 0.5, 1.0))
+    return least, median, most
+
+
+def stated_prices(part: Ints, *prices: tuple[Ints, Floats]) -> tuple[Floats, Floats]:
+    """The least and the modest price, from sets of nodes with a price for each."""
+    at_nodes, every = np.full(len(part), np.inf), np.arange(len(part))
+    for nodes, values in prices:
+        np.minimum.at(at_nodes, nodes, values if values.all() else np.where(values > 0, values, np.inf))
+    return _quantile(part, every, at_nodes, 0.0), _quantile(part, every, at_nodes, 0.5)
 
 
 def largest_in_parts(part: Ints, nodes: Ints, values: Floats) -> Floats:
@@ -84,10 +85,13 @@ def _components(tails: Ints, heads: Ints, count: int, connection: str) -> Ints:
     return np.asarray(csgraph.connected_components(graph, connection=connection)[1], dtype=int)
 
 
-def _least(part: Ints, nodes: Ints, values: Floats) -> Floats:
-    at_nodes, least = np.full(len(part), np.inf), np.full(len(part), np.inf)
-    np.minimum.at(at_nodes, nodes, np.where(values > 0, values, np.inf))
-    np.minimum.at(least, part, at_nodes)
-    overall = least.min() if np.isfinite(least.min()) else 1.0
-    least[part[-1]] = overall
-    return np.where(np.isfinite(least), least, overall)[part]
+def _quantile(part: Ints, nodes: Ints, values: Floats, share: float) -> Floats:
+    """For each node, the value that is this `share` of the way up those of its part, or else the one below."""
+    stated = np.isfinite(values) & (values > 0)
+    owners, values = part[nodes[stated]], values[stated]
+    if not len(values):
+        return np.ones(len(part))
+    counts = np.bincount(owners, minlength=len(part))
+    places = np.cumsum(counts) - counts + (share * (counts - 1)).astype(int)
+    own = values[np.lexsort((values, owners))].take(places, mode="clip")
+    return np.where(counts > 0, own, np.quantile(values, share, method="lower"))[part]

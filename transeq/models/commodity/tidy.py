@@ -38,7 +38,7 @@ def _real(network: Network, trade: Trade, used: Ints) -> Flags:
     whole = np.concatenate([terms.throughput[:-1], terms.row_flow])
     matters = entries.data * flows[entries.col] > np.maximum(DUST * judged_by, ROUNDING / 2 * whole)[entries.row]
 
-    sizable = flows > DUST * np.minimum(network.sizes.least_flow[network.homes(used)], box.upper[used])
+    sizable = flows > DUST * np.minimum(network.sizes.least_flow[network.arcs.home[used]], box.upper[used])
     costly = sizable & (terms.varying(used) > DUST * terms.price(used))
     anchored = (box.lower[used] > 0) | (flows == box.upper[used]) | costly
     bounded = len(used) + network.outside + np.flatnonzero(network.bounds)

@@ -29,7 +29,7 @@ def refuse_endless_trade(economy: Economy, effort: Effort, working: Flags) -> No
         raise KeyboardInterrupt
     # The whole profit falls on the arcs that the program's own bounds hold back.
     used, sizes = np.flatnonzero(found.trade.flows), program.sizes
-    homes = program.homes(used)
+    homes = program.arcs.home[used]
     held_back = program.margins(found.trade)[used] < -LEAST_PROFIT * sizes.least_price[homes]
     if found.ending == "solved" and held_back.any():
         raise InputError(_explained(economy, used[np.isin(sizes.part[homes], sizes.part[homes[held_back]])]))
@@ -54,8 +54,7 @@ def _endless_part(network: Network) -> Network | None:
         return None
     never_sated = curves.power[arcs.curve] * arcs.weight < 0
     endless = (curves.flat[arcs.curve] | never_sated | (arcs.weight == 0)) & np.isinf(network.box.upper)
-    homes = np.minimum(arcs.tail, arcs.head)
-    costs = arcs.base - LEAST_BID * network.sizes.least_price[homes] * never_sated
+    costs = arcs.base - LEAST_BID * network.sizes.least_price[arcs.home] * never_sated
     if not (endless & (costs < 0)).any():
         return None
     # Dividing an arc by its markup leaves its price condition as it is, and makes it one of a linear program.
@@ -65,7 +64,7 @@ def _endless_part(network: Network) -> Network | None:
         kept=arcs.kept / arcs.markup,
         markup=np.ones(len(arcs)),
         lower=np.zeros(len(arcs)),
-        upper=endless * network.sizes.flow[homes],
+        upper=endless * network.sizes.flow[arcs.home],
     )
     rows = network.rows.multiply(1 / arcs.markup).tocsr()
     return replace(network, arcs=ray, curves=None, rows=rows, bounds=np.zeros_like(network.bounds))
