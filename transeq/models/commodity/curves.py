@@ -51,7 +51,8 @@ class Curves:
     def rising(self, chosen: Ints, loads: Floats) -> Floats:
         """The size of each of these power terms at a load; zero for one that falls from infinity."""
         power = self.power[chosen]
-        return np.abs(self.slope[chosen]) * (power > 0) * (loads / self.scale[chosen]) ** np.maximum(power, 0.0)
+        shape: Floats = (loads / self.scale[chosen]) ** np.maximum(power, 0.0)
+        return np.where(power > 0, np.abs(self.slope[chosen]) * shape, 0.0)
 
     @property
     def has_slopes(self) -> bool:

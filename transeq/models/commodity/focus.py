@@ -55,7 +55,7 @@ def focus_on(network: Network, trade: Trade, tolerance: float, boldly: bool) -> 
     met = slack <= tolerance * terms.row_flow
     unsettled = (_unmet(network, terms, slack, max(NEARLY_MET, tolerance)) > 0) | boldly
     node_price = _node_prices(network, trade, terms, margins, unsettled, np.flatnonzero(~met))
-    arc_price, row_price = _arc_and_row_prices(network, node_price, arc_flow, row_flow)
+    node_price, arc_price, row_price = _tied_by_rows(network, node_price, node_flow, arc_flow, row_flow)
 
     high = (np.abs(trade.prices) > SPREAD * node_price).any() or (trade.multipliers > SPREAD * row_price).any()
     at_bound = trade.flows == np.where(margins > 0, box.lower, box.upper)
@@ -129,18 +129,23 @@ def _node_prices(
     return np.maximum(ordinary, BELOW_WORST * largest_in_parts(part, homes, errors))
 
 
-def _arc_and_row_prices(
-    network: Network, node_price: Floats, arc_flow: Floats, row_flow: Floats
-) -> tuple[Floats, Floats]:
-    """A row is priced as the arc to which it matters most, and no arc far below what its rows may add to it."""
-    arc_price, shared = node_price[network.arcs.home], network.box.shared
+def _tied_by_rows(
+    network: Network, node_price: Floats, node_flow: Floats, arc_flow: Floats, row_flow: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """A row is priced as the arc to which it matters most. Its price moves those of every part that it covers."""
+    homes, shared = network.arcs.home, network.box.shared
     entries = network.row_magnitudes[shared].tocoo()
     row, arc = shared[entries.row], entries.col
     row_price = np.zeros(len(row_flow))
-    np.maximum.at(row_price, row, (arc_price * arc_flow)[arc] / row_flow[row])
+    np.maximum.at(row_price, row, (node_price[homes] * arc_flow)[arc] / row_flow[row])
     row_price[row_price == 0] = 1.0
-    np.maximum.at(arc_price, arc, entries.data * row_price[row] / LEEWAY)
-    return arc_price, row_price
+    added = entries.data * row_price[row]
+    # An arc that the row keeps to a trickle passes on no more than that share of its price.
+    passed_on = added * np.minimum(arc_flow / node_flow[homes], 1.0)[arc]
+    node_price = np.maximum(node_price, largest_in_parts(network.sizes.part, homes[arc], passed_on))
+    arc_price = node_price[homes]
+    np.maximum.at(arc_price, arc, added / LEEWAY)
+    return node_price, arc_price, row_price
 
 
 def _floors(network: Network, terms: Terms, own_flow: Floats, unmet: Floats | float, node_price: Floats) -> Floors:

@@ -46,7 +46,7 @@ def _step(conditions: Conditions, state: State, face: Face) -> tuple[State, Face
     jacobian, rows = conditions.jacobian(state.x), conditions.rows[active]
     stiffness = PROXIMAL * (conditions.price / conditions.amount)[free]
     give = PROXIMAL * (conditions.row_amount / conditions.row_price)[active]
-    solve = factor_system(jacobian.among(free), rows[:, free], stiffness, give)
+    solve = factor_system(jacobian.among(free), rows[:, free], stiffness, give, conditions.units(free, active))
     reduced = state.fx + jacobian @ (x - state.x) - conditions.columns @ multipliers
     dx, dm = solve(-reduced[free], conditions.sides[active] - rows @ x)
     if not (np.isfinite(dx).all() and np.isfinite(dm).all()):

@@ -78,6 +78,10 @@ class Conditions:
         margin = np.minimum(depth, (self.upper - self.lower) / 4)
         return np.clip(x, self.lower + margin, self.upper - margin)
 
+    def units(self, variables: Flags, rows: Flags | slice) -> Floats:
+        """Factors for these variables and then these rows that bring a Newton system's entries near to 1."""
+        return np.sqrt(np.append((self.amount / self.price)[variables], (self.row_price / self.row_amount)[rows]))
+
     def jacobian(self, x: Floats) -> Jacobian:
         assert self.problem.jacobian is not None
         return Jacobian.of(self.problem.jacobian(x), len(x))

@@ -99,7 +99,7 @@ class _Barrier:
                 break
         slack = np.maximum(np.abs(state.slack), c.row_amount)[self.limits]
         room = np.concatenate([(x - c.lower)[self.below], (c.upper - x)[self.above], slack])
-        level = boldness * max(1.0, float(np.abs(state.reduced / c.price).mean()))
+        level = boldness * max(1.0, _mean(np.abs(state.reduced / c.price)[self.moves]))
         weight = self.amount * self.price
         push = level * weight / room
         multipliers = start.multipliers.copy()
@@ -161,7 +161,8 @@ class _Barrier:
         stiffness[self.above] += above
         give[self.limits] += 1 / limits
         exactly = iterate.level() < EXACTLY
-        solve = factor_system(c.jacobian(state.x).among(moves), self.rows, stiffness[moves], give, exactly)
+        units = c.units(moves, slice(None))
+        solve = factor_system(c.jacobian(state.x).among(moves), self.rows, stiffness[moves], give, units, exactly)
 
         def towards(products: Floats) -> _Direction:
             spare = (products / push)[first_limit:]

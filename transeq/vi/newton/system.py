@@ -19,10 +19,13 @@ Solver = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 def factor_system(
-    jacobian: Jacobian, rows: sparse.csr_array, stiffness: Floats, give: Floats, exactly: bool = True
+    jacobian: Jacobian, rows: sparse.csr_array, stiffness: Floats, give: Floats, units: Floats, exactly: bool = True
 ) -> Solver:
-    """A function from (for_x, for_rows) to (dx, dm). Raises LinAlgError if the system is singular."""
-    solve = _reduced(jacobian, rows, jacobian.own + stiffness, give)
+    """A function from (for_x, for_rows) to (dx, dm). Raises LinAlgError if the system is singular.
+
+    Pivots are chosen by size, so a system that needs them is first scaled by the `units` of dx and dm.
+    """
+    solve = _reduced(jacobian, rows, jacobian.own + stiffness, give, units)
     columns = rows.T
 
     def refined(for_x: Floats, for_rows: Floats) -> tuple[Floats, Floats]:
@@ -34,11 +37,11 @@ def factor_system(
     return refined if exactly else solve
 
 
-def _reduced(jacobian: Jacobian, rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:
+def _reduced(jacobian: Jacobian, rows: sparse.csr_array, own: Floats, give: Floats, units: Floats) -> Solver:
     if not len(own):
         return lambda for_x, for_rows: (for_x, for_rows / give)
     if jacobian.general is not None or (own <= 0).any():
-        return _whole(jacobian, rows, own, give)
+        return _whole(jacobian, rows, own, give, units)
     if jacobian.D is None or jacobian.slopes is None:
         return _symmetric(rows, own, give)
     # Each factor row is one more row of the system, which gives by the inverse of its slope; or, if it has only one
@@ -124,16 +127,18 @@ def _by_columns(rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:
     return solve
 
 
-def _whole(jacobian: Jacobian, rows: sparse.csr_array, own: Floats, give: Floats) -> Solver:
+def _whole(jacobian: Jacobian, rows: sparse.csr_array, own: Floats, give: Floats, units: Floats) -> Solver:
     block = sparse.diags_array(own)
     if jacobian.general is not None:
         block = block + jacobian.general
     if jacobian.D is not None and jacobian.slopes is not None:
         block = block + jacobian.D.T @ _scaled(jacobian.D, jacobian.slopes)
-    inverse = factor_general(sparse.block_array([[block, -rows.T], [rows, sparse.diags_array(give)]], format="csc"))
+    whole = sparse.block_array([[block, -rows.T], [rows, sparse.diags_array(give)]], format="csc")
+    whole.data *= units[whole.indices] * np.repeat(units, np.diff(whole.indptr))
+    inverse = factor_general(whole)
 
     def solve(for_x: Floats, for_rows: Floats) -> tuple[Floats, Floats]:
-        both = inverse(np.concatenate([for_x, for_rows]))
+        both = units * inverse(units * np.concatenate([for_x, for_rows]))
         return both[: len(own)], both[len(own) :]
 
     return solve
