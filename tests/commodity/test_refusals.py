@@ -166,3 +166,56 @@ def test_faults_in_several_tables_come_at_once():
     with pytest.raises(InputError) as refusal:
         run(case)
     assert {fault.column for fault in refusal.value.faults} == {"loss", "node", "quantity"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        (
+            {"links": frame("from to cost", ("Farm", "City", 5), ("City", "City", 2))},
+            "links 2 lead from a node to itself",
+        ),
+        ({"supply": frame("node quantity cost", ("Farm", 5, 3))}, "column cost is not used by the supply"),
+        ({"supply": FARM.assign(**{"Unit Cost": 3})}, "column Unit Cost is not used"),
+        ({"supply": FARM.assign(shortage_cost=3)}, "column shortage_cost is not used"),
+        ({"demand": CITY.assign(tariff=3)}, "column tariff is not used by the demand"),
+        ({"links": ship(toll=3)}, "column toll is not used by the links of this model. Add it to `cost`."),
+        ({"links": ship(cost_power=2)}, "cost_power is not used"),
+        ({"nodes": frame("node capacity", ("Farm", 1), ("City", 1))}, "Call it `max_throughput`"),
+        ({"market": {"shortage_cost": 9}}, "market.shortage_cost is not used"),
+        ({"cost": lambda flow: flow + 1}, "the cost function takes the place of cost"),
+        ({"model": "transportation", "supply": FARM.assign(quantity=9), "demand": TOWN.assign(node="City")}, "Curves"),
+    ],
+)
+def test_input_that_has_no_effect_brings_a_warning(changes, said):
+    result = run({"model": "spatial_price", "links": ship(), "supply": FARM, "demand": CITY}, **changes)
+    assert any(notice.startswith("Warning") and said in notice for notice in result.notices), result.notices
+
+
+def test_a_column_that_is_used_elsewhere_brings_no_warning(tmp_path):
+    (tmp_path / "markets.csv").write_text("node,supply,demand,cost\nMill,20,0,1\nTown,0,10,0\n")
+    limit = {"name": "tolls", "weight": "toll", "max": 99}
+    result = transeq.transportation(RAIL.assign(toll=1), *[tmp_path / "markets.csv"] * 2, constraints=[limit])
+    assert (result.notices, result.summary["objective"]) == ([], 20)
+
+
+GLUT = frame("link_id from to cost loss", ("out", "Mill", "Town", 1, 0.2), ("back", "Town", "Mill", 1, 0.2))
+
+
+def test_a_surplus_that_is_burnt_is_told_of():
+    result = transeq.spatial_price(GLUT, frame("node quantity", ("Mill", 30)), TOWN)
+    assert result.status == "solved"
+    assert len(result.notices) == 1
+    assert "20 units are shipped only to be lost on the links out, back" in result.notices[0]
+
+
+@pytest.mark.parametrize("slope", [0, 0.1])
+def test_free_goods_do_not_circle_on_lossy_links(slope):
+    links = frame(
+        "from to cost loss cost_slope",
+        ("Mill", "Yard", 0, 0.2, 0),
+        ("Yard", "Mill", 0, 0.2, 0),
+        ("Mill", "Town", 1, 0, slope),
+    )
+    result = transeq.transportation(links, MILL, TOWN)
+    assert (result.flows["flow"].tolist(), result.notices) == (approx([0, 0, 10]), [])

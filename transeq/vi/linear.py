@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from transeq.arrays import Floats
+from transeq.arrays import Floats, Ints
+from transeq.vi.parts import parts_of, quantiles
 from transeq.vi.problem import Point, Problem
-from transeq.vi.residuals import ROUNDING, typical
+from transeq.vi.residuals import ROUNDING
 from transeq.vi.solution import NoSolution
 
 DEVEX = 1
@@ -27,10 +28,10 @@ REACH = 2.0**20
 
 
 class _Zoom(NamedTuple):
-    """The amount and the price that HiGHS is to take as 1. Powers of two scale without rounding."""
+    """For each part that no row joins to another, the amount and the price that HiGHS is to take as 1."""
 
-    amount: float
-    price: float
+    amount: Floats
+    price: Floats
 
 
 def highs(problem: Problem, time_limit: float | None, start: Point | None = None) -> Iterator[tuple[Point, Floats]]:
@@ -76,6 +77,9 @@ class _Program:
         self._costs = np.append(costs, np.zeros(limits))
         self._lower = np.append(problem.lower, np.zeros(limits))
         self._upper = np.append(problem.upper, np.full(limits, np.inf))
+        self._magnitudes = abs(self._rows)
+        self._part, self._row_part = parts_of(self._rows)
+        self._parts = sum(self._rows.shape)
 
     def optima(self, start: Point | None) -> Iterator[Point]:
         """Ever more exact optima, until what is left is rounding."""
@@ -106,7 +110,7 @@ class _Program:
         return np.where(step >= self._upper - x, self._upper, moved)
 
     def _terms(self, x: Floats) -> Floats:
-        return np.asarray(abs(self._rows) @ np.abs(x) + np.abs(self._sides))
+        return np.asarray(self._magnitudes @ np.abs(x) + np.abs(self._sides))
 
     def _unmet(self, x: Floats) -> Floats:
         """What each row lacks, where that is more than rounding."""
@@ -118,30 +122,45 @@ class _Program:
         if not duals.any():
             return self._costs
         reduced = self._costs - duals @ self._rows
-        terms = np.abs(self._costs) + np.abs(duals) @ abs(self._rows)
+        terms = np.abs(self._costs) + np.abs(duals) @ self._magnitudes
         return np.where(np.abs(reduced) > ROUNDING / 32 * terms, reduced, 0.0)
 
     def _first_zoom(self, x: Floats) -> _Zoom:
-        problem = self._problem
+        problem, part = self._problem, self._part[: self._problem.size]
         if problem.scales is not None:
-            amount, price = typical(problem.scales.amount), typical(problem.scales.price)
+            amount, price = self._median(part, problem.scales.amount), self._median(part, problem.scales.price)
         else:
+            equations = slice(len(problem.b))
+            stated = self._median(self._row_part[equations], self._sides[equations])
             bounds = np.concatenate([self._sides, problem.lower, problem.upper])
-            amount, price = typical(self._sides[: len(problem.b)]) or typical(bounds), typical(self._costs)
-        unmet = np.abs(self._unmet(x)).max(initial=0.0)
-        return _Zoom(_power_of_two(max(amount, 2**10 * unmet / REACH)), _power_of_two(price))
+            amount = np.where(stated > 0, stated, self._median(np.concatenate([self._row_part, part, part]), bounds))
+            price = self._median(self._part, self._costs)
+        unmet = self._largest(self._row_part, self._unmet(x))
+        return _Zoom(_power_of_two(np.maximum(amount, unmet / np.sqrt(REACH))), _power_of_two(price))
 
     def _next_zoom(self, x: Floats, duals: Floats, last: _Zoom, first: _Zoom) -> _Zoom | None:
         """The size of the largest errors in amounts and in prices; None if there are none."""
-        unmet, reduced = np.abs(self._unmet(x)).max(initial=0.0), self._reduced(duals)
+        reduced = self._reduced(duals)
         room = np.where(reduced > 0, x - self._lower, self._upper - x)
         wrong = (reduced != 0) & (room > 0)
-        if not wrong.any():
-            return last._replace(amount=_power_of_two(unmet)) if unmet else None
+        unmet, mispriced = self._largest(self._row_part, self._unmet(x)), self._largest(self._part, reduced * wrong)
+        if not (unmet.any() or mispriced.any()):
+            return None
         # A wrong price may move a variable to its bound, which can be beyond the last solve's reach.
-        farthest = max(first.amount, np.abs(x[: self._problem.size]).max())
-        move = min(room[wrong].max(), farthest)
-        return _Zoom(_power_of_two(unmet or move), _power_of_two(np.abs(reduced[wrong]).max()))
+        farthest = np.maximum(first.amount, self._largest(self._part, x))
+        move = np.minimum(self._largest(self._part[wrong], room[wrong]), farthest)
+        amount = np.select([unmet > 0, mispriced > 0], [unmet, move], last.amount)
+        # What is unmet goes the cheapest way, so the costs that it chooses between must not be cut short.
+        price = np.where((unmet > 0) | (mispriced == 0), np.maximum(mispriced, last.price), mispriced)
+        return _Zoom(_power_of_two(amount), _power_of_two(price))
+
+    def _median(self, owners: Ints, values: Floats) -> Floats:
+        return quantiles(owners, np.abs(values), 0.5, self._parts)
+
+    def _largest(self, owners: Ints, values: Floats) -> Floats:
+        largest = np.zeros(self._parts)
+        np.maximum.at(largest, owners, np.abs(values))
+        return largest
 
     def _correction(
         self, x: Floats, duals: Floats, zoom: _Zoom, guess: tuple[Floats, Floats] | None
@@ -149,7 +168,8 @@ class _Program:
         """The steps in x and in the duals that reach the optimum; None if HiGHS found none."""
         reduced, unmet = self._reduced(duals), self._unmet(x)
         down, up = self._lower - x, self._upper - x
-        near = _within_reach(down, zoom.amount), _within_reach(up, zoom.amount)
+        amount = zoom.amount[self._part]
+        near = _within_reach(down, amount), _within_reach(up, amount)
         solver = self._solve(reduced, *near, unmet, unmet, zoom, guess)
         if _status(solver) not in ("kOptimal", "kUnbounded", "kTimeLimit"):
             # It is infeasible only if it stays so with the true bounds, and with room for the rounding of its data.
@@ -157,17 +177,19 @@ class _Program:
             solver = self._solve(reduced, down, up, unmet - spare, unmet + spare, zoom, None)
         if _status(solver) == "kUnbounded":
             _, has_ray, ray = solver.getPrimalRay()
-            if not has_ray or self._costs @ ray < 0:
-                raise NoSolution("unbounded", self._point(np.array(ray), 0 * duals) if has_ray else None)
+            ray = np.array(ray) * amount if has_ray else None
+            if ray is None or self._costs @ ray < 0:
+                raise NoSolution("unbounded", None if ray is None else self._point(ray, 0 * duals))
             # The ray pays only because its highest costs were cut short.
-            return self._correction(x, duals, zoom._replace(price=_power_of_two(np.abs(reduced).max())), None)
+            uncut = np.maximum(zoom.price, _power_of_two(self._largest(self._part, reduced)))
+            return None if (uncut == zoom.price).all() else self._correction(x, duals, zoom._replace(price=uncut), None)
         if _status(solver) == "kInfeasible":
             _, has_ray, ray = solver.getDualRay()
             raise NoSolution("infeasible", self._point(0 * x, np.array(ray)) if has_ray else None)
         if _status(solver) != "kOptimal":
             return None
         found = solver.getSolution()
-        return np.array(found.col_value) * zoom.amount, np.array(found.row_dual) * zoom.price
+        return np.array(found.col_value) * amount, np.array(found.row_dual) * zoom.price[self._row_part]
 
     def _solve(
         self,
@@ -180,15 +202,16 @@ class _Program:
         guess: tuple[Floats, Floats] | None,
     ) -> Any:
         """HiGHS, after it has minimised over the box and least <= rows @ x <= most."""
-        rows, (amount, price) = self._rows, zoom
+        rows, amount, price = self._rows, zoom.amount[self._part], zoom.price[self._part]
+        least, most = least / zoom.amount[self._row_part], most / zoom.amount[self._row_part]
         solver = new_highs(None if self._deadline is None else max(self._deadline - time.perf_counter(), 0.0))
         solver.addVars(len(costs), lower / amount, upper / amount)
         solver.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), _within_reach(costs, price) / price)
-        solver.addRows(len(least), least / amount, most / amount, rows.nnz, rows.indptr, rows.indices, rows.data)
+        solver.addRows(len(least), least, most, rows.nnz, rows.indptr, rows.indices, rows.data)
         # The default pricing, steepest edge, takes longer to set up than a warm start takes to finish.
         solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         if guess is not None:
-            _start_from(solver, guess[0] / amount, guess[1] / price)
+            _start_from(solver, guess[0] / amount, guess[1] / zoom.price[self._row_part])
         elif len(least) >= MANY_ROWS:
             solver.setOptionValue("solver", "ipm")
         solver.run()
@@ -225,13 +248,13 @@ def _row_units(rows: sparse.csr_array) -> Floats:
     largest, smallest = np.zeros(rows.shape[0]), np.full(rows.shape[0], np.inf)
     np.maximum.at(largest, entries.row, sizes)
     np.minimum.at(smallest, entries.row[sizes > 0], sizes[sizes > 0])
-    units = np.clip(smallest * 2**16, largest / 2**30, largest)
-    return np.exp2(np.round(np.log2(np.where(units > 0, units, 1.0))))
+    return _power_of_two(np.clip(smallest * 2**16, largest / 2**30, largest))
 
 
-def _within_reach(values: Floats, unit: float) -> Floats:
+def _within_reach(values: Floats, unit: Floats) -> Floats:
     return np.where(np.isinf(values), values, np.clip(values, -REACH * unit, REACH * unit))
 
 
-def _power_of_two(size: float) -> float:
-    return float(np.exp2(np.round(np.log2(size or 1.0))))
+def _power_of_two(sizes: Floats) -> Floats:
+    """The nearest, or 1 for zero. Powers of two scale without rounding."""
+    return np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))

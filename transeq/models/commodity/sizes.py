@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from transeq.arrays import Flags, Floats, Ints
+from transeq.vi.parts import quantiles
 
 # A cost above this multiple of its part's modest price is prohibitive.
 FAR = 1e6
@@ -86,12 +87,7 @@ def _components(tails: Ints, heads: Ints, count: int, connection: str) -> Ints:
 
 
 def _quantile(part: Ints, nodes: Ints, values: Floats, share: float) -> Floats:
-    """For each node, the value that is this `share` of the way up those of its part, or else the one below."""
-    stated = np.isfinite(values) & (values > 0)
-    owners, values = part[nodes[stated]], values[stated]
-    if not len(values):
-        return np.ones(len(part))
-    counts = np.bincount(owners, minlength=len(part))
-    places = np.cumsum(counts) - counts + (share * (counts - 1)).astype(int)
-    own = values[np.lexsort((values, owners))].take(places, mode="clip")
-    return np.where(counts > 0, own, np.quantile(values, share, method="lower"))[part]
+    """For each node, that of its part, or else that of the whole model."""
+    own = quantiles(part[nodes], values, share, len(part))
+    overall = quantiles(np.zeros_like(nodes), values, share, 1)[0] or 1.0
+    return np.where(own > 0, own, overall)[part]

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Flags, Floats
-from transeq.vi.newton.jacobian import STEEPEST, Jacobian
+from transeq.vi.newton.jacobian import Jacobian
 from transeq.vi.problem import Point, Problem, Scales
-from transeq.vi.residuals import typical
 
+# A start that meets its equations to this share of their amounts is taken for a warm one.
 NEARLY_MET = 1e-6
 
 
@@ -38,45 +38,14 @@ class Conditions:
     `row_amount` and `row_price`. Steps are the same in tonnes as in kilotonnes.
     """
 
-    def __init__(self, problem: Problem, start: Point, scales: Scales | None) -> None:
+    def __init__(self, problem: Problem, scales: Scales) -> None:
         self.problem = problem
         self.lower, self.upper = problem.lower, problem.upper
         self.rows = sparse.vstack([problem.A, -problem.C], format="csr")
         self.columns = self.rows.T
         self.sides = np.concatenate([problem.b, -problem.d])
         self.is_equation = np.arange(len(self.sides)) < len(problem.b)
-
-        self.amount, self.price, self.row_amount, self.row_price = scales or self._typical_scales(start.x)
-
-    def _typical_scales(self, x: Floats) -> Scales:
-        """One amount and one price for the whole problem, adjusted to the size of each row and column."""
-        row_size, column_size = _equilibrate(self.rows)
-        fx = self.problem.f(x)
-        common = self._typical_amount(x, fx, row_size, column_size)
-        amount, row_amount = common / column_size, common * row_size
-        cost = typical(fx * amount) or typical(self._slopes(self.inside(x, amount)) * amount**2) or 1.0
-        return Scales(amount, cost / amount, row_amount, cost / row_amount)
-
-    def _typical_amount(self, x: Floats, fx: Floats, row_size: Floats, column_size: Floats) -> float:
-        sides = np.where(np.diff(self.rows.indptr) > 0, self.sides / row_size, 0.0)
-        stated = typical(sides[self.is_equation]) or typical(x * column_size)
-        if stated:
-            return stated
-        # A limit may be far above any flow, so it counts only up to the move that would double a cost.
-        with np.errstate(all="ignore"):
-            doubling = typical(fx / self._slopes(x) * column_size)
-        limit = typical(np.concatenate([sides, self.lower * column_size, self.upper * column_size]))
-        return min(filter(None, [doubling, limit]), default=1.0)
-
-    def _slopes(self, x: Floats) -> Floats:
-        """The Jacobian's diagonal, NaN where it is infinite and so tells nothing of scale."""
-        slopes = self.jacobian(x).diagonal()
-        return np.where(np.abs(slopes) < STEEPEST, slopes, np.nan)
-
-    def inside(self, x: Floats, depth: Floats) -> Floats:
-        """x, moved to at least `depth` from its bounds, or as far as a narrow box allows."""
-        margin = np.minimum(depth, (self.upper - self.lower) / 4)
-        return np.clip(x, self.lower + margin, self.upper - margin)
+        self.amount, self.price, self.row_amount, self.row_price = scales
 
     def units(self, variables: Flags, rows: Flags | slice) -> Floats:
         """Factors for these variables and then these rows that bring a Newton system's entries near to 1."""
@@ -108,15 +77,3 @@ class Conditions:
 
     def point(self, state: State) -> Point:
         return Point(state.x, *np.split(state.multipliers, [len(self.problem.b)]))
-
-
-def _equilibrate(rows: sparse.csr_array) -> tuple[Floats, Floats]:
-    """Sizes of the rows and then of the columns, which bring the largest entry of each to 1."""
-    entries = rows.tocoo()
-    sizes = np.abs(entries.data)
-    row_size, column_size = np.zeros(rows.shape[0]), np.zeros(rows.shape[1])
-    np.maximum.at(row_size, entries.row, sizes)
-    row_size[row_size == 0] = 1.0
-    np.maximum.at(column_size, entries.col, sizes / row_size[entries.row])
-    column_size[column_size == 0] = 1.0
-    return row_size, column_size

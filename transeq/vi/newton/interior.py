@@ -14,6 +14,7 @@ import numpy as np
 
 from transeq.arrays import Floats
 from transeq.vi.newton.conditions import Conditions, Face, State
+from transeq.vi.newton.scales import inside
 from transeq.vi.newton.system import factor_system
 
 # Keeps the system regular where rows repeat or a free variable costs nothing, in typical units.
@@ -94,7 +95,7 @@ class _Barrier:
     def first(self, start: State, boldness: float) -> _Iterate:
         c = self.conditions
         for depth in 0.1 ** np.arange(12):
-            state = c.at(x := c.inside(start.x, depth * c.amount), start.multipliers)
+            state = c.at(x := inside(c.problem, start.x, depth * c.amount), start.multipliers)
             if np.isfinite(state.fx).all():
                 break
         slack = np.maximum(np.abs(state.slack), c.row_amount)[self.limits]
