@@ -5,16 +5,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from transeq.errors import Fault, Findings, InputError
 from transeq.formats import read_inputs
 from transeq.report.folder import SUMMARY
 from transeq.result import Result, load_results
-from transeq.scenario import load
-from transeq.verify.audit import Audit, Unusable, labels
+from transeq.scenario import Scenario, load
+from transeq.tables.table import Table
+from transeq.verify.audit import Audit, Unusable
 from transeq.verify.commodity import check_commodities
+from transeq.verify.contents import check_strays, stored_tables
+from transeq.verify.copies import check_layers, check_network
 from transeq.verify.inputs import check_hashes, relocated
+from transeq.verify.summary import check_heading, check_history, check_record
 from transeq.verify.traffic import check_traffic
 
 
@@ -28,16 +31,18 @@ class Verdict:
 
 def verify(directory: str | os.PathLike[str]) -> Verdict:
     """Recheck the results in a folder. Raises `InputError` if it holds none that can be rechecked."""
+    folder = Path(directory)
     audit = Audit(tolerance=0.0)
     try:
-        result = load_results(directory)
-    except InputError as error:
-        if any(Path(fault.file or "") == Path(directory) for fault in error.faults):
+        result = load_results(folder)
+        check_record(result)
+    except (InputError, Unusable) as error:
+        if isinstance(error, InputError) and any(Path(fault.file or "") == folder for fault in error.faults):
             raise
         audit.record("the result files can be read", False, str(error))
     else:
-        _refuse_python_inputs(result, Path(directory))
-        _check(relocated(result, Path(directory)), audit)
+        _refuse_python_inputs(result, folder)
+        _check(relocated(result, folder), folder, audit)
     if audit.failures:
         return Verdict(False, [*audit.lines, f"Not verified: {audit.failures} of {len(audit.lines)} checks failed."])
     found = "no flow can meet the limits" if result.status == "infeasible" else f"solved to {audit.tolerance:g}"
@@ -50,34 +55,45 @@ def _refuse_python_inputs(result: Result, directory: Path) -> None:
         raise InputError(Fault(problem, str(directory / SUMMARY), suggestion="Run the scenario from files."))
 
 
-def _check(result: Result, audit: Audit) -> None:
-    findings = Findings()
+def _check(result: Result, folder: Path, audit: Audit) -> None:
     try:
         spec = load(result.scenario)
         audit.tolerance = spec.solver.tolerance
-        try:
-            inputs = read_inputs(spec, findings)
-        finally:
-            check_hashes(result.inputs, audit)
-        if added := sorted(inputs.hashes.keys() - result.inputs.keys()):
-            audit.record("the run read every input", False, f"it did not read {', '.join(added)}")
-        findings.raise_faults()
+        tables = _reread(spec, result, audit)
+        check_heading(spec, result)
         if result.status not in ("solved", "infeasible"):
             audit.record("the run finished", False, f"its status is {result.status}")
         with np.errstate(all="ignore"):
             if spec.model == "traffic":
-                check_traffic(spec, inputs.tables, result, audit)
+                topology = check_traffic(spec, tables, result, audit)
             else:
-                check_commodities(spec, inputs.tables, result, audit)
-        _check_ends(result.flows, inputs.tables["links"].frame)
+                topology = check_commodities(spec, tables, result, audit)
+            check_history(spec, result, audit)
+            check_network(topology, result, audit)
+            if not audit.failures:  # Otherwise the layers may be right, and the tables wrong.
+                check_layers(folder, result, audit)
     except InputError as error:
         audit.record("the inputs can be read", False, " ".join(str(error).splitlines()))
     except Unusable as error:
         audit.record("the results fit the inputs", False, str(error))
+    _name_arrow_files(folder, audit)
+    check_strays(folder, result, audit)
 
 
-def _check_ends(flows: pd.DataFrame, links: pd.DataFrame) -> None:
-    """The other checks know a link by its id alone, but a reader goes by its ends too."""
-    shown, given = (labels(table, "link_id", "from", "to") for table in (flows, links))
-    if len(wrong := shown[~shown.isin(given)]):
-        raise Unusable(f"flows.csv has an id, from and to that no link has: {wrong[0]}")
+def _reread(spec: Scenario, result: Result, audit: Audit) -> dict[str, Table]:
+    findings = Findings()
+    try:
+        inputs = read_inputs(spec, findings)
+    finally:
+        check_hashes(result.inputs, audit)
+    if added := sorted(inputs.hashes.keys() - result.inputs.keys()):
+        audit.record("the run read every input", False, f"it did not read {', '.join(added)}")
+    findings.raise_faults()
+    return inputs.tables
+
+
+def _name_arrow_files(folder: Path, audit: Audit) -> None:
+    """The checks speak of CSV files. Where the tables were saved as Arrow, name the files that are there."""
+    for file in map(Path, stored_tables(folder)):
+        if file.suffix == ".arrow":
+            audit.lines[:] = [line.replace(f" {file.stem}.csv", f" {file.name}") for line in audit.lines]

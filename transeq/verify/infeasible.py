@@ -1,74 +1,92 @@
-"""The checks of a run that found no flow to meet its limits."""
-
-from collections.abc import Mapping
-from typing import Any
+"""The checks of a commodity run's verdict that no flow can meet its limits: conflict, shortfall and loosening."""
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, sparse
 
-from transeq.arrays import Flags
-from transeq.models.limits.rows import Limits
+from transeq.arrays import Floats, Ints
 from transeq.result import Result
-from transeq.verify.audit import ROUNDING, Audit, Unusable, labels, numbers
+from transeq.verify.audit import ROUNDING, THE_RUN, Audit, Unusable, figure, numbers, sums, texts
 from transeq.verify.lanes import Lanes
-from transeq.verify.limits import counting_units, hard_limits
-from transeq.verify.roads import Roads
-from transeq.verify.travellers import Travellers
+from transeq.verify.rules import Rules
+from transeq.verify.summary import conflict_of, was_cut_short
 
 CLAIM = "no flow can meet the limits of the conflict"
-# How far two solutions of one linear program may differ, as a share of all demand.
-PROGRAM_ROUNDING = 1e-6
+LOOSENING = "loosening.csv"
+# The run's own programs are solved to about this share of the rule that they break.
+SOLVER_ROUNDING = 1e-7
 
 
-def check_shortfall(lanes: Lanes, summary: Mapping[str, Any], audit: Audit) -> None:
-    """Find a commodity model's least unserved demand again: under the conflict alone, and under all limits."""
-    hard, demand = np.isinf(lanes.limits.penalty), lanes.markets.least.sum()
-    unserved = _least_unserved(lanes, hard & lanes.limits.names.isin(summary.get("conflict") or []))
-    audit.record(CLAIM, unserved > 0, f"they leave {unserved:.10g} unserved" if np.isfinite(unserved) else "")
-    unserved, shown = _least_unserved(lanes, hard), summary.get("shortfall")
-    agrees = np.isinf(unserved) if shown is None else abs(shown - unserved) <= PROGRAM_ROUNDING * (demand or 1.0)
-    audit.record("summary.json agrees on shortfall", bool(agrees), "" if agrees else f"recomputed {unserved:.10g}")
+def check_verdict(lanes: Lanes, result: Result, audit: Audit) -> None:
+    rules = Rules(lanes)
+    _check_conflict(rules, lanes, conflict_of(result), audit)
+    shortfall = figure(result.summary, "shortfall")
+    if not (np.isnan(shortfall) and was_cut_short(result)):
+        _check_shortfall(rules, shortfall, audit)
+    table = result.tables["loosening"]
+    if len(table) or not was_cut_short(result):
+        rule, steps = loosening_steps(table, rules.names, rules.stated)
+        _check_loosening(rules, sums(rule, steps, len(rules.names)), audit)
 
 
-def _least_unserved(lanes: Lanes, kept: Flags) -> float:
-    """Infinite where even serving no demand would not meet the `kept` limits."""
-    markets, limits, (coming, staying) = lanes.markets, lanes.limits, lanes.balances()
-    scale, count = markets.least.max() or 1.0, len(markets.least)
-    # After the amounts comes what each market row lacks.
-    served = sparse.eye_array(count, lanes.count, k=len(lanes.link))
-    rows = [optimize.LinearConstraint(sparse.hstack([served, sparse.eye_array(count)]), markets.least / scale, np.inf)]
-    for matrix, lower, upper in (
-        (coming + staying, 0.0, 0.0),
-        (staying[lanes.closed], 0.0, np.inf),
-        (limits.weights[kept], limits.lower[kept] / scale, limits.upper[kept] / scale),
-    ):
-        matrix.resize((matrix.shape[0], lanes.count + count))
-        rows.append(optimize.LinearConstraint(matrix, lower, upper))
-    most = np.r_[np.full(len(lanes.link), np.inf), markets.most / scale, np.full(count, np.inf)]
-    solved = optimize.milp(np.r_[np.zeros(lanes.count), np.ones(count)], constraints=rows, bounds=(0.0, most))
-    if solved.status not in (0, 2):
-        raise Unusable(f"the least unserved demand could not be recomputed ({solved.message})")
-    return float(solved.fun * scale) if solved.success else np.inf
+def loosening_steps(table: pd.DataFrame, names: pd.Index, bounds: Floats) -> tuple[Ints, Floats]:
+    """Each row of loosening.csv as one of the rules with these names and bounds, and its step.
+
+    A limit whose two bounds are equal has two such rules, and both are given.
+    """
+    shown = pd.DataFrame({"name": texts(table, "name", LOOSENING), "shown": numbers(table, "bound", LOOSENING)})
+    steps = numbers(table, "loosen_by", LOOSENING)
+    if not (np.isfinite(steps) & (steps > 0)).all() or shown.duplicated().any():
+        raise Unusable(f"{LOOSENING} has a row twice, or a step that is not a positive number")
+    rules = pd.DataFrame({"name": names, "bound": bounds}).reset_index(names="rule")
+    found = shown.reset_index(names="row").merge(rules, on="name")
+    found = found[np.isclose(found["shown"], found["bound"], rtol=ROUNDING, atol=0.0)]
+    if len(unknown := shown.drop(index=found["row"].unique())):
+        name, bound = unknown.iloc[0]
+        raise Unusable(f"{LOOSENING} has a row for {name} with the bound {bound:.12g}, which is no hard limit")
+    return found["rule"].to_numpy(), steps[found["row"].to_numpy()]
 
 
-def check_proof(roads: Roads, classes: list[Travellers], limits: Limits, result: Result, audit: Audit) -> None:
-    """Weigh the limits and add them up. If even the lightest routes overload that sum, no flow meets them all."""
-    if (proof := result.tables.get("proof")) is None:
-        raise Unusable("there is no proof.csv")
-    pce, links = np.repeat([group.pce for group in classes], len(roads.links)), roads.links
-    room = np.where(roads.curves == "kleinrock", links.numbers("capacity", np.inf) - links.numbers("preload"), np.inf)
-    loads = sparse.hstack([roads.loading * group.pce for group in classes], format="csr")
-    full = hard_limits("capacity[" + roads.names + "]", loads, np.full(len(links), -np.inf), room)
-    rows = Limits.stack([counting_units(limits, pce), full], len(pce))
-    weights = pd.Series(numbers(proof, "weight", "proof.csv"), labels(proof, "name")).groupby(level=0).sum()
-    named = np.where(rows.names.duplicated(), 0.0, weights.reindex(rows.names, fill_value=0.0).to_numpy())
-    bounds = np.where(np.isinf(rows.penalty), np.where(named > 0, rows.upper, rows.lower), np.sign(named) * np.inf)
-    allowed, needed = float(named[named != 0] @ bounds[named != 0]), 0.0
-    for group, costs in zip(classes, (named @ rows.weights).reshape(len(classes), -1), strict=True):
-        least = group.least_costs(roads, costs, penalties=False)
-        needed += float(np.where(group.pairs["elasticity"] < 0, np.minimum(least, 0.0), least) @ group.pairs["trips"])
-    # Kleinrock delay is infinite at the capacity itself, so there it is enough to reach the sum.
-    margin = ROUNDING * abs(allowed) * (-1 if named[len(limits) :].any() else 1e-3)
-    detail = f"weighted as in proof.csv, any flow needs {needed:.10g}, and they allow {allowed:.10g}"
-    audit.record(CLAIM, needed > allowed + margin, detail)
+def _check_conflict(rules: Rules, lanes: Lanes, conflict: pd.Index, audit: Audit) -> None:
+    """The limits named cannot hold with the demand. Where only demand is named, nothing at all can reach it."""
+    audit.holds("the conflict names only hard limits and demand", conflict.isin(rules.names), conflict)
+    named = rules.names.isin(conflict)
+    breach = rules.least_breach(1 / rules.sizes, kept=named | rules.is_demand)
+    proved = breach.needed and len(conflict) > 0
+    if not conflict.isin(lanes.limits.names).any():
+        proved &= bool((breach.amounts[named] > 0).all())
+    audit.record(CLAIM, proved, f"the nearest misses them by {breach.total:.10g}" if proved else "")
+
+
+def _check_shortfall(rules: Rules, shown: float, audit: Audit) -> None:
+    """First whether the limits can hold with no demand to serve, and then how much of it they leave unserved."""
+    claim = "summary.json agrees on shortfall"
+    of_limits = np.zeros(len(rules.names))
+    if (asks_for_flow := ~rules.is_demand & (rules.bounds < 0)).any():
+        breach = rules.least_breach(np.where(asks_for_flow, 1 / rules.sizes, np.inf), kept=~rules.is_demand)
+        if breach.needed:
+            audit.record(claim, bool(np.isnan(shown)), "" if np.isnan(shown) else "serving less cannot help")
+            return
+        of_limits = breach.amounts
+    unserved = rules.least_breach(np.where(rules.is_demand, 1.0, np.inf), eased=of_limits)
+    leeway = unserved.rounding + SOLVER_ROUNDING * unserved.total
+    audit.between(claim, shown, unserved.total - leeway, unserved.total + leeway, THE_RUN)
+
+
+def _check_loosening(rules: Rules, steps: Floats, audit: Audit) -> None:
+    """The steps are enough, each is needed in full, and no other steps of the limits come to less flow."""
+    enough = not rules.least_breach(1 / rules.sizes, eased=(1 + SOLVER_ROUNDING) * steps).needed
+    audit.record(f"the steps of {LOOSENING} make the model feasible", enough)
+    if not enough:
+        return
+    # Demand that no route reaches is let off. For the limits' steps to be least, they must be so beside that.
+    let_off = (1 + SOLVER_ROUNDING) * steps * rules.is_demand
+    least = rules.least_breach(np.where(rules.is_demand & (steps == 0), np.inf, 1 / rules.sizes), eased=let_off)
+    table = pd.DataFrame({"name": rules.names, "bound": rules.stated, "flow": steps / rules.sizes})
+    total = float(table[(steps > 0) & ~rules.is_demand].drop_duplicates()["flow"].sum())
+    most = (1 + SOLVER_ROUNDING) * least.total + least.rounding + SOLVER_ROUNDING * float(let_off.sum())
+    audit.between(f"the total of {LOOSENING} is the least", total, 0.0, most, THE_RUN)
+
+    if let_off.any():
+        reached = rules.least_breach(np.ones(len(steps)), kept=rules.is_demand).amounts
+        right = let_off <= (1 + 2 * SOLVER_ROUNDING) * reached
+        audit.holds(f"no route reaches the demand in {LOOSENING}", right, rules.names)

@@ -6,19 +6,21 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from transeq.arrays import Floats, Ints
+from transeq.arrays import Flags, Floats, Ints
 from transeq.errors import Findings
 from transeq.models.commodity.spec import CommoditySpec
 from transeq.models.limits.rows import Limits
 from transeq.tables.ids import locate
 from transeq.tables.table import Table
 from transeq.tables.topology import Topology
-from transeq.verify.audit import labels
+from transeq.verify.audit import labels, product
 from transeq.verify.limits import hard_limits
 
 CURVE_COLUMNS = ("intercept", "slope", "price", "quantity", "elasticity", "capacity", "shortage_cost")
 # Constant-elasticity demand ends at this many times its stated price, or at this share of its stated quantity.
 HIGHEST_PRICE, LEAST_QUANTITY = 1e6, 1e-12
+# Cross effects that differ by less than this share are one number, rounded in two ways.
+SYMMETRY = 1e-10
 
 
 def commodities_of(table: Table, column: str, commodities: pd.Index) -> Ints:
@@ -98,6 +100,30 @@ class Markets:
         straight = (traded - np.nan_to_num(self.wanted)) * self._own_prices(traded / 2)
         crossed = 0.0 if self.effects is None else traded * (self.effects @ np.where(self.is_fixed, traded, traded / 2))
         return np.asarray(np.where(self.shaped, shaped, straight) + crossed)
+
+    def area_terms(self, traded: Floats) -> Floats:
+        """The size of the terms that each area is made of."""
+        at_ends = np.abs(self._own_prices(traded)) + np.where(self.shaped, 0.0, np.abs(self._own_prices(0 * traded)))
+        crossed = 0.0 if self.effects is None else abs(self.effects) @ traded
+        return np.abs(self.areas(traded)) + product(traded, np.where(self.is_fixed, 0.0, at_ends + crossed))
+
+    @property
+    def inelastic(self) -> Flags:
+        """The curves of constant elasticity under which the area is infinite."""
+        return self.shaped & self.buys & (self.rows["elasticity"].to_numpy() >= -1)
+
+    @property
+    def asymmetric(self) -> Flags:
+        """The curves that move or are moved by others, on a side whose cross effects are not symmetric."""
+        found = np.zeros(len(self.rows), bool)
+        if self.effects is None:
+            return found
+        for side in (self.buys, ~self.buys):
+            curves = np.flatnonzero(side & ~self.is_fixed)
+            among = self.effects[curves][:, curves]
+            if among.nnz and abs(among - among.T).max() > SYMMETRY * abs(among).max():
+                found[curves] = (abs(among) + abs(among.T)).sum(axis=1) > 0
+        return found
 
     def limits(self, first_column: int) -> Limits:
         """The capacities, and the fixed supplies."""
