@@ -9,7 +9,7 @@ from tests.traffic.oracle_cases import with_tables
 from transeq.verify import verify
 
 
-def run_from_files(scenario, folder, status="solved"):
+def run_from_files(scenario, folder, status="solved", formats=("csv",)):
     """Writes each DataFrame of the scenario as a file, and gives the folder of results."""
 
     def write(key, table):
@@ -17,7 +17,7 @@ def run_from_files(scenario, folder, status="solved"):
         return str(folder / f"{key}.csv")
 
     folder.mkdir(exist_ok=True)
-    result = transeq.run(with_tables(scenario, write) | {"output": {"formats": ["csv"]}}, out=folder / "results")
+    result = transeq.run(with_tables(scenario, write) | {"output": {"formats": formats}}, out=folder / "results")
     assert status in (None, result.status), result.summary["reason"]
     return folder / "results"
 

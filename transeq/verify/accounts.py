@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
@@ -111,7 +111,7 @@ class _Books:
             "quota_rent": self._at(both_ends, np.r_[import_rents, export_rents], np.tile(limit_terms, 2)),
         }
 
-    def notes(self) -> pd.Index:
+    def notes(self) -> NDArray[np.str_]:
         """Why a place's surplus is blank."""
         markets = self._markets
         reasons = {
@@ -120,7 +120,7 @@ class _Books:
             "consumer surplus infinite: inelastic demand": markets.inelastic,
         }
         applies = [sums(markets.place, rows, len(self._lanes.places)) > 0 for rows in reasons.values()]
-        return pd.Index(np.select(applies, list(reasons), ""))
+        return np.select(applies, list(reasons), "")
 
     def totals(self, summary: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
         trade, lanes, markets = self._trade, self._lanes, self._markets
@@ -137,12 +137,13 @@ class _Books:
         if (ad_valorem & ~lanes.forbidden).any() or (ad_valorem.any() and summary.get("objective") is None):
             objective = np.nan
 
+        bought_at_blank_price = (markets.buys & (trade.traded > 0) & np.isnan(trade.market_prices)).any()
         totals = {
             "total_cost": (self._freight.sum(), self._freight_terms.sum()),
             "objective": (objective, terms + np.abs(duties).sum() + penalties),
             "quantity": (trade.traded[markets.buys].sum(), 0.0),
             "typical_flow": (trade.typical_flow, 0.0),
-            "typical_price": (trade.typical_price, 0.0),
+            "typical_price": (trade.typical_price, np.inf if bought_at_blank_price else 0.0),
         }
         if summary["model"] == "spatial-price":
             totals["welfare"] = (np.nan if self._infinite.any() else net_area, terms)

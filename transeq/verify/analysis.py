@@ -64,9 +64,8 @@ def check_demand(assignment: Assignment, audit: Audit) -> None:
 
 def check_objective_given(assignment: Assignment, audit: Audit) -> None:
     """There is an objective unless links interact, or the classes in a limit pay out of proportion to their count."""
-    if assignment.result.summary.get("objective") is not None:
+    if not np.isnan(figure(assignment.result.summary, "objective")):
         return
-    figure(assignment.result.summary, "objective")
     limits, roads = assignment.limits, assignment.roads
     entries = limits.weights.tocoo()
     group = entries.col // len(roads.links)
@@ -74,7 +73,7 @@ def check_objective_given(assignment: Assignment, audit: Audit) -> None:
     pays = np.where(limits.charged[entries.row], toll_weights[group], 1.0)
     counts = np.where(limits.in_equivalents[entries.row], 1.0, 1 / assignment.pce[group])
     out_of_proportion = (pd.Series(pays / counts).groupby(entries.row).nunique() > 1).any()
-    interact = "interactions" in {key for key, value in assignment.result.scenario["data"].items() if value}
+    interact = assignment.result.scenario["data"].get("interactions") is not None
     audit.record("the objective is null only where there is none", bool(out_of_proportion or interact))
 
 
@@ -154,8 +153,8 @@ def _least_total_cost(assignment: Assignment, total: float) -> float:
     by_tangent = -float(product(assignment.flow, added).sum())
     for group, costs, trips in zip(assignment.classes, assignment.costs, assignment.trips, strict=True):
         try:
-            when_empty += group.pce * trips @ group.least_costs(roads, empty + group.fixed_costs)
-            by_tangent += group.pce * trips @ group.least_costs(roads, costs + added)
+            when_empty += group.pce * float(trips @ group.least_costs(roads, empty + group.fixed_costs))
+            by_tangent += group.pce * float(trips @ group.least_costs(roads, costs + added))
         except Unusable:  # Without the limits' prices, subsidies make a cycle pay.
             return -np.inf
     return min(max(when_empty, by_tangent), total)

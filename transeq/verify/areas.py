@@ -59,7 +59,9 @@ def _points_along(topology: Topology) -> tuple[Floats, Ints]:
     tails = nodes[topology.tails]
     heads = nodes[topology.heads]
     lines = topology.links.frame.reindex(columns=["geometry"])["geometry"].to_numpy(object)
-    bends, owner = shapely.get_coordinates(np.where(shapely.is_geometry(lines), lines, None), return_index=True)
+    drawn = np.flatnonzero(shapely.is_geometry(lines))
+    bends, line = shapely.get_coordinates(lines[drawn], return_index=True)
+    owner = drawn[line]
 
     # A line may be drawn against its link's direction.
     drawn_way = bends[np.searchsorted(owner, owner, side="right") - 1] - bends[np.searchsorted(owner, owner)]

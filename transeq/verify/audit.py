@@ -98,8 +98,14 @@ class Audit:
         self.figures(summary, {key: (value, 0.0 if key.startswith("trips") else cost) for key, value in wanted.items()})
 
     def _conclude(self, file: str, columns: list[str], faults: list[str]) -> None:
-        claim = f"{file} agrees" if faults else f"{file} agrees on {', '.join(columns)}"
-        self.record(claim, not faults, "; ".join(faults))
+        """All the columns of a file that agree share one line."""
+        earlier = [at for at, line in enumerate(self.lines) if line.startswith(f"ok    {file} agrees on ")]
+        if faults:
+            self.record(f"{file} agrees", False, "; ".join(faults))
+        elif earlier:
+            self.lines[earlier[0]] += f", {', '.join(columns)}"
+        else:
+            self.record(f"{file} agrees on {', '.join(columns)}", True)
 
 
 def _shown(value: float) -> str:

@@ -10,7 +10,7 @@ from transeq.result import Result
 from transeq.tables.table import Table
 from transeq.tables.topology import Topology
 from transeq.verify.accounts import check_accounts
-from transeq.verify.audit import Audit, numbers
+from transeq.verify.audit import Audit, Unusable, figure, numbers
 from transeq.verify.contents import Contents, check_contents
 from transeq.verify.copies import check_ends
 from transeq.verify.distances import check_made_lanes
@@ -42,6 +42,8 @@ def check_commodities(spec: CommoditySpec, tables: Mapping[str, Table], result: 
 
 def _check_equilibrium(lanes: Lanes, result: Result, audit: Audit) -> pd.DataFrame:
     """Returns flows.csv in the order of the lanes."""
+    if null := [key for key in ("typical_flow", "typical_price") if np.isnan(figure(result.summary, key))]:
+        raise Unusable(f"{null[0]} in summary.json is null")
     trade = Trade(lanes, result)
     trade.check_balances(audit)
     trade.check_tables(audit)

@@ -58,7 +58,7 @@ class _Network:
             yield Limits(
                 names=f"{kind}[" + labels(self.links.frame.filter(keys)[limited], *keys) + "]",
                 kinds=pd.Index([kind]).repeat(count),
-                weights=_rows(1.0 * self._carried(), np.where(limited, limited.cumsum() - 1, -1), count),
+                weights=_rows(self._carried().astype(np.float64), np.where(limited, limited.cumsum() - 1, -1), count),
                 lower=cells[limited] if kind == "min_flow" else -endless,
                 upper=cells[limited] if kind == "max_flow" else endless,
                 penalty=endless,
@@ -73,7 +73,7 @@ class _Network:
         names = pd.Index([constraint.name])
         if constraint.each:
             limit_of_row[covered], links = link_names(self.links)[covered].factorize()
-            names = f"{constraint.name}[" + links + "]"
+            names = f"{constraint.name}[" + pd.Index(links) + "]"
         lower = self._bounds(constraint.min, -np.inf, limit_of_row, len(names))
         upper = self._bounds(constraint.max, np.inf, limit_of_row, len(names))
         kept = np.isfinite(lower) | np.isfinite(upper) | (not constraint.each)

@@ -40,14 +40,16 @@ def check_layers(directory: Path, result: Result, audit: Audit) -> None:
     files = [name for name in (GEOPACKAGE, GEOJSON) if (directory / name).exists()]
     if not files:
         return
-    links = (joins.flows_with_inputs(result), result.flows.columns.intersection(["link_id", "direction", "commodity"]))
-    nodes = (joins.nodes_with_prices(result), ["node", *result.prices.columns.intersection(["commodity"])])
-    layers = {"links": links, "nodes": nodes, "constraints": (_limits(result), ["name"])}
+    layers = {
+        "links": (joins.flows_with_inputs(result), joins.link_keys(result.flows, commodity=True)),
+        "nodes": (joins.nodes_with_prices(result), ["node", *result.prices.columns.intersection(["commodity"])]),
+        "constraints": (_limits(result), ["name"]),
+    }
     for file in files:
         faults = []
         for layer in layers if file == GEOPACKAGE else ["links"]:
             wanted, keys = layers[layer]
-            faults += _layer_differences(f"the {layer} layer", _features(directory / file, layer), wanted, list(keys))
+            faults += _layer_differences(f"the {layer} layer", _features(directory / file, layer), wanted, keys)
         audit.record(f"{file} has the figures of the tables", not faults, "; ".join(faults))
 
 
@@ -95,7 +97,7 @@ def _differences(file: str, shown: pd.DataFrame, wanted: pd.DataFrame, names: pd
         if wanted[name].dtype.kind in "fiub":
             ours = numbers(wanted, name, file)
             theirs = numbers(shown, name, file)
-            # JSON has no infinity, and GDAL writes it with the last digits rounded.
+            # JSON has no infinity, and GDAL rounds the last digits.
             same = np.isclose(theirs, ours, rtol=1e-12, atol=1e-15) | (np.isnan(theirs) & ~np.isfinite(ours))
         else:
             same = texts(shown, name, file) == texts(wanted, name, file)

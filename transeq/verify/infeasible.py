@@ -1,4 +1,4 @@
-"""The checks of a commodity run's verdict that no flow can meet its limits: conflict, shortfall and loosening."""
+"""Linear programs that recheck a verdict of infeasibility: the conflict, the shortfall and the loosening."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from transeq.arrays import Floats, Ints
 from transeq.result import Result
 from transeq.verify.audit import ROUNDING, THE_RUN, Audit, Unusable, figure, numbers, sums, texts
 from transeq.verify.lanes import Lanes
-from transeq.verify.rules import Rules
+from transeq.verify.rules import Demands, Flows, Rules
 from transeq.verify.summary import conflict_of, was_cut_short
 
 CLAIM = "no flow can meet the limits of the conflict"
@@ -17,13 +17,24 @@ SOLVER_ROUNDING = 1e-7
 
 
 def check_verdict(lanes: Lanes, result: Result, audit: Audit) -> None:
-    rules = Rules(lanes)
+    """That of a commodity model."""
+    markets = lanes.markets
+    coming, staying = lanes.balances()
+    most = np.r_[np.where(lanes.forbidden, 0.0, np.inf), markets.most]
+    firm = np.flatnonzero(markets.least > 0)
+    demands = Demands(markets.names[firm], len(lanes.link) + firm, markets.least[firm])
+    rules = Rules(Flows(most, coming + staying, staying[lanes.closed]), lanes.limits, lanes.limits.scales(1.0), demands)
     _check_conflict(rules, lanes, conflict_of(result), audit)
+    check_remedies(rules, result, audit)
+
+
+def check_remedies(rules: Rules, result: Result, audit: Audit) -> None:
+    """The shortfall and the loosening, unless the run says that it was stopped before it had found them."""
     shortfall = figure(result.summary, "shortfall")
     if not (np.isnan(shortfall) and was_cut_short(result)):
         _check_shortfall(rules, shortfall, audit)
-    table = result.tables["loosening"]
-    if len(table) or not was_cut_short(result):
+    table = result.tables.get("loosening")
+    if table is not None and (len(table) or not was_cut_short(result)):
         rule, steps = loosening_steps(table, rules.names, rules.stated)
         _check_loosening(rules, sums(rule, steps, len(rules.names)), audit)
 
@@ -73,7 +84,7 @@ def _check_shortfall(rules: Rules, shown: float, audit: Audit) -> None:
 
 
 def _check_loosening(rules: Rules, steps: Floats, audit: Audit) -> None:
-    """The steps are enough, each is needed in full, and no other steps of the limits come to less flow."""
+    """The steps are enough, and no other steps of the limits come to less flow."""
     enough = not rules.least_breach(1 / rules.sizes, eased=(1 + SOLVER_ROUNDING) * steps).needed
     audit.record(f"the steps of {LOOSENING} make the model feasible", enough)
     if not enough:

@@ -47,7 +47,9 @@ class Reported:
             return
         self.check_columns(values, scales, audit)
         self.check_violation(values, scales, audit)
-        right = (self.multipliers >= 0) & (self.multipliers <= self.limits.penalty * (1 + ROUNDING))
+        # That a multiplier stops at its penalty is a condition of equilibrium, and so holds to the tolerance.
+        highest = self.limits.penalty * (1 + max(audit.tolerance, ROUNDING))
+        right = (self.multipliers >= 0) & (self.multipliers <= highest)
         audit.holds("no multiplier is negative or above its penalty", right, self.limits.names)
 
     def check_columns(self, values: Floats, scales: Floats, audit: Audit) -> None:
@@ -122,7 +124,7 @@ def check_covered_links(limits: Limits, links: pd.Index, table: pd.DataFrame, au
     names = texts(table, "name", LINKS_FILE)
     shown_links = labels(table, "link_id", "direction")
     limit = limits.names.get_indexer(names)
-    link = distinct.get_indexer(shown_links)
+    link = pd.Index(distinct).get_indexer(shown_links)
     shown = pd.Index(np.where((limit < 0) | (link < 0), -1, limit * len(distinct) + link))
 
     detail = ""

@@ -83,7 +83,7 @@ def _resale_losses(trade: Trade, lane_losses: Floats, tolerance: float) -> Float
 def _most_amounts(trade: Trade) -> Floats:
     """The most on each lane and market row, by its own quantity and by the hard limits that cover it alone."""
     limits = trade.lanes.limits
-    most = np.r_[np.full(len(trade.flow), np.inf), trade.lanes.markets.most]
+    most: Floats = np.r_[np.full(len(trade.flow), np.inf), trade.lanes.markets.most]
     alone = np.flatnonzero((np.diff(limits.weights.indptr) == 1) & np.isinf(limits.penalty))
     entry = limits.weights.indptr[alone]
     weight = limits.weights.data[entry]

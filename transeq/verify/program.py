@@ -45,24 +45,22 @@ def minimise(costs: Floats, matrix: sparse.csr_array, lower: Floats, upper: Floa
     dual_scale = np.abs(costs).max() or 1.0
     for _ in range(MOST_ROUNDS):
         x = np.clip(x, lower, upper)
-        residual = _beyond(-(rows @ x), PRIMAL_ROUNDING * (sizes @ np.abs(x)) + primal_floor)
+        residual = -(rows @ x)
+        rounding = PRIMAL_ROUNDING * (sizes @ np.abs(x)) + primal_floor
+        primal_error = np.abs(_beyond(residual, rounding)).max()
+
         reduced = _beyond(costs - duals @ rows, DUAL_ROUNDING * (np.abs(costs) + np.abs(duals) @ sizes) + dual_floor)
         room = np.where(reduced > 0, x - lower, upper - x)
-        improves = room > PRIMAL_ROUNDING * np.abs(x) + primal_floor
-        primal_error = np.abs(residual / sizes.max(axis=1).toarray().clip(min=SMALLEST_ENTRY)).max()
-        dual_error = np.abs(reduced[improves]).max(initial=0.0)
+        dual_error = np.abs(reduced[room > PRIMAL_ROUNDING * np.abs(x) + primal_floor]).max(initial=0.0)
         if not primal_error and not dual_error:
             return Optimum(x, duals * row_scales)
 
         primal_scale = primal_error or np.abs(x).max() or 1.0
         dual_scale = min(dual_scale, dual_error or np.inf)
-        step = _solve(
-            solver,
-            reduced / dual_scale,
-            residual / primal_scale,
-            (lower - x) / primal_scale,
-            (upper - x) / primal_scale,
-        )
+        # Rows that depend on each other may have been rounded apart, so each has some of its rounding as a range.
+        row_range = np.array([residual - rounding / 2, residual + rounding / 2]) / primal_scale
+        column_range = np.array([lower - x, upper - x]) / primal_scale
+        step = _solve(solver, reduced / dual_scale, row_range, column_range)
         x = x + primal_scale * step.x
         duals = duals + dual_scale * step.duals
     raise Unusable("a linear program of the check did not settle")
@@ -107,14 +105,15 @@ def _solver(rows: sparse.csc_array) -> Any:
     return solver
 
 
-def _solve(solver: Any, costs: Floats, sums: Floats, lower: Floats, upper: Floats) -> Optimum:
+def _solve(solver: Any, costs: Floats, row_range: Floats, column_range: Floats) -> Optimum:
     """Solve from the last basis, or afresh if that fails."""
     import highspy
 
     columns = np.arange(len(costs), dtype=np.int32)
     solver.changeColsCost(len(costs), columns, costs)
-    solver.changeColsBounds(len(costs), columns, lower, upper)
-    solver.changeRowsBounds(len(sums), np.arange(len(sums), dtype=np.int32), sums, sums)
+    solver.changeColsBounds(len(costs), columns, *column_range)
+    rows = np.arange(row_range.shape[1], dtype=np.int32)
+    solver.changeRowsBounds(len(rows), rows, *row_range)
     for presolve in ("off", "off", "on"):
         solver.setOptionValue("presolve", presolve)
         solver.run()

@@ -8,15 +8,14 @@ from transeq.arrays import Floats
 from transeq.models.limits.rows import Limits
 from transeq.verify.assignment import Assignment
 from transeq.verify.audit import ROUNDING, THE_RUN, Audit, Unusable, figure, numbers, sums, texts
-from transeq.verify.infeasible import CLAIM, LOOSENING, loosening_steps
+from transeq.verify.infeasible import CLAIM, LOOSENING, SOLVER_ROUNDING, check_remedies, loosening_steps
 from transeq.verify.limits import counting_units, excess_over, hard_limits
+from transeq.verify.origins import rules_by_origin
 from transeq.verify.summary import conflict_of, was_cut_short
 
 FILE = "proof.csv"
 # The rounding of a weighted sum of bounds, or of weights along a route.
 SUM_ROUNDING = 1e-12
-# The run's own programs meet the limits to about this share.
-SOLVER_ROUNDING = 1e-6
 
 
 def check_proof(assignment: Assignment, audit: Audit) -> None:
@@ -50,11 +49,17 @@ def check_proof(assignment: Assignment, audit: Audit) -> None:
     audit.record(CLAIM, bool(overload > margin), detail)
     same = set(conflict_of(result)) == set(texts(result.tables["proof"], "name", FILE))
     audit.record(f"the conflict names the limits of {FILE}", same)
-    if overload > margin:
-        overload -= SOLVER_ROUNDING * terms
-        _check_shortfall(assignment, limits, firm, lightest, overload, audit)
-        if "loosening" in result.tables:
-            _check_loosening(assignment, limits, weights, overload, audit)
+    if not overload > margin:
+        return
+    # A step is made a flow by the largest weight that its limit was given.
+    sizes = np.r_[assignment.limits.scales(1.0), np.ones(len(limits) - len(assignment.limits))]
+    if overload > ROUNDING * terms and (rules := rules_by_origin(assignment, limits, sizes)):
+        check_remedies(rules, result, audit)
+        return
+    overload -= SOLVER_ROUNDING * terms
+    _bound_shortfall(assignment, limits, firm, lightest, overload, audit)
+    if "loosening" in result.tables:
+        _bound_loosening(assignment, limits, sizes, weights, overload, audit)
 
 
 def _hard_and_soft(assignment: Assignment) -> Limits:
@@ -81,7 +86,7 @@ def _weights(limits: Limits, proof: pd.DataFrame) -> Floats:
     return sums(hard[shown["name"]].to_numpy(), shown["weight"], len(limits))
 
 
-def _check_shortfall(
+def _bound_shortfall(
     assignment: Assignment, limits: Limits, firm: Floats, lightest: Floats, overload: float, audit: Audit
 ) -> None:
     """At least as many trips must go as would take the overload off the proof, were the heaviest to go first."""
@@ -98,7 +103,9 @@ def _check_shortfall(
     audit.between("the shortfall is within its bounds", shown, least, (1 + SOLVER_ROUNDING) * firm.sum(), THE_RUN)
 
 
-def _check_loosening(assignment: Assignment, limits: Limits, weights: Floats, overload: float, audit: Audit) -> None:
+def _bound_loosening(
+    assignment: Assignment, limits: Limits, sizes: Floats, weights: Floats, overload: float, audit: Audit
+) -> None:
     """The steps must take the overload off the proof, and come to no more than the reported flows would need."""
     hard = np.isinf(limits.penalty)
     row = np.r_[np.flatnonzero(hard), np.flatnonzero(hard)]
@@ -109,8 +116,6 @@ def _check_loosening(assignment: Assignment, limits: Limits, weights: Floats, ov
     claim = f"the steps of {LOOSENING} undo the proof"
     audit.between(claim, worth[side] @ steps, overload, np.inf, THE_RUN)
 
-    # A step is made a flow by the largest weight that its limit was given.
-    sizes = np.r_[assignment.limits.scales(1.0), np.ones(len(limits) - len(assignment.limits))]
     values = limits.weights @ assignment.vehicles.ravel()
     own_excess = (excess_over(limits, values) + SOLVER_ROUNDING * np.abs(values))[hard] @ (1 / sizes[hard])
     once = ~pd.DataFrame({"name": limits.names[row[side]], "step": steps}).duplicated().to_numpy()

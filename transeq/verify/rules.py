@@ -1,14 +1,15 @@
-"""The hard rules of a commodity model, and the least by which any flow must break them."""
+"""The hard rules of a model, and the least by which any flow must break them."""
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from transeq.arrays import Flags, Floats
+from transeq.arrays import Flags, Floats, Ints
+from transeq.models.limits.rows import Limits
 from transeq.verify.audit import sums
-from transeq.verify.lanes import Lanes
 from transeq.verify.program import Optimum, minimise
 
 # Two solutions of one program may differ by this share of the amounts that its optimum rests on.
@@ -24,53 +25,64 @@ class Breach(NamedTuple):
     needed: bool
 
 
+class Flows(NamedTuple):
+    """The amounts that a network can carry: from zero to `most`, where `balances` sum to zero and `kept` to no less."""
+
+    most: Floats
+    balances: sparse.csr_array
+    kept: sparse.csr_array
+
+
+class Demands(NamedTuple):
+    """Each must have at least its `least`, and is served by the amount in its column."""
+
+    names: pd.Index
+    columns: Ints
+    least: Floats
+
+
 class Rules:
-    """weights @ amounts <= bounds: each side of each hard limit, then the least of each demand row that has one.
+    """weights @ amounts <= bounds: each side of each hard limit, and then each demand.
 
     `stated` is each bound as a result shows it. A rule's size is its largest weight, which makes a breach a flow.
     """
 
-    def __init__(self, lanes: Lanes) -> None:
-        self._lanes = lanes
-        limits, markets = lanes.limits, lanes.markets
+    def __init__(self, flows: Flows, limits: Limits, sizes: Floats, demands: Demands) -> None:
+        self._flows = flows
         hard = np.isinf(limits.penalty)
         capped = np.flatnonzero(hard & np.isfinite(limits.upper))
         floored = np.flatnonzero(hard & np.isfinite(limits.lower))
-        firm = np.flatnonzero(markets.least > 0)
-        bought = sparse.eye_array(len(markets.least), lanes.count, k=len(lanes.link), format="csr")
+        count = len(demands.names)
+        served = sparse.csr_array((np.ones(count), (np.arange(count), demands.columns)), (count, len(flows.most)))
 
-        self.names = limits.names[np.r_[capped, floored]].append(markets.names[firm])
+        self.names = limits.names[np.r_[capped, floored]].append(demands.names)
         self.is_demand = np.arange(len(self.names)) >= len(capped) + len(floored)
-        self.weights = sparse.vstack([limits.weights[capped], -limits.weights[floored], -bought[firm]], format="csr")
-        self.stated = np.r_[limits.upper[capped], limits.lower[floored], markets.least[firm]]
+        self.weights = sparse.vstack([limits.weights[capped], -limits.weights[floored], -served], format="csr")
+        self.stated = np.r_[limits.upper[capped], limits.lower[floored], demands.least]
         self.bounds = np.where(np.arange(len(self.names)) < len(capped), self.stated, -self.stated)
-        self.sizes = np.r_[limits.scales(1.0)[np.r_[capped, floored]], np.ones(len(firm))]
+        self.sizes = np.r_[sizes[capped], sizes[floored], np.ones(count)]
 
     def least_breach(self, costs: Floats, *, kept: Flags | None = None, eased: Floats | float = 0.0) -> Breach:
-        """The cheapest way to break the `kept` rules, after each is `eased` so far. An infinite cost forbids a breach."""
-        lanes = self._lanes
+        """The cheapest way to break the `kept` rules, once each is `eased`. An infinite cost forbids a breach."""
+        flows = self._flows
         rules = np.arange(len(costs)) if kept is None else np.flatnonzero(kept)
         breakable = np.flatnonzero(np.isfinite(costs[rules]))
         broken = rules[breakable]
-        coming, staying = lanes.balances()
-        passing = staying[lanes.closed]
+        spares = flows.kept.shape[0]
 
-        # Columns: the amounts; each breach, as a flow; each rule's value; what a closed node sells to itself.
+        # Columns: the amounts; each breach and each rule's value, as flows; the slack of each row that is kept.
         values = sparse.diags_array(-self.sizes[rules], format="csc")
-        matrix = sparse.block_array(
-            [
-                [coming + staying, None, None, None],
-                [self.weights[rules], values[:, breakable], values, None],
-                [passing, None, None, -sparse.eye_array(passing.shape[0])],
-            ],
-            format="csr",
-        )
+        blocks = [
+            [flows.balances, None, None, None],
+            [self.weights[rules], values[:, breakable], values, None],
+            [flows.kept, None, None, -sparse.eye_array(spares)],
+        ]
+        matrix = sparse.block_array(blocks, format="csr")
         matrix.eliminate_zeros()
-        most = np.r_[np.where(lanes.forbidden, 0.0, np.inf), lanes.markets.most]
         allowed = ((self.bounds + eased) / self.sizes)[rules]
-        lower = np.r_[np.zeros(lanes.count + len(broken)), np.full(len(rules), -np.inf), np.zeros(passing.shape[0])]
-        upper = np.r_[most, np.full(len(broken), np.inf), allowed, np.full(passing.shape[0], np.inf)]
-        breaches = lanes.count + np.arange(len(broken))
+        lower = np.r_[np.zeros(len(flows.most) + len(broken)), np.full(len(rules), -np.inf), np.zeros(spares)]
+        upper = np.r_[flows.most, np.full(len(broken), np.inf), allowed, np.full(spares, np.inf)]
+        breaches = len(flows.most) + np.arange(len(broken))
         objective = np.zeros(len(lower))
         objective[breaches] = (costs * self.sizes)[broken]
 

@@ -33,7 +33,7 @@ def check_skims(assignment: Assignment, demands: Sequence[Table], routes: list[R
     table = assignment.result.tables["skims"]
     check_rows_have_a_class(assignment, table, FILE)
     zones = _zones(assignment.roads.topology, demands)
-    copies = {}
+    copies: dict[str, tuple[pd.Index, Floats]] = {}
     for k, group in enumerate(assignment.classes):
         skims = _Skims(assignment, k, zones, table)
         skims.check_totals(audit)

@@ -1,4 +1,4 @@
-"""The checks of an infeasible commodity run's tables, which hold flows that serve what demand they can, and no prices."""
+"""The checks of an infeasible commodity run's tables, whose flows serve what they can, and have no prices."""
 
 import numpy as np
 
@@ -46,14 +46,16 @@ class Unserved:
         self.traded = np.nan_to_num(numbers(self.reported.table, "value", "constraints.csv")) @ on_markets
         self.values = lanes.limits.weights @ np.r_[self.flow, self.traded]
         self.costs = lanes.costs(lanes.loads(self.flow))
+        # The quantity of each demand row that cannot go without.
+        self._stated = np.where(lanes.markets.least > 0, lanes.markets.rows["quantity"], 0.0)
 
     def check_flows(self, audit: Audit) -> None:
         lanes, count = self.lanes, len(self.lanes.places)
         arriving = sums(lanes.head, self.flow * (1 - lanes.column("loss")), count)
         leaving = sums(lanes.tail, self.flow, count)
         # What is served is the demand less what is not, so it has the rounding of the whole demand.
-        terms = arriving + leaving + self.supply + self.demand + self._at_places(lanes.markets.least)
-        terms = np.maximum(terms, ordinary(lanes.markets.least))
+        terms = arriving + leaving + self.supply + self.demand + self._at_places(self._stated)
+        terms = np.where(self._at_places(self._stated) > 0, terms, np.maximum(terms, ordinary(self._stated)))
         imbalance = np.abs(arriving + self.supply - leaving - self.demand)
         audit.between("imbalance at the nodes", share(imbalance, terms), 0.0, SOLVER_ROUNDING, lanes.places)
         if lanes.closed.any():
@@ -78,15 +80,14 @@ class Unserved:
 
     def check_tables(self, audit: Audit) -> None:
         lanes = self.lanes
-        blank = np.full(len(self.flow), np.nan)
-        columns = {
+        columns: dict[str, tuple[Floats, Floats | float]] = {
             "cost": (self.costs, np.abs(lanes.share * lanes.column("cost"))),
             "limit_price": (np.zeros(len(self.flow)), 0.0),
             "cost_cut_needed": (np.where(self.flow > 0, 0.0, np.nan), 0.0),
         }
-        audit.agree(
-            "flows.csv", self.flows, columns | ({"duty": (blank, 0.0)} if "duty" in self.flows else {}), lanes.names
-        )
+        if "duty" in self.flows:
+            columns["duty"] = (np.full(len(self.flow), np.nan), 0.0)
+        audit.agree("flows.csv", self.flows, columns, lanes.names)
         prices = self.places.columns.intersection(["price", "departure_price"])
         no_prices = {name: (np.full(len(lanes.places), np.nan), 0.0) for name in prices}
         audit.agree("prices.csv", self.places, no_prices, lanes.places)
@@ -139,7 +140,7 @@ class Unserved:
         """The size of each limit's own terms; for one that nothing uses, what an ordinary demand would add to it."""
         limits = self.lanes.limits
         terms = abs(limits.weights) @ np.abs(np.r_[self.flow, self.traded])
-        return np.maximum(terms, limits.scales(ordinary(self.lanes.markets.least)))
+        return np.asarray(np.maximum(terms, limits.scales(ordinary(self._stated))))
 
     def _at_places(self, amounts: Floats) -> Floats:
         return sums(self.lanes.markets.place, amounts, len(self.lanes.places))
