@@ -113,7 +113,7 @@ FAULTS = {
         (cell("skims.csv", "origin == 'Works'", time=0.0), "blank just where there is no route: Works>Homes"),
         (in_matrix, "skims.omx has the figures of skims.csv: time differs"),
         (lambda results: (results / "skims.omx").unlink(), "skims.omx has the figures of skims.csv"),
-        (key("price_of_anarchy", 0.99), "the price of anarchy is within its bounds"),
+        (key("price_of_anarchy", -1.0), "the price of anarchy is within its bounds"),
         (key("price_of_anarchy", 3.0), "the price of anarchy is within its bounds"),
         (key("price_of_anarchy", None), "the price of anarchy is null only for a reason"),
         (key("objective", None), "the objective is null only where there is none"),
@@ -151,7 +151,7 @@ FAULTS = {
         (cell("prices.csv", TO_WORKS, price=more), "prices.csv agrees: price of Homes>Works"),
         (cell("constraints.csv", "name == 'river'", toll=1.0), "no limit of an infeasible run has a price: river"),
         (cell("proof.csv", "name == 'river'", name="street"), "or is no hard limit: street"),
-        (cell("proof.csv", "name == 'river'", weight=-1.0), "no flow can meet the limits of the conflict"),
+        (cell("proof.csv", "name == 'river'", name="max_flow[quay]"), "no flow can meet the limits of the conflict"),
         (key("conflict", ["max_flow[quay]"]), "the conflict names the limits of proof.csv"),
         (key("shortfall", 12.6), "summary.json agrees on shortfall: that of the run is 12.6, outside 12.4999"),
         (key("violation", 0.123), "the run claims a violation that it met"),
@@ -282,6 +282,13 @@ def test_plain_traffic_claims_the_residuals_of_its_last_round(tmp_path):
     results = run_from_files(two_roads(), tmp_path)
     edit_summary(results, gap=5e-9)
     assert failures(results).startswith("FAIL  summary.json agrees: gap of the run is 5e-09")
+
+
+def test_under_hard_limits_anarchy_has_a_price_of_at_least_one(tmp_path):
+    results = run_from_files(two_roads() | {"analysis": {"price_of_anarchy": True}}, tmp_path)
+    assert_verified(results)
+    edit_summary(results, price_of_anarchy=0.999)
+    assert failures(results).startswith("FAIL  the price of anarchy is within its bounds")
 
 
 def test_a_row_of_an_unknown_class_fails(example, tmp_path):

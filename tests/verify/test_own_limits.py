@@ -44,7 +44,7 @@ DOUBLE_BOUND = limits_changed(lambda limits: replace(limits, upper=2 * limits.up
 HALF_WEIGHT = limits_changed(lambda limits: replace(limits, weights=limits.weights / 2))
 BUILDER_FAULTS = {
     "a bound is doubled": (on_roads(), "_constraint_limits", DOUBLE_BOUND, "violation of the limits"),
-    "weights are halved": (on_roads(), "_constraint_limits", HALF_WEIGHT, "value of limit is 60, recomputed 120"),
+    "weights are halved": (on_roads(), "_constraint_limits", HALF_WEIGHT, "agrees: value of limit"),
     "weights are halved for goods": (on_lanes(), "_constraint_limits", HALF_WEIGHT, "violation of the limits"),
     "factor is ignored": (
         on_lanes(factor=0.5),

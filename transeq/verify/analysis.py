@@ -139,7 +139,8 @@ def check_price_of_anarchy(assignment: Assignment, audit: Audit) -> None:
     # With elastic demand or soft limits, the optimum gives up some total cost for trips or penalties.
     trades_off = elastic or np.isfinite(assignment.limits.penalty).any()
     leeway = np.sqrt(audit.tolerance)
-    least = -np.inf if trades_off else 1 - leeway
+    subsidised = (assignment.costs < assignment.times).any()
+    least = -np.inf if trades_off and subsidised else 0.0 if trades_off else 1 - leeway
     most = (1 + leeway) * total / floor if floor > 0 and not assignment.optimum else np.inf
     audit.between("the price of anarchy is within its bounds", shown, least, most, THE_RUN)
 

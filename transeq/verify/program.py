@@ -5,7 +5,7 @@ Steffy and Wolter) mends that: take what the solution still gets wrong, magnify 
 until every row, bound and reduced cost is right in its own terms.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,10 +16,14 @@ from transeq.verify.audit import Unusable
 # An error below this share of its own terms is the rounding of their sum.
 PRIMAL_ROUNDING = 2e-15
 DUAL_ROUNDING = 1e-13
-# Each round gains about seven digits, so this is enough for numbers that are 1e60 apart.
-MOST_ROUNDS = 12
+# A round gains about seven digits, so this leaves plenty to spare for numbers that are 1e30 apart.
+MOST_ROUNDS = 20
+# Geometric scaling has all but settled after this many passes.
+MOST_PASSES = 12
 # The least that HiGHS can be told to keep. By default it drops entries below 1e-9.
 SMALLEST_ENTRY = 1e-12
+# Where HiGHS fails on a correction, it is asked again with the amounts and the costs magnified so much less.
+RETREATS = ((1.0, 1.0), (1e4, 1.0), (1.0, 1e6), (1e6, 1e6))
 
 
 class Optimum(NamedTuple):
@@ -29,97 +33,144 @@ class Optimum(NamedTuple):
     duals: Floats
 
 
+class _Correction(NamedTuple):
+    """A program for the step from a solution. `moves` is its least and most, and `errors` are the `residual` of the
+    rows, where that is more than their `rounding`."""
+
+    reduced_costs: Floats
+    moves: Floats
+    residual: Floats
+    rounding: Floats
+    errors: Floats
+
+
 def minimise(costs: Floats, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> Optimum:
     """Minimise costs @ x, subject to matrix @ x = 0 and lower <= x <= upper. The program must have an optimum."""
-    row_scales = _centring(matrix)
-    rows = sparse.csc_array(sparse.diags_array(row_scales) @ matrix)
+    rows, row_scales, column_scales = _scaled(matrix)
     sizes = abs(rows)
-    solver = _solver(rows)
-    # Below these, an error cannot matter to any number of the program, though its own terms may be noise too.
-    spread = sizes.data.min() / sizes.data.max()
-    primal_floor = PRIMAL_ROUNDING * spread * _smallest(np.r_[lower, upper])
-    dual_floor = DUAL_ROUNDING * spread * _smallest(costs)
+    solver = _Solver(rows)
 
-    x = np.zeros(len(costs))
+    # An error below these is less than the rounding of every number given, though its own terms may be noise too.
+    least_entry, largest_entry = _entry_range(matrix)
+    least_amount = PRIMAL_ROUNDING * _smallest(np.r_[lower, upper])
+    least_residual = least_amount * least_entry * row_scales
+    least_move = least_amount / column_scales
+    least_cost = DUAL_ROUNDING * _smallest(costs) * (least_entry / largest_entry).min() * column_scales
+
+    costs = costs * column_scales
+    bounds = np.array([lower, upper]) / column_scales
+    x = np.clip(0.0, *bounds)
     duals = np.zeros(rows.shape[0])
     dual_scale = np.abs(costs).max() or 1.0
     for _ in range(MOST_ROUNDS):
-        x = np.clip(x, lower, upper)
         residual = -(rows @ x)
-        rounding = PRIMAL_ROUNDING * (sizes @ np.abs(x)) + primal_floor
-        primal_error = np.abs(_beyond(residual, rounding)).max()
+        rounding = PRIMAL_ROUNDING * (sizes @ np.abs(x)) + least_residual
+        errors = _beyond(residual, rounding)
+        primal_error = np.abs(errors).max()
 
-        reduced = _beyond(costs - duals @ rows, DUAL_ROUNDING * (np.abs(costs) + np.abs(duals) @ sizes) + dual_floor)
-        room = np.where(reduced > 0, x - lower, upper - x)
-        dual_error = np.abs(reduced[room > PRIMAL_ROUNDING * np.abs(x) + primal_floor]).max(initial=0.0)
+        reduced = _beyond(costs - duals @ rows, DUAL_ROUNDING * (np.abs(costs) + np.abs(duals) @ sizes) + least_cost)
+        moves = bounds - x
+        room = np.where(reduced > 0, -moves[0], moves[1])
+        dual_error = np.abs(reduced[room > PRIMAL_ROUNDING * np.abs(x) + least_move]).max(initial=0.0)
         if not primal_error and not dual_error:
-            return Optimum(x, duals * row_scales)
+            return Optimum(x * column_scales, duals * row_scales)
 
-        primal_scale = primal_error or np.abs(x).max() or 1.0
-        dual_scale = min(dual_scale, dual_error or np.inf)
-        # Rows that depend on each other may have been rounded apart, so each has some of its rounding as a range.
-        row_range = np.array([residual - rounding / 2, residual + rounding / 2]) / primal_scale
-        column_range = np.array([lower - x, upper - x]) / primal_scale
-        step = _solve(solver, reduced / dual_scale, row_range, column_range)
-        x = x + primal_scale * step.x
-        duals = duals + dual_scale * step.duals
-    raise Unusable("a linear program of the check did not settle")
+        # A wrong price may call for a move as large as any amount. What that blurs is mended in the next round.
+        primal_scale = max(primal_error, np.abs(x).max() if dual_error else 0.0) or 1.0
+        dual_scale = dual_error or dual_scale
+        step = solver.correct(_Correction(reduced, moves, residual, rounding, errors), primal_scale, dual_scale)
+        if step is None:
+            break
+        x = np.clip(_beyond(x + step.x, PRIMAL_ROUNDING * np.abs(step.x)), *bounds)
+        duals = _beyond(duals + step.duals, DUAL_ROUNDING * np.abs(step.duals))
+    raise Unusable("a linear program of the check could not be solved, as its numbers lie too far apart")
 
 
-def _beyond(errors: Floats, rounding: Floats) -> Floats:
-    return np.where(np.abs(errors) > rounding, errors, 0.0)
+def _beyond(values: Floats, rounding: Floats) -> Floats:
+    return np.where(np.abs(values) > rounding, values, 0.0)
 
 
 def _smallest(values: Floats) -> float:
     return float(np.abs(values[np.isfinite(values) & (values != 0)]).min(initial=1.0))
 
 
-def _centring(matrix: sparse.csr_array) -> Floats:
-    """A power of two for each row, which puts its largest entry as far above 1 as its smallest is below."""
-    entries = matrix.tocoo()
-    powers = np.log2(np.abs(entries.data))
-    highest = np.full(matrix.shape[0], -np.inf)
-    lowest = np.full(matrix.shape[0], np.inf)
-    np.maximum.at(highest, entries.row, powers)
-    np.minimum.at(lowest, entries.row, powers)
-    filled = np.isfinite(highest)
-    scales = np.ones(matrix.shape[0])
-    scales[filled] = np.exp2(-np.round((highest[filled] + lowest[filled]) / 2))
-    return scales
+def _scaled(matrix: sparse.csr_array) -> tuple[sparse.csc_array, Floats, Floats]:
+    """The matrix with its entries brought near to 1, and the scales of its rows and columns that do so."""
+    row_scales = np.ones(matrix.shape[0])
+    column_scales = np.ones(matrix.shape[1])
+    for _ in range(MOST_PASSES):
+        by_row = _centring(matrix.tocsr())
+        matrix = sparse.diags_array(by_row) @ matrix
+        by_column = _centring(matrix.tocsc())
+        matrix = matrix @ sparse.diags_array(by_column)
+        row_scales *= by_row
+        column_scales *= by_column
+        if (by_column == 1).all():
+            break
+    return matrix.tocsc(), row_scales, column_scales
 
 
-def _solver(rows: sparse.csc_array) -> Any:
-    import highspy
-
-    program = highspy.HighsLp()
-    program.num_row_, program.num_col_ = rows.shape
-    program.col_cost_ = program.col_lower_ = program.col_upper_ = np.zeros(rows.shape[1])
-    program.row_lower_ = program.row_upper_ = np.zeros(rows.shape[0])
-    program.a_matrix_.start_ = rows.indptr
-    program.a_matrix_.index_ = rows.indices
-    program.a_matrix_.value_ = rows.data
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
-    solver.passModel(program)
-    return solver
+def _centring(lines: sparse.csr_array | sparse.csc_array) -> Floats:
+    """The factor that puts each line's largest entry as far above 1 as its smallest is below. Powers of 2 are exact."""
+    least, most = _entry_range(lines)
+    return np.asarray(np.exp2(-np.round(np.log2(least * most) / 2)))
 
 
-def _solve(solver: Any, costs: Floats, row_range: Floats, column_range: Floats) -> Optimum:
-    """Solve from the last basis, or afresh if that fails."""
-    import highspy
+def _entry_range(lines: sparse.csr_array | sparse.csc_array) -> tuple[Floats, Floats]:
+    """The size of the smallest entry and of the largest in each stored row or column; 1 where it is empty."""
+    filled = np.diff(lines.indptr) > 0
+    least = np.ones(len(filled))
+    most = np.ones(len(filled))
+    least[filled] = np.minimum.reduceat(np.abs(lines.data), lines.indptr[:-1][filled])
+    most[filled] = np.maximum.reduceat(np.abs(lines.data), lines.indptr[:-1][filled])
+    return least, most
 
-    columns = np.arange(len(costs), dtype=np.int32)
-    solver.changeColsCost(len(costs), columns, costs)
-    solver.changeColsBounds(len(costs), columns, *column_range)
-    rows = np.arange(row_range.shape[1], dtype=np.int32)
-    solver.changeRowsBounds(len(rows), rows, *row_range)
-    for presolve in ("off", "off", "on"):
-        solver.setOptionValue("presolve", presolve)
-        solver.run()
-        if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-            solution = solver.getSolution()
-            return Optimum(np.array(solution.col_value), np.array(solution.row_dual))
-        status = solver.modelStatusToString(solver.getModelStatus())
-        solver.clearSolver()
-    raise Unusable(f"a linear program of the check could not be solved ({status})")
+
+class _Solver:
+    """HiGHS on one matrix, which keeps its basis from each program to the next."""
+
+    def __init__(self, rows: sparse.csc_array) -> None:
+        import highspy
+
+        program = highspy.HighsLp()
+        program.num_row_, program.num_col_ = rows.shape
+        program.col_cost_ = program.col_lower_ = program.col_upper_ = np.zeros(rows.shape[1])
+        program.row_lower_ = program.row_upper_ = np.zeros(rows.shape[0])
+        program.a_matrix_.start_ = rows.indptr
+        program.a_matrix_.index_ = rows.indices
+        program.a_matrix_.value_ = rows.data
+        self._rows = np.arange(rows.shape[0], dtype=np.int32)
+        self._columns = np.arange(rows.shape[1], dtype=np.int32)
+        self._optimal = highspy.HighsModelStatus.kOptimal
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
+        self._highs.passModel(program)
+
+    def correct(self, wanted: _Correction, primal_scale: float, dual_scale: float) -> Optimum | None:
+        """The step, solved for with amounts and costs in these units. None if HiGHS finds none."""
+        highs, rows, columns = self._highs, self._rows, self._columns
+        for primal_retreat, dual_retreat in RETREATS:
+            amount = primal_scale * primal_retreat
+            cost = dual_scale * dual_retreat
+            highs.changeColsCost(len(columns), columns, wanted.reduced_costs / cost)
+            highs.changeColsBounds(len(columns), columns, *(wanted.moves / amount))
+            # Rows that depend on each other may have been rounded apart. Their rounding must then take up the
+            # difference: no more of it than all errors can come to, or failing that, all of it.
+            some = np.minimum(wanted.rounding / 2, len(rows) * amount)
+            for sums, leeway in ((wanted.errors, 0.0), (wanted.errors, some), (wanted.residual, wanted.rounding / 2)):
+                highs.changeRowsBounds(len(rows), rows, (sums - leeway) / amount, (sums + leeway) / amount)
+                if self._solve():
+                    solution = highs.getSolution()
+                    return Optimum(amount * np.array(solution.col_value), cost * np.array(solution.row_dual))
+        return None
+
+    def _solve(self) -> bool:
+        """From the last basis, then afresh, then with presolve, which gets round most pivots that are too small."""
+        for presolve in ("off", "off", "on"):
+            self._highs.setOptionValue("presolve", presolve)
+            self._highs.run()
+            if self._highs.getModelStatus() == self._optimal:
+                return True
+            self._highs.clearSolver()
+        return False

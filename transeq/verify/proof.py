@@ -132,7 +132,7 @@ def check_nearest_flows(assignment: Assignment, audit: Audit) -> None:
         shown = numbers(assignment.flows, "time", "flows.csv")
         least = roads.links.numbers("free_flow_time")[queues]
         most = (1 + ROUNDING) * assignment.times[queues]
-        audit.between("no Kleinrock time is above its curve", shown[queues], least, most, roads.names[queues])
+        audit.between("each Kleinrock time is within its bounds", shown[queues], least, most, roads.names[queues])
         assignment.times = np.where(queues, shown, assignment.times)
         assignment.costs = assignment.times + np.array([group.fixed_costs for group in assignment.classes])
     assignment.check_flows(audit)
