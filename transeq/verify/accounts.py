@@ -9,12 +9,26 @@ from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.result import Result
-from transeq.verify.audit import ROUNDING, THE_RUN, Audit, Recomputed, figure, in_order, labels, numbers, product, sums
+from transeq.verify.audit import (
+    ROUNDING,
+    THE_RUN,
+    Audit,
+    Recomputed,
+    figure,
+    in_order,
+    labels,
+    numbers,
+    ordinary,
+    product,
+    sums,
+)
 from transeq.verify.limits import excess_over
 from transeq.verify.trade import Trade
 
 FILE = "welfare.csv"
 TOTALS = ("consumer_spending", "producer_revenue", "freight", "tariff_revenue", "export_tax_revenue", "quota_rent")
+# A stand-in for a mean is at most this share of the largest number of its kind in the inputs.
+STAND_IN = 1e-5
 
 
 def check_accounts(trade: Trade, result: Result, audit: Audit) -> None:
@@ -31,8 +45,29 @@ def check_accounts(trade: Trade, result: Result, audit: Audit) -> None:
         column = numbers(table, name, FILE)
         totals[f"accounts.{name}"] = (column.sum(), np.abs(column).sum())
     audit.figures(result.summary, totals)
+    _check_means(trade, result.summary, audit)
     if np.isfinite(lanes.limits.penalty).any():
         _check_penalties(trade, figure(result.summary, "penalties"), audit)
+
+
+def check_mean(summary: Mapping[str, Any], key: str, mean: float, stated: Floats, audit: Audit) -> None:
+    """`typical_flow` or `typical_price`. Where it is all but nil, results may have a small stand-in for it."""
+    sizes = np.abs(stated[np.isfinite(stated)])
+    if mean < figure(summary, key) <= STAND_IN * sizes.max(initial=1.0) and mean <= STAND_IN * (ordinary(sizes) or 1.0):
+        mean = figure(summary, key)
+    audit.figures(summary, {key: (mean, 0.0)})
+
+
+def _check_means(trade: Trade, summary: Mapping[str, Any], audit: Audit) -> None:
+    markets = trade.lanes.markets
+    asked = np.where(np.isnan(markets.wanted), trade.traded, markets.wanted)
+    check_mean(summary, "typical_flow", float(asked[markets.buys].mean()), markets.stated_quantities, audit)
+    bought = trade.traded * markets.buys
+    spent = product(bought, np.abs(trade.market_prices)).sum()
+    # With the solver's noise bought at a blank price, the mean cannot be known.
+    if not np.isnan(spent):
+        stated = np.r_[trade.costs, markets.rows["intercept"], markets.rows["price"]]
+        check_mean(summary, "typical_price", float(spent / (bought.sum() or 1.0)), stated, audit)
 
 
 def _check_penalties(trade: Trade, shown: float, audit: Audit) -> None:
@@ -137,13 +172,10 @@ class _Books:
         if (ad_valorem & ~lanes.forbidden).any() or (ad_valorem.any() and summary.get("objective") is None):
             objective = np.nan
 
-        bought_at_blank_price = (markets.buys & (trade.traded > 0) & np.isnan(trade.market_prices)).any()
         totals = {
             "total_cost": (self._freight.sum(), self._freight_terms.sum()),
             "objective": (objective, terms + np.abs(duties).sum() + penalties),
             "quantity": (trade.traded[markets.buys].sum(), 0.0),
-            "typical_flow": (trade.typical_flow, 0.0),
-            "typical_price": (trade.typical_price, np.inf if bought_at_blank_price else 0.0),
         }
         if summary["model"] == "spatial-price":
             totals["welfare"] = (np.nan if self._infinite.any() else net_area, terms)

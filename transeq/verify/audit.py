@@ -140,6 +140,12 @@ def product(amounts: Floats, rates: Floats) -> Floats:
     return np.where(amounts == 0, 0.0, amounts * rates)
 
 
+def ordinary(amounts: Floats) -> float:
+    """The lower median of the finite amounts above zero, which no far one can move; zero if there are none."""
+    positive = amounts[np.isfinite(amounts) & (amounts > 0)]
+    return float(np.quantile(positive, 0.5, method="lower")) if len(positive) else 0.0
+
+
 def share(parts: Floats, wholes: Floats | float) -> Floats:
     """parts / wholes, where nothing of nothing is zero."""
     return np.where(parts == 0, 0.0, parts / wholes)

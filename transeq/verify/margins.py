@@ -7,7 +7,7 @@ from scipy.sparse import csgraph
 
 from transeq.arrays import Flags, Floats
 from transeq.verify.accounts import duty_terms
-from transeq.verify.audit import ROUNDING, Audit, numbers, sums
+from transeq.verify.audit import ROUNDING, Audit, numbers, ordinary, sums
 from transeq.verify.trade import Trade
 
 # An amount within this many tolerances of an ordinary purchase may be the solver's noise, and its node idle.
@@ -90,9 +90,3 @@ def _most_amounts(trade: Trade) -> Floats:
     bound = np.where(weight > 0, limits.upper[alone], limits.lower[alone])
     np.minimum.at(most, limits.weights.indices[entry], bound / weight)
     return most
-
-
-def ordinary(amounts: Floats) -> float:
-    """The lower median of the amounts above zero, which no far one can move; zero if there are none."""
-    positive = amounts[amounts > 0]
-    return float(np.quantile(positive, 0.5, method="lower")) if len(positive) else 0.0

@@ -108,6 +108,12 @@ class Markets:
         return np.abs(self.areas(traded)) + product(traded, np.where(self.is_fixed, 0.0, at_ends + crossed))
 
     @property
+    def stated_quantities(self) -> Floats:
+        """Every quantity that the rows state or imply, with NaN for each blank."""
+        rows = self.rows
+        return np.concatenate([rows["quantity"], rows["capacity"], rows["intercept"] / rows["slope"]])
+
+    @property
     def inelastic(self) -> Flags:
         """The curves of constant elasticity under which the area is infinite."""
         return self.shaped & self.buys & (self.rows["elasticity"].to_numpy() >= -1)

@@ -17,8 +17,7 @@ from transeq.tables.table import Table
 from transeq.tables.topology import Topology
 from transeq.verify.analysis import check_rows_have_a_class, gap_allowed, limit_terms
 from transeq.verify.assignment import Assignment
-from transeq.verify.audit import ROUNDING, Audit, Unusable, in_order, labels, numbers, product, sums
-from transeq.verify.margins import ordinary
+from transeq.verify.audit import ROUNDING, Audit, Unusable, in_order, labels, numbers, ordinary, product, sums
 from transeq.verify.routes import Routes
 
 FILE = "skims.csv"

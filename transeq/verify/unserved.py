@@ -4,6 +4,7 @@ import numpy as np
 
 from transeq.arrays import Floats
 from transeq.result import Result
+from transeq.verify.accounts import check_mean
 from transeq.verify.audit import (
     ROUNDING,
     THE_RUN,
@@ -14,16 +15,14 @@ from transeq.verify.audit import (
     labels,
     numbers,
     product,
-    share,
     sums,
 )
 from transeq.verify.infeasible import SOLVER_ROUNDING
 from transeq.verify.lanes import Lanes
 from transeq.verify.limits import Reported, excess_over
-from transeq.verify.margins import ordinary
 
-# Where hardly anything is wanted, the typical flow is at most this share of the largest quantity that is stated.
-FLOOR = 1e-5
+# The rounding of a sum of flows, as a share of the largest.
+SUM_ROUNDING = 1e-13
 
 
 class Unserved:
@@ -46,36 +45,39 @@ class Unserved:
         self.traded = np.nan_to_num(numbers(self.reported.table, "value", "constraints.csv")) @ on_markets
         self.values = lanes.limits.weights @ np.r_[self.flow, self.traded]
         self.costs = lanes.costs(lanes.loads(self.flow))
-        # The quantity of each demand row that cannot go without.
-        self._stated = np.where(lanes.markets.least > 0, lanes.markets.rows["quantity"], 0.0)
+
+        count = len(lanes.places)
+        self._arriving = sums(lanes.head, self.flow * (1 - lanes.column("loss")), count)
+        self._leaving = sums(lanes.tail, self.flow, count)
+        # What is served is the demand less what is not, so it has the rounding of the whole demand.
+        stated = np.where(lanes.markets.least > 0, lanes.markets.rows["quantity"], 0.0)
+        throughput = self._arriving + self._leaving + self.supply + self.demand + self._at_places(stated)
+        self._throughput = np.maximum(throughput, stated[stated > 0].min(initial=1.0))
 
     def check_flows(self, audit: Audit) -> None:
-        lanes, count = self.lanes, len(self.lanes.places)
-        arriving = sums(lanes.head, self.flow * (1 - lanes.column("loss")), count)
-        leaving = sums(lanes.tail, self.flow, count)
-        # What is served is the demand less what is not, so it has the rounding of the whole demand.
-        terms = arriving + leaving + self.supply + self.demand + self._at_places(self._stated)
-        terms = np.where(self._at_places(self._stated) > 0, terms, np.maximum(terms, ordinary(self._stated)))
-        imbalance = np.abs(arriving + self.supply - leaving - self.demand)
-        audit.between("imbalance at the nodes", share(imbalance, terms), 0.0, SOLVER_ROUNDING, lanes.places)
+        lanes, terms = self.lanes, self._throughput
+        imbalance = np.abs(self._arriving + self.supply - self._leaving - self.demand)
+        audit.between("imbalance at the nodes", imbalance / terms, 0.0, SOLVER_ROUNDING, lanes.places)
         if lanes.closed.any():
-            passing = (leaving - self.supply) * lanes.closed
+            passing = (self._leaving - self.supply) * lanes.closed
             audit.holds("no goods pass through a closed node", passing <= SOLVER_ROUNDING * terms, lanes.places)
-        self._check_markets(SOLVER_ROUNDING * terms, audit)
+        self._check_markets(audit)
 
-    def _check_markets(self, rounding: Floats, audit: Audit) -> None:
+    def _check_markets(self, audit: Audit) -> None:
         """A place trades what its limited rows show, and no more than its other rows can add."""
         markets, places = self.lanes.markets, self.lanes.places
         most = np.where(self.limited, self.traded, markets.most)
         for name, side, shown in (("supply", ~markets.buys, self.supply), ("demand", markets.buys, self.demand)):
+            rounding = ROUNDING * np.abs(shown) + SUM_ROUNDING * self._throughput
             low = self._at_places(np.where(side, self.traded, 0.0)) - rounding
             high = self._at_places(np.where(side, most, 0.0)) + rounding
             audit.between(f"prices.csv agrees on {name}", shown, low, high, places)
 
         wanted = self._at_places(np.nan_to_num(markets.wanted))
         on_curves = self._at_places(np.where(markets.buys & ~markets.is_fixed, most, 0.0))
-        low = np.maximum(wanted - self.demand, 0.0) - rounding - ROUNDING * wanted
-        high = np.minimum(wanted - self.demand + on_curves, wanted) + rounding + ROUNDING * wanted
+        rounding = ROUNDING * wanted + SUM_ROUNDING * self._throughput
+        low = np.maximum(wanted - self.demand, 0.0) - rounding
+        high = np.minimum(wanted - self.demand + on_curves, wanted) + rounding
         audit.between("prices.csv agrees on shortage", self._shortage(), low, high, places)
 
     def check_tables(self, audit: Audit) -> None:
@@ -105,7 +107,7 @@ class Unserved:
         audit.holds("the flows keep the hard limits", kept, limits.names)
         firm = self._at_places(self.lanes.markets.least)
         unserved = np.maximum(firm - self.demand, 0.0)
-        leeway = SOLVER_ROUNDING * shortfall + ROUNDING * firm[unserved > 0].sum()
+        leeway = SOLVER_ROUNDING * shortfall + SUM_ROUNDING * firm[unserved > 0].sum()
         claim = "the flows leave the shortfall unserved"
         audit.between(claim, unserved.sum(), shortfall - leeway, shortfall + leeway, THE_RUN)
 
@@ -125,11 +127,7 @@ class Unserved:
         audit.figures(self.summary, totals | dict.fromkeys(unknown, (np.nan, 0.0)))
 
         mean = (self.demand.sum() + self._shortage().sum()) / markets.buys.sum()
-        stated = markets.rows[["quantity", "capacity"]].assign(span=markets.rows["intercept"] / markets.rows["slope"])
-        sizes = np.abs(stated.to_numpy(np.float64))
-        most = max((1 + ROUNDING) * mean, FLOOR * sizes[np.isfinite(sizes)].max(initial=1.0))
-        shown = figure(self.summary, "typical_flow")
-        audit.between("summary.json agrees on typical_flow", shown, (1 - ROUNDING) * mean, most, THE_RUN)
+        check_mean(self.summary, "typical_flow", mean, markets.stated_quantities, audit)
 
     def _shortage(self) -> Floats:
         if "shortage" not in self.places:
@@ -137,10 +135,11 @@ class Unserved:
         return numbers(self.places, "shortage", "prices.csv")
 
     def _scales(self) -> Floats:
-        """The size of each limit's own terms; for one that nothing uses, what an ordinary demand would add to it."""
-        limits = self.lanes.limits
-        terms = abs(limits.weights) @ np.abs(np.r_[self.flow, self.traded])
-        return np.asarray(np.maximum(terms, limits.scales(ordinary(self._stated))))
+        """The size of each limit's own terms. A flow of nothing still has the rounding of its quieter end."""
+        lanes = self.lanes
+        quieter = np.minimum(self._throughput[lanes.tail], self._throughput[lanes.head])
+        noise = SUM_ROUNDING / SOLVER_ROUNDING * np.r_[quieter, self._throughput[lanes.markets.place]]
+        return np.asarray(abs(lanes.limits.weights) @ (np.abs(np.r_[self.flow, self.traded]) + noise))
 
     def _at_places(self, amounts: Floats) -> Floats:
         return sums(self.lanes.markets.place, amounts, len(self.lanes.places))
