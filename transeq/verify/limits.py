@@ -67,7 +67,7 @@ class Reported:
         audit.agree(FILE, self.table, columns, limits.names)
         audit.spelt(FILE, self.table, {"kind": limits.kinds}, limits.names)
         self._check_sense(values, slack, both, audit)
-        self._check_status(share(slack, self._sizes(scales)), audit)
+        self._check_status(share(slack, self._sizes(scales)), share(slack, both), audit)
 
     def check_violation(self, values: Floats, scales: Floats, audit: Audit) -> None:
         excess = np.where(np.isinf(self.limits.penalty), excess_over(self.limits, values), 0.0)
@@ -106,10 +106,11 @@ class Reported:
         right = texts(self.table, "sense", FILE).isin(["<=", ">="]) & np.isfinite(self._bounds) & chosen
         audit.holds("each limit's sense is that of its priced or nearer bound", right, self.limits.names)
 
-    def _check_status(self, slack: Floats, audit: Audit) -> None:
+    def _check_status(self, slack: Floats, own_slack: Floats, audit: Audit) -> None:
+        """`slack` is a share of what the run may have measured it against, and `own_slack` of the row's own terms."""
         # Complementarity bounds multiplier times slack, so either may be as large as the root of the tolerance.
         loose = slack > 2 * np.sqrt(audit.tolerance) + audit.tolerance
-        tight = slack < audit.tolerance / 2 - ROUNDING
+        tight = own_slack < audit.tolerance / 2 - ROUNDING
         status = texts(self.table, "status", FILE)
         right = ((status == "binding") & ~loose) | ((status == "slack") & ~tight)
         audit.holds("each limit's status fits its slack", right, self.limits.names)

@@ -45,8 +45,10 @@ def rules_by_origin(assignment: Assignment, limits: Limits, sizes: Floats) -> Ru
     tails = first_vertex + np.r_[starts[edge], pairs["destination"]]
     heads = first_vertex + np.r_[ends[edge], nodes + pairs["origin"]]
     count = len(tails)
-    vertex = np.unique(np.r_[heads, tails], return_inverse=True)[1]
+    reached, vertex = np.unique(np.r_[heads, tails], return_inverse=True)
     balances = sparse.csr_array((np.repeat([1.0, -1.0], count), (vertex, np.tile(np.arange(count), 2))))
+    # The balance at each origin follows from all the others of its copy.
+    balances = balances[~np.isin(reached, vertices * np.arange(len(origins)) + nodes + origins)]
 
     driven = np.flatnonzero(links[edge] != NO_LINK)
     column = groups[copy[driven]] * len(roads.links) + links[edge[driven]]

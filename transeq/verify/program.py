@@ -91,7 +91,8 @@ def _beyond(values: Floats, rounding: Floats) -> Floats:
 
 
 def _smallest(values: Floats) -> float:
-    return float(np.abs(values[np.isfinite(values) & (values != 0)]).min(initial=1.0))
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return float(sizes.min()) if len(sizes) else 1.0
 
 
 def _scaled(matrix: sparse.csr_array) -> tuple[sparse.csc_array, Floats, Floats]:
@@ -150,6 +151,7 @@ class _Solver:
     def correct(self, wanted: _Correction, primal_scale: float, dual_scale: float) -> Optimum | None:
         """The step, solved for with amounts and costs in these units. None if HiGHS finds none."""
         highs, rows, columns = self._highs, self._rows, self._columns
+        errors = wanted.errors
         for primal_retreat, dual_retreat in RETREATS:
             amount = primal_scale * primal_retreat
             cost = dual_scale * dual_retreat
@@ -157,9 +159,10 @@ class _Solver:
             highs.changeColsBounds(len(columns), columns, *(wanted.moves / amount))
             # Rows that depend on each other may have been rounded apart. Their rounding must then take up the
             # difference: no more of it than all errors can come to, or failing that, all of it.
-            some = np.minimum(wanted.rounding / 2, len(rows) * amount)
-            for sums, leeway in ((wanted.errors, 0.0), (wanted.errors, some), (wanted.residual, wanted.rounding / 2)):
-                highs.changeRowsBounds(len(rows), rows, (sums - leeway) / amount, (sums + leeway) / amount)
+            for reach in (0.0, np.abs(errors).sum(), np.inf):
+                low = np.clip(wanted.residual - wanted.rounding / 2, errors - reach, errors)
+                high = np.clip(wanted.residual + wanted.rounding / 2, errors, errors + reach)
+                highs.changeRowsBounds(len(rows), rows, low / amount, high / amount)
                 if self._solve():
                     solution = highs.getSolution()
                     return Optimum(amount * np.array(solution.col_value), cost * np.array(solution.row_dual))
