@@ -52,6 +52,8 @@ def check_demand(assignment: Assignment, audit: Audit) -> None:
             "reference_trips": (stated, 0.0),
             "reference_price": (np.where(elastic, pairs["reference"], np.nan), 0.0),
         }
+        if "elasticity" in result.prices:
+            columns["elasticity"] = (pairs["elasticity"].to_numpy(), 0.0)
         audit.agree("prices.csv", pd.concat(assignment.prices), columns, assignment.pair_names(pairs))
         made = np.concatenate(assignment.trips).sum()
         totals["trips.suppressed"] = (stated.sum() - made, stated.sum() + made)
