@@ -1,0 +1,179 @@
+"""Linear programs whose numbers may lie many powers of ten apart.
+
+HiGHS works to absolute tolerances, so beside a demand of 1e12 it cannot see one of 100. Iterative refinement (Gleixner,
+Steffy and Wolter) mends that: take what the solution still gets wrong, magnify it, solve for a correction, and repeat
+until every row, bound and reduced cost is right in its own terms.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from transeq.arrays import Floats
+from transeq.verify.audit import Unusable
+
+# An error below this share of its own terms is the rounding of their sum.
+PRIMAL_ROUNDING = 2e-15
+DUAL_ROUNDING = 1e-13
+# A round gains about seven digits, so this leaves plenty to spare for numbers that are 1e30 apart.
+MOST_ROUNDS = 20
+# Geometric scaling has all but settled after this many passes.
+MOST_PASSES = 12
+# The least that HiGHS can be told to keep. By default it drops entries below 1e-9.
+SMALLEST_ENTRY = 1e-12
+# Where HiGHS fails on a correction, it is asked again with the amounts and the costs magnified so much less.
+RETREATS = ((1.0, 1.0), (1e4, 1.0), (1.0, 1e6), (1e6, 1e6))
+
+
+class Optimum(NamedTuple):
+    """The solution, and the dual of each row."""
+
+    x: Floats
+    duals: Floats
+
+
+class _Correction(NamedTuple):
+    """A program for the step from a solution. `moves` is its least and most, and `errors` are the `residual` of the
+    rows, where that is more than their `rounding`."""
+
+    reduced_costs: Floats
+    moves: Floats
+    residual: Floats
+    rounding: Floats
+    errors: Floats
+
+
+def minimise(costs: Floats, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> Optimum:
+    """Minimise costs @ x, subject to matrix @ x = 0 and lower <= x <= upper. The program must have an optimum."""
+    rows, row_scales, column_scales = _scaled(matrix)
+    sizes = abs(rows)
+    solver = _Solver(rows)
+
+    # An error below these is less than the rounding of every number given, though its own terms may be noise too.
+    least_entry, largest_entry = _entry_range(matrix)
+    least_amount = PRIMAL_ROUNDING * _smallest(np.r_[lower, upper])
+    least_residual = least_amount * least_entry * row_scales
+    least_move = least_amount / column_scales
+    least_cost = DUAL_ROUNDING * _smallest(costs) * (least_entry / largest_entry).min() * column_scales
+
+    costs = costs * column_scales
+    bounds = np.array([lower, upper]) / column_scales
+    x = np.clip(0.0, *bounds)
+    duals = np.zeros(rows.shape[0])
+    dual_scale = np.abs(costs).max() or 1.0
+    for _ in range(MOST_ROUNDS):
+        residual = -(rows @ x)
+        rounding = PRIMAL_ROUNDING * (sizes @ np.abs(x)) + least_residual
+        errors = _beyond(residual, rounding)
+        primal_error = np.abs(errors).max()
+
+        reduced = _beyond(costs - duals @ rows, DUAL_ROUNDING * (np.abs(costs) + np.abs(duals) @ sizes) + least_cost)
+        moves = bounds - x
+        room = np.where(reduced > 0, -moves[0], moves[1])
+        dual_error = np.abs(reduced[room > PRIMAL_ROUNDING * np.abs(x) + least_move]).max(initial=0.0)
+        if not primal_error and not dual_error:
+            return Optimum(x * column_scales, duals * row_scales)
+
+        # A wrong price may call for a move as large as any amount. What that blurs is mended in the next round.
+        primal_scale = max(primal_error, np.abs(x).max() if dual_error else 0.0) or 1.0
+        dual_scale = dual_error or dual_scale
+        step = solver.correct(_Correction(reduced, moves, residual, rounding, errors), primal_scale, dual_scale)
+        if step is None:
+            break
+        x = np.clip(_beyond(x + step.x, PRIMAL_ROUNDING * np.abs(step.x)), *bounds)
+        duals = _beyond(duals + step.duals, DUAL_ROUNDING * np.abs(step.duals))
+    raise Unusable("a linear program of the check could not be solved, as its numbers lie too far apart")
+
+
+def _beyond(values: Floats, rounding: Floats) -> Floats:
+    return np.where(np.abs(values) > rounding, values, 0.0)
+
+
+def _smallest(values: Floats) -> float:
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return float(sizes.min()) if len(sizes) else 1.0
+
+
+def _scaled(matrix: sparse.csr_array) -> tuple[sparse.csc_array, Floats, Floats]:
+    """The matrix with its entries brought near to 1, and the scales of its rows and columns that do so."""
+    row_scales = np.ones(matrix.shape[0])
+    column_scales = np.ones(matrix.shape[1])
+    for _ in range(MOST_PASSES):
+        by_row = _centring(matrix.tocsr())
+        matrix = sparse.diags_array(by_row) @ matrix
+        by_column = _centring(matrix.tocsc())
+        matrix = matrix @ sparse.diags_array(by_column)
+        row_scales *= by_row
+        column_scales *= by_column
+        if (by_column == 1).all():
+            break
+    return matrix.tocsc(), row_scales, column_scales
+
+
+def _centring(lines: sparse.csr_array | sparse.csc_array) -> Floats:
+    """The factor that puts each line's largest entry as far above 1 as its smallest is below. Powers of 2 are exact."""
+    least, most = _entry_range(lines)
+    return np.asarray(np.exp2(-np.round(np.log2(least * most) / 2)))
+
+
+def _entry_range(lines: sparse.csr_array | sparse.csc_array) -> tuple[Floats, Floats]:
+    """The size of the smallest entry and of the largest in each stored row or column; 1 where it is empty."""
+    filled = np.diff(lines.indptr) > 0
+    least = np.ones(len(filled))
+    most = np.ones(len(filled))
+    least[filled] = np.minimum.reduceat(np.abs(lines.data), lines.indptr[:-1][filled])
+    most[filled] = np.maximum.reduceat(np.abs(lines.data), lines.indptr[:-1][filled])
+    return least, most
+
+
+class _Solver:
+    """HiGHS on one matrix, which keeps its basis from each program to the next."""
+
+    def __init__(self, rows: sparse.csc_array) -> None:
+        import highspy
+
+        program = highspy.HighsLp()
+        program.num_row_, program.num_col_ = rows.shape
+        program.col_cost_ = program.col_lower_ = program.col_upper_ = np.zeros(rows.shape[1])
+        program.row_lower_ = program.row_upper_ = np.zeros(rows.shape[0])
+        program.a_matrix_.start_ = rows.indptr
+        program.a_matrix_.index_ = rows.indices
+        program.a_matrix_.value_ = rows.data
+        self._rows = np.arange(rows.shape[0], dtype=np.int32)
+        self._columns = np.arange(rows.shape[1], dtype=np.int32)
+        self._optimal = highspy.HighsModelStatus.kOptimal
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
+        self._highs.passModel(program)
+
+    def correct(self, wanted: _Correction, primal_scale: float, dual_scale: float) -> Optimum | None:
+        """The step, solved for with amounts and costs in these units. None if HiGHS finds none."""
+        highs, rows, columns = self._highs, self._rows, self._columns
+        errors = wanted.errors
+        for primal_retreat, dual_retreat in RETREATS:
+            amount = primal_scale * primal_retreat
+            cost = dual_scale * dual_retreat
+            highs.changeColsCost(len(columns), columns, wanted.reduced_costs / cost)
+            highs.changeColsBounds(len(columns), columns, *(wanted.moves / amount))
+            # Rows that depend on each other may have been rounded apart. Their rounding must then take up the
+            # difference: no more of it than all errors can come to, or failing that, all of it.
+            for reach in (0.0, np.abs(errors).sum(), np.inf):
+                low = np.clip(wanted.residual - wanted.rounding / 2, errors - reach, errors)
+                high = np.clip(wanted.residual + wanted.rounding / 2, errors, errors + reach)
+                highs.changeRowsBounds(len(rows), rows, low / amount, high / amount)
+                if self._solve():
+                    solution = highs.getSolution()
+                    return Optimum(amount * np.array(solution.col_value), cost * np.array(solution.row_dual))
+        return None
+
+    def _solve(self) -> bool:
+        """From the last basis, then afresh, then with presolve, which gets round most pivots that are too small."""
+        for presolve in ("off", "off", "on"):
+            self._highs.setOptionValue("presolve", presolve)
+            self._highs.run()
+            if self._highs.getModelStatus() == self._optimal:
+                return True
+            self._highs.clearSolver()
+        return False
