@@ -26,7 +26,7 @@ FORMAT_1 = Path(__file__).with_name("format-1")
 NOT_MADE_BY_USERS = {"Comparison", "InputError", "Result", "Solution"}
 INTERNAL = {
     "Comparison": {"base", "other", "names"},
-    "Problem": {"origin", "project"},
+    "Problem": {"origin", "project", "scales"},
     "Residuals": {"worst"},
     "Result": {"state"},
     "Solution": {"ending"},

@@ -79,15 +79,13 @@ def test_true_results_pass_and_any_edited_number_fails(seed, tmp_path):
 def test_flows_that_balance_and_are_not_the_cheapest_fail(tmp_path):
     results = run_from_files(two_lanes(max_flow=None), tmp_path)
     edit_cells(results / "flows.csv", "flow", {"rail": 9, "road": 1})
-    edit_summary(results, total_cost=12, objective=12)
-    edit_cells(results / "welfare.csv", "freight", {"Town": 12})
-    assert failures(results) == "FAIL  gap: 1.0e-01 at road"
+    assert failures(results).splitlines()[0] == "FAIL  gap: 1.0e-01 at road"
 
 
 def test_flows_over_a_limit_fail(tmp_path):
     results = run_from_files(two_lanes(), tmp_path)
     edit_cells(results / "flows.csv", "flow", {"rail": 7, "road": 3})
-    assert "violation of the limits: 1.0e-01 at max_flow[rail]" in failures(results)
+    assert "violation of the limits: 1.4e-01 at max_flow[rail]" in failures(results)
 
 
 def test_a_price_on_a_slack_limit_fails(tmp_path):
@@ -95,7 +93,7 @@ def test_a_price_on_a_slack_limit_fails(tmp_path):
     edit_cells(results / "constraints.csv", "multiplier", {"supply[Mill]": 1})
     edit_cells(results / "markets.csv", "rent", {"supply": 1})
     edit_cells(results / "prices.csv", "price", {"Mill": 1, "Town": 4})
-    assert failures(results).splitlines()[0] == "FAIL  complementarity: 2.5e-01 at supply[Mill]"
+    assert failures(results).splitlines()[0] == "FAIL  complementarity: 5.0e-01 at supply[Mill]"
 
 
 def test_blanking_the_prices_hides_nothing(tmp_path):

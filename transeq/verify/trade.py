@@ -1,19 +1,21 @@
 """The flows and prices that a commodity run reports, and whether they are an equilibrium."""
 
-from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from transeq.arrays import Flags, Floats
 from transeq.result import Result
-from transeq.verify.audit import Audit, Unusable, in_order, labels, numbers
+from transeq.verify.audit import Audit, Unusable, in_order, labels, numbers, share, sums
+from transeq.verify.cycles import MOST_CHANGES, Changes, has_saving_cycle
 from transeq.verify.lanes import Lanes
-from transeq.verify.limits import Reported
+from transeq.verify.limits import Reported, excess_over
 from transeq.verify.markets import row_names
+from transeq.verify.terms import NOISE, Terms
 
-# Where nothing is traded, or all is free, the run's own typical figure stands in, if it is as small as this share.
-FLOOR = 1e-5
+# Prices hide a cost if their rounding is this many times what the tolerance allows it.
+HIDDEN = 10.0
 
 
 class Trade:
@@ -36,69 +38,153 @@ class Trade:
         self.costs, self.marginals = lanes.costs(lanes.loads(self.flow)), markets.marginals(self.traded)
         self.reported, self.values = Reported(lanes.limits, result.constraints), lanes.limits.weights @ self.amounts
         self.limit_prices, self.rents = np.split(self.reported.prices @ lanes.limits.weights, [len(self.flow)])
-        self.typical_flow, self.typical_price = self._typical(result.summary)
-
-    def _typical(self, summary: Mapping[str, float]) -> tuple[float, float]:
-        """The mean quantity of a demand row, and the mean price that buyers pay."""
-        markets = self.lanes.markets
-        bought = self.traded * markets.buys
-        flow = np.where(np.isnan(markets.wanted), bought, markets.wanted)[markets.buys].mean()
-        price = np.nansum(np.abs(self.price[markets.place]) * bought) / (bought.sum() or 1.0)
-        quantities = markets.rows[["quantity", "capacity"]].assign(
-            span=markets.rows["intercept"] / markets.rows["slope"]
-        )
-        prices = np.r_[self.costs, markets.rows[["intercept", "price"]].to_numpy().ravel()]
-        return (
-            max(float(flow), min(summary.get("typical_flow", 0.0), FLOOR * _largest(quantities.to_numpy()))),
-            max(float(price), min(summary.get("typical_price", 0.0), FLOOR * _largest(prices))),
-        )
+        self._terms = Terms(lanes, self.amounts)
 
     def check_balances(self, audit: Audit) -> None:
-        lanes, markets = self.lanes, self.lanes.markets
-        coming, staying = (rows @ self.amounts / self.typical_flow for rows in lanes.balances())
+        lanes, markets, terms = self.lanes, self.lanes.markets, self._terms
+        coming, staying = (rows @ self.amounts for rows in lanes.balances())
         # A node that may not be passed is two nodes to the solver, and each has the whole tolerance.
-        audit.within("imbalance at the nodes", np.abs(coming + staying) / (1 + lanes.closed), lanes.places)
+        sizes, noise = terms.place_flow * (1 + lanes.closed), NOISE * terms.throughput
+        audit.within("imbalance at the nodes", share(_beyond(coming + staying, noise), sizes), lanes.places)
         if lanes.closed.any():
-            audit.within("goods that pass through a closed node", -staying * lanes.closed, lanes.places)
-        off = np.maximum(markets.least - self.traded, self.traded - markets.most)
-        audit.within("fixed demand that is not met", off / self.typical_flow, markets.names)
+            passing = _beyond(np.minimum(staying, 0.0), noise) * lanes.closed
+            audit.within("goods that pass through a closed node", share(passing, sizes), lanes.places)
+        off = np.maximum(np.maximum(markets.least - self.traded, self.traded - markets.most), 0.0)
+        audit.within("fixed demand that is not met", share(off, np.maximum(markets.least, self.traded)), markets.names)
 
     def check_tables(self, audit: Audit) -> None:
-        lanes, markets, price = self.lanes, self.lanes.markets, self.typical_price
-        costs = {"cost": (self.costs, price), "limit_price": (self.limit_prices, price)}
+        lanes, markets, terms = self.lanes, self.lanes.markets, self._terms
+        on_lanes, on_markets = np.split(np.abs(terms.constant) + np.abs(terms.varying), [len(self.flow)])
+        limit_terms, rent_terms = np.split(self._limit_terms, [len(self.flow)])
+        cost_terms = np.minimum(on_lanes, lanes.share * np.abs(lanes.column("cost")))
+        costs = {"cost": (self.costs, cost_terms), "limit_price": (self.limit_prices, limit_terms)}
         audit.agree("flows.csv", self.flows, costs, lanes.names)
-        amounts = {"supply": self.traded * ~markets.buys, "demand": self.traded * markets.buys}
-        if "shortage" in self.places:
-            amounts["shortage"] = np.nan_to_num(markets.wanted - self.traded)
+
+        def at_places(amounts: Floats) -> Floats:
+            return sums(markets.place, np.nan_to_num(amounts), len(lanes.places))
+
         totals = {
-            name: np.bincount(markets.place, own, len(lanes.places)).astype(float) for name, own in amounts.items()
+            "supply": (at_places(self.traded * ~markets.buys), 0.0),
+            "demand": (at_places(self.traded * markets.buys), 0.0),
         }
-        audit.agree("prices.csv", self.places, {k: (v, self.typical_flow) for k, v in totals.items()}, lanes.places)
-        curves = {"marginal": (np.where(markets.is_fixed, np.nan, self.marginals), price), "rent": (self.rents, price)}
+        audit.agree("prices.csv", self.places, totals, lanes.places)
+        if "shortage" in self.places:
+            short = at_places(markets.wanted - self.traded), at_places(self.traded * markets.is_fixed * markets.buys)
+            audit.agree("prices.csv", self.places, {"shortage": short}, lanes.places)
+        marginals = np.where(markets.is_fixed, np.nan, self.marginals)
+        curves = {"marginal": (marginals, on_markets), "rent": (self.rents, rent_terms)}
         audit.agree("markets.csv", self.rows, curves, markets.names)
-        total = price * self.typical_flow * markets.buys.sum()
-        self.reported.check(self.values, lanes.limits.scales(self.typical_flow), audit)
-        self.reported.check_complementarity(self.values, total, audit)
+        self.reported.check(self.values, self._counted, audit)
+        if len(lanes.limits):
+            audit.within("complementarity", self._complementarity(), lanes.limits.names)
 
     def check_prices(self, audit: Audit) -> None:
         """Nothing could gain by one more unit, and whatever is used breaks even."""
-        lanes, markets = self.lanes, self.lanes.markets
+        lanes, markets, terms = self.lanes, self.lanes.markets, self._terms
         margins = np.where(markets.buys, -1.0, 1.0) * (self.marginals - self.market_prices)
         losses = np.r_[self._lane_losses(), margins + self.rents]
-        least, most = (
-            np.r_[np.zeros(len(self.flow)), markets.least],
-            np.r_[np.full(len(self.flow), np.inf), markets.most],
-        )
-        room = (self.amounts - most) / self.typical_flow, (self.amounts - least) / self.typical_flow
-        breaches = np.abs(np.clip(losses / self.typical_price, *room))
+        error = _beyond(losses, terms.noise + self._price_noise) / self._price_terms
+        least, most = self._bounds
+        room = share(np.maximum(np.where(losses > 0, self.amounts - least, most - self.amounts), 0.0), terms.flow)
+        # A trickle on a prohibitive lane is no small matter, so it counts by its cost.
+        breaches = np.where(room == 0, 0.0 * np.sign(losses), np.minimum(error, room * np.maximum(error, 1.0)))
         # A blank price says that no unit can be brought: nothing may move there, or be free to.
-        from_blank = np.r_[np.isnan(self.departure_price[lanes.tail]), markets.buys]
-        idle = np.isnan(losses) & (from_blank | self._held_at_zero())
-        audit.within("gap", np.where(idle, self.amounts / self.typical_flow, breaches), self.names)
+        from_blank = np.r_[np.isnan(self.departure_price[lanes.tail]) | lanes.forbidden, markets.buys]
+        idle = ~np.isfinite(losses) & (from_blank | self._held_at_zero())
+        audit.within("gap", np.where(idle, share(self.amounts, terms.flow), breaches), self.names)
         if lanes.closed.any():
-            kept = lanes.balances()[1] @ self.amounts / self.typical_flow
-            markup = np.nan_to_num(self.departure_price - self.price) / self.typical_price
-            audit.within("gap at closed nodes", np.abs(np.minimum(markup, np.maximum(kept, 0.0))), lanes.places)
+            self._check_closed_nodes(audit)
+        self._check_hidden_costs(audit)
+
+    def _check_closed_nodes(self, audit: Audit) -> None:
+        """A node's own supply is sold there at its departure price, and only if that is its price."""
+        lanes, terms = self.lanes, self._terms
+        kept = share(np.maximum(lanes.balances()[1] @ self.amounts - NOISE * terms.throughput, 0.0), terms.place_flow)
+        markup = np.nan_to_num(self.departure_price - self.price)
+        error = _beyond(markup, NOISE * np.abs(np.nan_to_num(self.price))) / terms.least_price
+        audit.within("gap at closed nodes", np.where(markup > 0, np.minimum(error, kept), error), lanes.places)
+
+    def _check_hidden_costs(self, audit: Audit) -> None:
+        lanes, markets, terms = self.lanes, self.lanes.markets, self._terms
+        allowed = max(audit.tolerance, NOISE) * self._price_terms
+        least, most, by_others = self._own_bounds()
+        near = 2 * audit.tolerance * terms.flow + NOISE * self.amounts
+        more, less = most - self.amounts > near, self.amounts - least > near
+        hidden = less & (self._price_noise > HIDDEN * allowed)
+        if not hidden.any():
+            return
+        # Leaving a change out can only miss a saving. Those that turn on the level of prices must be.
+        plain = (np.pad(self._on_prices, (0, len(self.traded))) == 0) & (NOISE * np.abs(by_others) <= allowed)
+        plain &= np.isin(terms.part[terms.home], terms.part[terms.home[hidden]]) & np.isfinite(terms.constant)
+        count = len(lanes.places)
+        leaving, outside = np.arange(count) + count * lanes.closed, 2 * count
+        changes = Changes.both_ways(
+            tail=np.r_[leaving[lanes.tail], np.where(markets.buys, markets.place, outside)],
+            head=np.r_[lanes.head, np.where(markets.buys, outside, leaving[markets.place])],
+            costs=np.array([terms.constant, terms.varying, by_others]),
+            slip=2 * allowed + terms.noise,
+            more=more & plain,
+            less=less & plain,
+        )
+        if len(changes.tail) <= MOST_CHANGES:
+            audit.record(
+                "where prices are too high to show costs, no other flow is cheaper", not has_saving_cycle(changes)
+            )
+        if left := int((hidden & (~plain | (len(changes.tail) > MOST_CHANGES))).sum()):
+            audit.lines.append(f"      the costs of {left:,} lanes and markets are checked only as far as prices show")
+
+    def _complementarity(self) -> Floats:
+        """For each limit, what its multiplier adds to a cost, or if less, its slack. Past a soft one, what it lacks."""
+        limits, multipliers = self.lanes.limits, self.reported.multipliers
+        entries, reach = abs(limits.weights).tocoo(), np.zeros(len(limits))
+        np.maximum.at(reach, entries.row, entries.data / self._price_terms[entries.col])
+        bounds = np.where(self.reported.at_upper, limits.upper, limits.lower)
+        distance = share(np.abs(bounds - self.values), np.maximum(np.abs(bounds), self._counted))
+        beyond = np.isfinite(limits.penalty) & (excess_over(limits, self.values) > 0)
+        unpaid = np.abs(limits.penalty - multipliers) * np.minimum(reach, 1 / limits.penalty)
+        return np.asarray(np.minimum(np.where(beyond, unpaid, np.abs(multipliers) * reach), distance))
+
+    @cached_property
+    def _counted(self) -> Floats:
+        """The sum of what each limit counts, regardless of sign."""
+        return np.asarray(abs(self.lanes.limits.weights) @ self.amounts)
+
+    @cached_property
+    def _limit_terms(self) -> Floats:
+        return np.asarray(np.abs(self.reported.multipliers) @ abs(self.lanes.limits.weights))
+
+    @cached_property
+    def _on_prices(self) -> Floats:
+        """What ad valorem rates and losses take of each lane's prices."""
+        lanes, column = self.lanes, self.lanes.column
+        rate = (1 + column("export_tax_rate")) * (1 + column("tariff_rate")) - 1
+        start, end = np.nan_to_num(self.departure_price[lanes.tail]), np.nan_to_num(self.price[lanes.head])
+        return np.asarray(np.abs(rate * start) + np.abs(column("loss") * end))
+
+    @cached_property
+    def _price_terms(self) -> Floats:
+        return self._terms.price(self._on_prices)
+
+    @cached_property
+    def _price_noise(self) -> Floats:
+        """The rounding of the prices and multipliers in each margin."""
+        ends = np.abs(self.departure_price[self.lanes.tail]) + np.abs(self.price[self.lanes.head])
+        return NOISE * (np.nan_to_num(np.append(ends, np.abs(self.market_prices))) + self._limit_terms)
+
+    @property
+    def _bounds(self) -> tuple[Floats, Floats]:
+        markets, none = self.lanes.markets, np.zeros(len(self.flow))
+        return np.r_[none, markets.least], np.r_[none + np.inf, markets.most]
+
+    def _own_bounds(self) -> tuple[Floats, Floats, Floats]:
+        """The least and the most of each amount, by the hard limits on it alone too, and what the others add to it."""
+        limits, (least, most) = self.lanes.limits, self._bounds
+        alone = (np.diff(limits.weights.indptr) == 1) & np.isinf(limits.penalty)
+        entries = limits.weights[alone].tocoo()
+        ends = np.array([limits.lower, limits.upper])[:, alone][:, entries.row] / entries.data
+        np.maximum.at(least, entries.col, ends.min(axis=0))
+        np.minimum.at(most, entries.col, ends.max(axis=0))
+        return least, most, (self.reported.prices * ~alone) @ limits.weights
 
     def duties(self) -> tuple[Floats, Floats]:
         """The export tax and the tariff on a unit shipped on each lane."""
@@ -122,5 +208,5 @@ class Trade:
         return np.asarray(((limits.upper == 0) & np.isinf(limits.penalty)) @ limits.weights > 0)
 
 
-def _largest(values: Floats) -> float:
-    return float(np.abs(values[np.isfinite(values)]).max(initial=0.0)) or 1.0
+def _beyond(errors: Floats, noise: Floats) -> Floats:
+    return np.maximum(np.abs(errors) - noise, 0.0)

@@ -19,7 +19,7 @@ from transeq.models.commodity.ignored import warn_of_ignored
 from transeq.models.commodity.leeway import rows_with_leeway
 from transeq.models.commodity.monotone import modulus, warn_if_not_monotone
 from transeq.models.commodity.network import Trade
-from transeq.models.commodity.prices import Settled, as_found
+from transeq.models.commodity.prices import Settled, unpriced
 from transeq.models.commodity.search import Found
 from transeq.models.commodity.spec import CommoditySpec, SpatialPriceSpec
 from transeq.models.commodity.start import first_trade, saved
@@ -88,9 +88,8 @@ class CommodityModel:
             )
 
     def _infeasible(self, effort: Effort, breach: Breach) -> Outcome:
-        network, explanation = self._economy.network, explain(self._economy, effort, breach)
-        settled = as_found(network, network.idle()._replace(flows=explanation.flows))
-        outcome = self._outcome(effort, breach.found, settled._replace(priced=np.zeros_like(settled.priced)))
+        explanation = explain(self._economy, effort, breach)
+        outcome = self._outcome(effort, breach.found, unpriced(self._economy.network, explanation.flows))
         unknown = {"gap", "complementarity", "objective", "welfare", "accounts", "typical_price"} & set(outcome.summary)
         facts = {
             "status": "infeasible",

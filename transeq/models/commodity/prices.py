@@ -39,6 +39,12 @@ def as_found(network: Network, trade: Trade) -> Settled:
     return Settled(trade, residuals, margins, np.ones(nodes, bool), np.zeros(nodes))
 
 
+def unpriced(network: Network, flows: Floats) -> Settled:
+    """Flows that are no equilibrium, and so have no prices."""
+    trade, nodes = network.idle()._replace(flows=flows), network.outside + 1
+    return Settled(trade, measure(network, trade), network.margins(trade), np.zeros(nodes, bool), np.zeros(nodes))
+
+
 def settle(network: Network, trade: Trade, tolerance: float) -> Settled:
     """Move the prices of a solved trade to the ones to report, which are single floats."""
     ranges = _Ranges(network, trade, tolerance)
