@@ -130,4 +130,4 @@ class Terms:
         stated = pd.Series(values, self.part[places])[np.isfinite(values) & (values > 0)]
         own = stated.groupby(level=0).quantile(quantile, interpolation="lower")
         overall = stated.quantile(quantile, interpolation="lower") if len(stated) else 1.0
-        return own.reindex(self.part).fillna(overall).to_numpy(np.float64)
+        return np.asarray(own.reindex(self.part).fillna(overall), np.float64)

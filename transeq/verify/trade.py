@@ -169,7 +169,8 @@ class Trade:
     def _price_noise(self) -> Floats:
         """The rounding of the prices and multipliers in each margin."""
         ends = np.abs(self.departure_price[self.lanes.tail]) + np.abs(self.price[self.lanes.head])
-        return NOISE * (np.nan_to_num(np.append(ends, np.abs(self.market_prices))) + self._limit_terms)
+        prices: Floats = np.nan_to_num(np.append(ends, np.abs(self.market_prices)))
+        return NOISE * (prices + self._limit_terms)
 
     @property
     def _bounds(self) -> tuple[Floats, Floats]:
