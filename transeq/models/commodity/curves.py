@@ -54,6 +54,13 @@ class Curves:
         shape: Floats = (loads / self.scale[chosen]) ** np.maximum(power, 0.0)
         return np.where(power > 0, np.abs(self.slope[chosen]) * shape, 0.0)
 
+    def reach(self, chosen: Ints, values: Floats) -> Floats:
+        """The load at which each of these power terms rises to a value; infinite for one that never does."""
+        power, slope = self.power[chosen], np.abs(self.slope[chosen])
+        with np.errstate(all="ignore"):
+            loads: Floats = self.scale[chosen] * (values / slope) ** (1 / power)
+        return np.where((power > 0) & (slope > 0) & (loads > 0), loads, np.inf)
+
     @property
     def has_slopes(self) -> bool:
         return self.own is None or self.own.has_slopes

@@ -44,18 +44,28 @@ class Focus:
     held_rows: Flags
 
 
-def focus_on(network: Network, trade: Trade, tolerance: float, boldly: bool) -> Focus:
-    """Units for going on from `trade`. `boldly` allows that any flow or price may grow to the largest there is."""
+def focus_on(network: Network, trade: Trade, tolerance: float, expected: Floats, boldly: bool) -> Focus:
+    """Units for going on from `trade`, where the flows may grow to those `expected`.
+
+    `boldly` allows that any flow or price may grow to the largest there is.
+    """
     terms, margins, box = Terms(network, trade), network.margins(trade), network.box
     slack = network.bounds - network.rows @ trade.flows
-    unmet = _unmet(network, terms, slack, tolerance)
-    own_flow, node_flow = _node_flows(network, terms, unmet, boldly)
-    arc_flow, row_flow = _arc_and_row_flows(network, terms, node_flow, LEEWAY)
-
     met = slack <= tolerance * terms.row_flow
-    unsettled = (_unmet(network, terms, slack, max(NEARLY_MET, tolerance)) > 0) | boldly
+    unsettled = (_unmet(network, terms, slack, max(NEARLY_MET, tolerance)) > 0) | boldly | expected.any()
     node_price = _node_prices(network, trade, terms, margins, unsettled, np.flatnonzero(~met))
+
+    unmet = _unmet(network, terms, slack, tolerance)
+    passing = np.maximum(terms.throughput, Terms(network, trade._replace(flows=expected)).throughput)
+    own_flow, node_flow = _node_flows(network, passing, unmet, boldly)
+    allowed = _allowed(network, trade, node_price)
+    arc_flow, row_flow = _arc_and_row_flows(network, terms, node_flow, allowed, LEEWAY)
     node_price, arc_price, row_price = _tied_by_rows(network, node_price, node_flow, arc_flow, row_flow)
+
+    # A size that is known is the one to judge by, unless the error beside it is too large for one round.
+    known = np.where((terms.throughput == passing) & (passing > 0) & (not boldly), terms.node_flow, np.inf)
+    least_flow = FINER * np.minimum(own_flow, np.maximum(known, SPREAD * unmet))
+    least_flows = _arc_and_row_flows(network, terms, least_flow, allowed, FINER)
 
     high = (np.abs(trade.prices) > SPREAD * node_price).any() or (trade.multipliers > SPREAD * row_price).any()
     at_bound = trade.flows == np.where(margins > 0, box.lower, box.upper)
@@ -66,7 +76,7 @@ def focus_on(network: Network, trade: Trade, tolerance: float, boldly: bool) -> 
         arc_price=arc_price,
         row_flow=row_flow,
         row_price=row_price,
-        floors=_floors(network, terms, own_flow, np.inf if boldly else unmet, node_price),
+        floors=Floors(least_flow, *least_flows, node_price[network.arcs.home] / SPREAD),
         relative=bool(high),
         held=at_bound & (np.abs(margins) > FAR * arc_price),
         held_rows=met & (trade.multipliers > FAR * row_price),
@@ -84,25 +94,39 @@ def _unmet(network: Network, terms: Terms, slack: Floats, tolerance: float) -> F
     return largest_in_parts(network.sizes.part, nodes, np.append(imbalance[off], excess))
 
 
-def _node_flows(network: Network, terms: Terms, unmet: Floats, boldly: bool) -> tuple[Floats, Floats]:
+def _node_flows(network: Network, passing: Floats, unmet: Floats, boldly: bool) -> tuple[Floats, Floats]:
     """The flow to expect through each node, and the nearest to its part's typical flow that will serve for that."""
-    sizes, busy = network.sizes, np.flatnonzero(terms.throughput)
-    typical = mean_in_parts(sizes.part, busy, terms.throughput[busy], sizes.flow)
-    own = np.maximum(np.where(terms.throughput > 0, terms.throughput, typical), unmet / LEEWAY)
+    sizes, busy = network.sizes, np.flatnonzero(passing)
+    typical = mean_in_parts(sizes.part, busy, passing[busy], sizes.flow)
+    own = np.maximum(np.where(passing > 0, passing, typical), unmet / LEEWAY)
     if boldly:
         own = typical = np.maximum(sizes.most_flow, largest_in_parts(sizes.part, np.arange(len(own)), own))
     own[-1] = typical[-1] = own[:-1].max()
     return own, np.clip(typical, np.maximum(own, unmet) / LEEWAY, own * LEEWAY)
 
 
-def _arc_and_row_flows(network: Network, terms: Terms, node_flow: Floats, leeway: float) -> tuple[Floats, Floats]:
-    """No arc carries more than its ends do, or than its limits allow. A row is as large as its largest term."""
+def _allowed(network: Network, trade: Trade, node_price: Floats) -> Floats:
+    """The most that each arc can carry: by its bound, by each limit, and before its curve outruns the prices."""
     arcs, shared = network.arcs, network.box.shared
     entries = network.rows[shared].tocoo()
-    row, arc, coefficient = shared[entries.row], entries.col, np.abs(entries.data)
-    allowed = network.box.upper.copy()
-    firm = (np.bincount(row, entries.data < 0, len(network.bounds)) == 0) & (network.bounds > 0)
-    np.minimum.at(allowed, arc[firm[row]], (network.bounds[row] / coefficient)[firm[row]])
+    row, allowed = shared[entries.row], network.box.upper.copy()
+    firm = ((np.bincount(row, entries.data < 0, len(network.bounds)) == 0) & (network.bounds > 0))[row]
+    np.minimum.at(allowed, entries.col[firm], network.bounds[row[firm]] / entries.data[firm])
+    if network.curves is not None and not network.has_constant_costs:
+        curved = np.flatnonzero(arcs.weight)
+        rise = SPREAD * node_price[arcs.home[curved]] / np.abs(arcs.share[curved])
+        reach = network.curves.reach(arcs.curve[curved], rise) / arcs.weight[curved] / LEEWAY
+        allowed[curved] = np.minimum(allowed[curved], np.maximum(reach, trade.flows[curved]))
+    return allowed
+
+
+def _arc_and_row_flows(
+    network: Network, terms: Terms, node_flow: Floats, allowed: Floats, leeway: float
+) -> tuple[Floats, Floats]:
+    """No arc carries more than its ends do, or than it is `allowed`. A row is as large as its largest term."""
+    arcs, shared = network.arcs, network.box.shared
+    entries = network.row_magnitudes[shared].tocoo()
+    row, arc, coefficient = shared[entries.row], entries.col, entries.data
     arc_flow = np.minimum(node_flow[arcs.tail], node_flow[arcs.head])
     arc_flow = np.where(allowed > 0, np.minimum(arc_flow, leeway * allowed), arc_flow)
 
@@ -146,11 +170,3 @@ def _tied_by_rows(
     arc_price = node_price[homes]
     np.maximum.at(arc_price, arc, added / LEEWAY)
     return node_price, arc_price, row_price
-
-
-def _floors(network: Network, terms: Terms, own_flow: Floats, unmet: Floats | float, node_price: Floats) -> Floors:
-    """A size that is known is the one to judge by, unless the error beside it is too large for one round."""
-    known = np.maximum(terms.node_flow, SPREAD * unmet)
-    node_flow = FINER * np.where(terms.throughput > 0, np.minimum(own_flow, known), own_flow)
-    arc_flow, row_flow = _arc_and_row_flows(network, terms, node_flow, FINER)
-    return Floors(node_flow, arc_flow, row_flow, node_price[network.arcs.home] / SPREAD)

@@ -30,7 +30,8 @@ BELOW_ZERO = 1e-3
 class Formulation:
     """The `problem` of one network, its `start`, and the translation of its points to trades.
 
-    x is the free flows, the taxed prices, and the slacks of the limits that are equations.
+    x is the free flows, the taxed prices, and the slacks of the limits that are equations. `peak_flows` are the
+    largest that have been measured.
     """
 
     def __init__(self, network: Network, start: Trade, focus: Focus, floored: bool) -> None:
@@ -65,7 +66,7 @@ class Formulation:
         self._price_terms = sparse.csr_array(-(in_units @ network.incidence(free, arcs.markup[free])[self._taxed]).T)
 
         self.problem = self._problem(balance[self._balanced], -held_surplus[self._balanced], floored)
-        self.start = self._point(start)
+        self.start, self.peak_flows = self._point(start), start.flows
 
     def _problem(self, balance: sparse.csr_array, wanted: Floats, floored: bool) -> vi.Problem:
         network, free, tight, loose = self._network, self._free, self._tight, self._loose
@@ -119,7 +120,9 @@ class Formulation:
         return Trade(self._flows(point.x), prices, multipliers)
 
     def measure(self, point: vi.Point, _: Floats) -> vi.Residuals:
-        return measure(self._network, self.trade(point), floors=self._focus.floors)
+        trade = self.trade(point)
+        self.peak_flows = np.fmax(self.peak_flows, trade.flows)
+        return measure(self._network, trade, floors=self._focus.floors)
 
     def _flows(self, x: Floats) -> Floats:
         flows = self._held.copy()

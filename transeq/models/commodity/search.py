@@ -19,6 +19,7 @@ from transeq.models.commodity.residuals import Terms, measure
 from transeq.models.commodity.tidy import tidied
 from transeq.models.commodity.working_set import entering, leaving
 from transeq.vi.driver import ADVICE, Ending, Record, Stop, drive
+from transeq.vi.residuals import SPREAD
 
 MOST_ROUNDS = 1000
 # Each round gains at least five digits, so these many on one working set span any two sizes that a model may hold.
@@ -67,6 +68,7 @@ class _Rounds:
     def __init__(self, network: Network, effort: Effort, working: Flags) -> None:
         self._network, self._effort = network, effort
         self.working, self._has_left = working, np.zeros(len(working), bool)
+        self._expected = np.zeros(len(working))
         self.last: vi.Solution | None = None
 
     def steps(self, trade: Trade) -> Iterator[tuple[Trade, vi.Residuals]]:
@@ -93,7 +95,7 @@ class _Rounds:
                 return
             admitted = self._admit(trade, margins)
             refinements = 0 if admitted else refinements + 1
-            if solution.ending == "solved" or approach.boldly:
+            if solution.ending == "solved" or approach.boldly or self._expected.any():
                 approach = approach._replace(boldly=False)
             elif fallbacks:
                 approach = fallbacks.pop(0)
@@ -118,7 +120,7 @@ class _Rounds:
         chosen, solver = np.flatnonzero(self.working), self._effort.solver
         network = self._network.take(chosen)
         start = network.without_bounds(start._replace(flows=start.flows[chosen]))
-        focus = focus_on(network, start, solver.tolerance, approach.boldly)
+        focus = focus_on(network, start, solver.tolerance, self._expected[chosen], approach.boldly)
         formulation = Formulation(network, start, focus, approach.floored)
         self.last = solution = vi.solve(
             formulation.problem,
@@ -134,6 +136,11 @@ class _Rounds:
             progress=self._observe,
             certify=False,
         )
+        # Newton's method stalls where flows outgrow their units, and has then shown which those are.
+        outgrown = formulation.peak_flows > SPREAD * focus.arc_flow
+        self._expected[:] = 0.0
+        if solution.ending != "solved" and self._is_newton:
+            self._expected[chosen[outgrown]] = formulation.peak_flows[outgrown]
         # Any ad valorem tariff makes f a little less than monotone, which is worth telling only if that did harm.
         if solution.ending != "solved" or not self._network.has_markups:
             self._effort.notices.extend(solution.notices)
