@@ -1,6 +1,7 @@
 """Each column and each key is spoilt in turn. `verify` must fail, unless the manual says that it is not checked."""
 
 import json
+import pickle
 import re
 from functools import cache
 from pathlib import Path
@@ -17,7 +18,8 @@ from tests.verify.spoiling import (
     table_replaced,
     wrong_values,
 )
-from transeq.verify import audit, commodity, contents, folder, traffic, verify
+from transeq.verify import audit, commodity, contents, folder, program, traffic, verify
+from transeq.verify.roads import Roads
 
 MANUAL = Path(__file__).parents[2] / "docs"
 # Each run is spoilt only in what the run named beside it does not have.
@@ -58,7 +60,7 @@ class Failed(BaseException):
 
 @pytest.fixture
 def passes(monkeypatch):
-    """`verify(...).passed` for one folder, made quick: it reads the unchanged inputs once, and stops at a failure."""
+    """`verify(...).passed` for one folder, made quick: it repeats no work on the same inputs, and stops at a failure."""
 
     def remembering(function):
         answers = []
@@ -67,6 +69,17 @@ def passes(monkeypatch):
             if not answers:
                 answers.append(function(*arguments))
             return answers[0]
+
+        return remembered
+
+    def by_arguments(function):
+        answers = {}
+
+        def remembered(*arguments, **keywords):
+            numbers = [argument for argument in arguments if not isinstance(argument, Roads)]
+            if (key := pickle.dumps((numbers, keywords))) not in answers:
+                answers[key] = function(*arguments, **keywords)
+            return answers[key]
 
         return remembered
 
@@ -87,6 +100,10 @@ def passes(monkeypatch):
     of_inputs = [(folder, "read_inputs"), (commodity, "Lanes")]
     of_inputs += [(traffic, name) for name in ("Roads", "read_travellers", "stated_limits")]
     functions = {(module, name): remembering(getattr(module, name)) for module, name in of_inputs}
+    functions |= {
+        (Roads, "least_costs"): by_arguments(Roads.least_costs),
+        (program, "minimise"): by_arguments(program.minimise),
+    }
     return passed
 
 

@@ -196,3 +196,15 @@ def test_the_books_of_a_small_town_are_read_beside_a_vast_market(tmp_path):
     edit_cells(results / "constraints.csv", "bound", {"max_flow[rail]": 6.00001})
     failed = failures(results)
     assert all(f"{cell} is" in failed for cell in ("tariff_revenue of Town", "duty of rail", "bound of max_flow[rail]"))
+
+
+def test_a_table_with_far_more_lanes_than_nodes_is_sifted():
+    """Every mill reaches every town, but all ways into the first town pass one gate."""
+    mills = [f"Mill {k}" for k in range(40)]
+    towns = [f"Town {k}" for k in range(40)]
+    links = pd.MultiIndex.from_product([mills, towns], names=["from", "to"]).to_frame(index=False).assign(cost=1)
+    gate = {"name": "gate", "nodes": towns[:1], "movement": "entering", "max": 7.0}
+    supply = pd.DataFrame({"node": mills, "quantity": 10})
+    lanes = economy(links, supply, pd.DataFrame({"node": towns, "quantity": 10}), constraints=[gate])
+    assert failed_checks(lanes, 3.0, ["gate"], ("gate", 7, 3.0)) == ""
+    assert "agrees on shortfall" in failed_checks(lanes, 13.0, ["gate"], ("gate", 7, 3.0))

@@ -73,11 +73,12 @@ class Reported:
         excess = np.where(np.isinf(self.limits.penalty), excess_over(self.limits, values), 0.0)
         audit.within("violation of the limits", share(excess, self._sizes(scales)), self.limits.names)
 
-    def check_unpriced(self, audit: Audit) -> None:
-        """An infeasible run has no multipliers, nor anything that follows from them."""
+    def check_unpriced(self, audit: Audit, *, blanks: bool = False) -> None:
+        """An infeasible run's multipliers are zero, and so is what follows from them, unless it may have `blanks`."""
         right = self.multipliers == 0
         for name in self.table.columns.intersection(["queue", "toll", "revenue"]):
-            right &= np.nan_to_num(numbers(self.table, name, FILE)) == 0
+            shown = numbers(self.table, name, FILE)
+            right &= (shown == 0) | (np.isnan(shown) & blanks)
         audit.holds("no limit of an infeasible run has a price", right, self.limits.names)
 
     def check_complementarity(self, values: Floats, costs: Floats | float, audit: Audit) -> None:

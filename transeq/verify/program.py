@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from transeq.arrays import Floats
+from transeq.arrays import Flags, Floats
 from transeq.verify.audit import Unusable
 
 # An error below this share of its own terms is the rounding of their sum.
@@ -18,10 +18,15 @@ PRIMAL_ROUNDING = 2e-15
 DUAL_ROUNDING = 1e-13
 # A round gains about seven digits, so this leaves plenty to spare for numbers that are 1e30 apart.
 MOST_ROUNDS = 20
+# An optimum uses no more columns than there are rows, so a round of sifting adds only this many for each.
+COLUMNS_FOR_A_ROW = 3
 # Geometric scaling has all but settled after this many passes.
 MOST_PASSES = 12
 # The least that HiGHS can be told to keep. By default it drops entries below 1e-9.
 SMALLEST_ENTRY = 1e-12
+# With nearly all costs zero the simplex method stalls, so a large program is first solved by interior points.
+MANY_ROWS = 500
+MOST_INTERIOR_STEPS = 200
 # Where HiGHS fails on a correction, it is asked again with the amounts and the costs magnified so much less.
 RETREATS = ((1.0, 1.0), (1e4, 1.0), (1.0, 1e6), (1e6, 1e6))
 
@@ -34,14 +39,39 @@ class Optimum(NamedTuple):
 
 
 class _Correction(NamedTuple):
-    """A program for the step from a solution. `moves` is its least and most, and `errors` are the `residual` of the
-    rows, where that is more than their `rounding`."""
+    """A program for the step from a solution.
+
+    `moves` is its least and its most. `errors` is the `residual` of the rows, where that is more than their `rounding`.
+    """
 
     reduced_costs: Floats
     moves: Floats
     residual: Floats
     rounding: Floats
     errors: Floats
+
+
+def sift(
+    costs: Floats, matrix: sparse.csr_array, lower: Floats, upper: Floats, working: Flags
+) -> tuple[Optimum, Flags]:
+    """As `minimise`, on the `working` columns and any others that would pay, which are returned too.
+
+    The others must have a lower bound of zero, and the program must be feasible without them.
+    """
+    batch = COLUMNS_FOR_A_ROW * matrix.shape[0]
+    working = working | (len(costs) <= 2 * batch)
+    columns = matrix.tocsc()
+    # Many columns pay alike, and neighbours tend to serve the same row, so ties are broken by a fixed shuffle.
+    shuffled = np.random.default_rng(0).permutation(len(costs))
+    while True:
+        found = minimise(costs[working], columns[:, working].tocsr(), lower[working], upper[working])
+        reduced = _beyond(costs - found.duals @ columns, DUAL_ROUNDING * (np.abs(found.duals) @ abs(columns)))
+        paying = shuffled[((reduced < 0) & ~working & (upper > 0))[shuffled]]
+        if not len(paying):
+            x = np.zeros(len(costs))
+            x[working] = found.x
+            return Optimum(x, found.duals), working
+        working[paying[np.argsort(reduced[paying], kind="stable")[:batch]]] = True
 
 
 def minimise(costs: Floats, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> Optimum:
@@ -146,6 +176,8 @@ class _Solver:
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
+        self._highs.setOptionValue("solver", "ipm" if rows.shape[0] > MANY_ROWS else "simplex")
+        self._highs.setOptionValue("ipm_iteration_limit", MOST_INTERIOR_STEPS)
         self._highs.passModel(program)
 
     def correct(self, wanted: _Correction, primal_scale: float, dual_scale: float) -> Optimum | None:
@@ -173,6 +205,7 @@ class _Solver:
         for presolve in ("off", "off", "on"):
             self._highs.setOptionValue("presolve", presolve)
             self._highs.run()
+            self._highs.setOptionValue("solver", "simplex")
             if self._highs.getModelStatus() == self._optimal:
                 return True
             self._highs.clearSolver()

@@ -139,7 +139,10 @@ def check_nearest_flows(assignment: Assignment, audit: Audit) -> None:
     assignment.check_costs(audit)
     if len(assignment.limits):
         assignment.reported.check_columns(assignment.values, assignment.limits.scales(assignment.typical_flow), audit)
-        assignment.reported.check_unpriced(audit)
+        # A price is both a queue and a toll only where every class pays it alike.
+        toll_weights = {group.toll_weight for group in assignment.classes}
+        by_class = assignment.optimum and len(assignment.classes) > 1
+        assignment.reported.check_unpriced(audit, blanks=by_class or len(toll_weights) > 1 or 0 in toll_weights)
 
     pairs = pd.concat([group.pairs for group in assignment.classes])
     trips = np.where(pairs["elasticity"] < 0, np.maximum(np.concatenate(assignment.trips), 0.0), pairs["trips"])

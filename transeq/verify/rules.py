@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from transeq.arrays import Flags, Floats, Ints
 from transeq.models.limits.rows import Limits
 from transeq.verify.audit import sums
-from transeq.verify.program import Optimum, minimise
+from transeq.verify.program import Optimum, sift
 
 # Two solutions of one program may differ by this share of the amounts that its optimum rests on.
 PROGRAM_ROUNDING = 2e-14
@@ -49,6 +49,7 @@ class Rules:
 
     def __init__(self, flows: Flows, limits: Limits, sizes: Floats, demands: Demands) -> None:
         self._flows = flows
+        self._working = np.isfinite(flows.most)
         hard = np.isinf(limits.penalty)
         capped = np.flatnonzero(hard & np.isfinite(limits.upper))
         floored = np.flatnonzero(hard & np.isfinite(limits.lower))
@@ -86,7 +87,10 @@ class Rules:
         objective = np.zeros(len(lower))
         objective[breaches] = (costs * self.sizes)[broken]
 
-        optimum = minimise(objective, matrix, lower, upper)
+        working = np.r_[self._working, np.ones(len(lower) - len(flows.most), bool)]
+        optimum, working = sift(objective, matrix, lower, upper, working)
+        # Each question is feasible by the answer to an earlier one, so the amounts of that answer must stay.
+        self._working = working[: len(flows.most)]
         amounts = np.zeros(len(costs))
         amounts[broken] = optimum.x[breaches] * self.sizes[broken]
         totals, roundings = _by_bottleneck(objective * optimum.x, matrix, optimum)
