@@ -169,6 +169,9 @@ FAULTS = {
         (cell("welfare.csv", "node == 'Mill'", quota_rent=0.0), "quota_rent of Mill/grain is 0, recomputed 59.99"),
         (cell("constraints.csv", "name == 'supply[Mill/ore]'", sense="=<"), "priced or nearer bound: supply[Mill/ore]"),
         (cell("convergence.csv", "iteration > 0", gap=1.0), "convergence.csv reaches the tolerance"),
+        (cell("flows.csv", "direction == 'ab'", flow=more), "goods that pass through a closed node"),
+        (cell("markets.csv", "side == 'demand'", quantity=more), "fixed demand that is not met"),
+        (cell("prices.csv", "node == 'Town'", departure_price=0.0), "gap at closed nodes"),
         (key("penalties", 13.0), "summary.json agrees on penalties"),
         (key("accounts.freight", 1.0), "accounts.freight of the run is 1"),
         (key("quantity", "100"), "quantity in summary.json is not a number"),
@@ -197,7 +200,7 @@ FAULTS = {
         (key("conflict", ["demand[City/grain]"]), "no flow can meet the limits of the conflict"),
         (key("conflict", None), "conflict in summary.json is not a list"),
         (key("shortfall", None), "summary.json agrees on shortfall: that of the run is blank"),
-        (key("typical_flow", 1.0), "summary.json agrees on typical_flow"),
+        (key("typical_flow", 1.0), "typical_flow of the run is 1, recomputed 25"),
         (key("quantity", 1.0), "quantity of the run is 1"),
     ],
     "town on a map": [
@@ -263,6 +266,13 @@ def test_a_negative_multiplier_fails(scenario, limit, tmp_path):
     results = run_from_files(scenario, tmp_path)
     edit_cells(results / "constraints.csv", "multiplier", {limit: -1e-6})
     assert f"FAIL  no multiplier is negative or above its penalty: {limit}" in failures(results)
+
+
+def test_flow_on_a_lane_of_infinite_cost_fails(tmp_path):
+    results = run_from_files(two_lanes(cost=[np.inf, 3], tariff=1), tmp_path)
+    assert_verified(results)
+    edit_cells(results / "flows.csv", "flow", {"rail": 1, "road": 9})
+    assert "FAIL  nothing moves on a lane of infinite cost: rail" in failures(results)
 
 
 def test_the_farther_of_two_bounds_fails(tmp_path):

@@ -48,7 +48,7 @@ def test_sorting_the_tables_changes_nothing(results):
     [
         ("flows", lambda table: table[:1], "flows.csv has no row for road"),
         ("flows", lambda table: table.iloc[[0, 1, 1]], "flows.csv has two rows for road"),
-        ("flows", lambda table: table.assign(to="Elsewhere"), "an id, from and to that no link has: rail/"),
+        ("flows", lambda table: table.assign(to="Elsewhere"), "to of rail is 'Elsewhere', not 'Town'"),
         ("flows", lambda table: table.assign(flow=""), "not a number"),
         ("flows", lambda table: table.assign(flow="many"), "is not as transeq wrote it"),
         ("flows", lambda table: table.drop(columns="flow"), "is not as transeq wrote it"),

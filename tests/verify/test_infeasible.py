@@ -112,10 +112,7 @@ def test_a_false_verdict_fails_with_a_coefficient_of_1e_minus_10(sand, detour):
 
 
 def test_a_lane_of_infinite_cost_carries_nothing():
-    spec = load(two_lanes())
-    tables = read_inputs(spec, Findings()).tables
-    tables["links"].frame["cost"] = [1, np.inf]
-    lanes = Lanes(spec, tables)
+    lanes = lanes_of(two_lanes(cost=[1, np.inf]))
     assert lanes.forbidden.tolist() == [False, True]
     assert lanes.costs(np.zeros(2)).tolist() == [1, np.inf]
     assert failed_checks(lanes, 4.0, ["max_flow[rail]"], ("max_flow[rail]", 6, 4.0)) == ""

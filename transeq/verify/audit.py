@@ -16,6 +16,7 @@ ROUNDING = 1e-9
 # A residual is a difference of large sums, so recomputing it moves it by about this much.
 RESIDUAL_ROUNDING = 1e-13
 THE_RUN = ("the run",)
+AGREES_ON = " agrees on "
 
 Places = Sequence[str] | pd.Index
 # By column: its values, and the size of the terms that each is made of, which is what rounding scales with.
@@ -36,7 +37,13 @@ class Audit:
     worst: float = 0.0
 
     def record(self, claim: str, passed: bool, detail: str = "") -> None:
+        """All the columns of a file that agree share one line."""
         self.failures += not passed
+        file, agrees, columns = claim.partition(AGREES_ON)
+        earlier = [at for at, line in enumerate(self.lines) if line.startswith(f"ok    {file}{AGREES_ON}")]
+        if passed and agrees and earlier:
+            self.lines[earlier[0]] += f", {columns}"
+            return
         self.lines.append(f"{'ok  ' if passed else 'FAIL'}  {claim}{detail and f': {detail}'}")
 
     def holds(self, claim: str, right: ArrayLike, places: Places) -> None:
@@ -98,14 +105,8 @@ class Audit:
         self.figures(summary, {key: (value, 0.0 if key.startswith("trips") else cost) for key, value in wanted.items()})
 
     def _conclude(self, file: str, columns: list[str], faults: list[str]) -> None:
-        """All the columns of a file that agree share one line."""
-        earlier = [at for at, line in enumerate(self.lines) if line.startswith(f"ok    {file} agrees on ")]
-        if faults:
-            self.record(f"{file} agrees", False, "; ".join(faults))
-        elif earlier:
-            self.lines[earlier[0]] += f", {', '.join(columns)}"
-        else:
-            self.record(f"{file} agrees on {', '.join(columns)}", True)
+        claim = f"{file} agrees" if faults else f"{file}{AGREES_ON}{', '.join(columns)}"
+        self.record(claim, not faults, "; ".join(faults))
 
 
 def _shown(value: float) -> str:
