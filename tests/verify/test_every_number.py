@@ -60,7 +60,7 @@ class Failed(BaseException):
 
 @pytest.fixture
 def passes(monkeypatch):
-    """`verify(...).passed` for one folder, made quick: it repeats no work on the same inputs, and stops at a failure."""
+    """`verify(...).passed` for one folder, made quick: it repeats no work, and stops at the first failure."""
 
     def remembering(function):
         answers = []
