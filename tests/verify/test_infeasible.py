@@ -112,10 +112,7 @@ def test_a_false_verdict_fails_with_a_coefficient_of_1e_minus_10(sand, detour):
 
 
 def test_a_lane_of_infinite_cost_carries_nothing():
-    spec = load(two_lanes())
-    tables = read_inputs(spec, Findings()).tables
-    tables["links"].frame["cost"] = [1, np.inf]
-    lanes = Lanes(spec, tables)
+    lanes = lanes_of(two_lanes(cost=[1, np.inf]))
     assert lanes.forbidden.tolist() == [False, True]
     assert lanes.costs(np.zeros(2)).tolist() == [1, np.inf]
     assert failed_checks(lanes, 4.0, ["max_flow[rail]"], ("max_flow[rail]", 6, 4.0)) == ""
@@ -196,3 +193,15 @@ def test_the_books_of_a_small_town_are_read_beside_a_vast_market(tmp_path):
     edit_cells(results / "constraints.csv", "bound", {"max_flow[rail]": 6.00001})
     failed = failures(results)
     assert all(f"{cell} is" in failed for cell in ("tariff_revenue of Town", "duty of rail", "bound of max_flow[rail]"))
+
+
+def test_a_table_with_far_more_lanes_than_nodes_is_sifted():
+    """Every mill reaches every town, but all ways into the first town pass one gate."""
+    mills = [f"Mill {k}" for k in range(40)]
+    towns = [f"Town {k}" for k in range(40)]
+    links = pd.MultiIndex.from_product([mills, towns], names=["from", "to"]).to_frame(index=False).assign(cost=1)
+    gate = {"name": "gate", "nodes": towns[:1], "movement": "entering", "max": 7.0}
+    supply = pd.DataFrame({"node": mills, "quantity": 10})
+    lanes = economy(links, supply, pd.DataFrame({"node": towns, "quantity": 10}), constraints=[gate])
+    assert failed_checks(lanes, 3.0, ["gate"], ("gate", 7, 3.0)) == ""
+    assert "agrees on shortfall" in failed_checks(lanes, 13.0, ["gate"], ("gate", 7, 3.0))
