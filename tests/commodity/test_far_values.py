@@ -178,7 +178,8 @@ def test_a_limit_holds_its_lightest_link_as_well_as_its_heaviest(seed):
     assert weighed.status == "solved"
     assert weighed.flows["flow"].tolist() == approx(plain.flows["flow"].tolist(), abs=1e-5)
     row, wanted = (result.constraints.set_index("name").loc["cap"] for result in (weighed, plain))
-    assert (row["multiplier"] * light, row["status"]) == (approx(wanted["multiplier"], rel=1e-5), wanted["status"])
+    assert row["multiplier"] * light == approx(wanted["multiplier"], rel=1e-5, abs=1e-6)
+    assert row["status"] == "binding"
 
 
 @seeded

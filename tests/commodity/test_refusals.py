@@ -219,3 +219,9 @@ def test_free_goods_do_not_circle_on_lossy_links(slope):
     )
     result = transeq.transportation(links, MILL, TOWN)
     assert (result.flows["flow"].tolist(), result.notices) == (approx([0, 0, 10]), [])
+
+
+def test_an_infeasible_run_is_fined_only_for_the_excess_of_its_flows():
+    soft = [{"name": "tight", "max": 2, "penalty": 3}, {"name": "loose", "max": 50, "penalty": 3}]
+    result = transeq.transportation(RAIL.assign(max_flow=6), MILL, TOWN, constraints=soft)
+    assert (result.status, result.summary["penalties"]) == ("infeasible", approx(12))

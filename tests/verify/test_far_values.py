@@ -6,7 +6,7 @@ import pytest
 
 from tests.commodity import far
 from tests.commodity.instances import frame
-from tests.verify.folders import assert_verified, edit_cells, failures, run_from_files
+from tests.verify.folders import assert_verified, edit_cells, edit_summary, failures, run_from_files
 
 
 def scenario_of(case):
@@ -85,3 +85,13 @@ def test_a_lane_of_infinite_cost_passes(tmp_path):
     scenario = two_roads(1)
     scenario["data"]["links"].loc[1, "cost"] = np.inf
     assert_verified(run_from_files(scenario, tmp_path))
+
+
+def test_results_of_the_first_version_have_leeway_for_small_errors_only(tmp_path):
+    results = run_from_files(two_roads(1e15), tmp_path)
+    edit_cells(results / "prices.csv", "price", {"City": 16 + 1e-5})
+    assert "FAIL  gap" in failures(results)
+    edit_summary(results, version="0.1.0")
+    assert "FAIL  gap" not in failures(results)
+    shift_to_rail(results)
+    assert "FAIL  gap" in failures(results)

@@ -29,12 +29,16 @@ class Unusable(Exception):
 
 @dataclass
 class Audit:
-    """`tolerance` is the run's own, and `worst` is the largest residual so far. A NaN fails every check."""
+    """`tolerance` is the run's own, and `worst` is the largest residual so far. A NaN fails every check.
+
+    Residuals count for 1 / `leeway` of their size.
+    """
 
     tolerance: float
     lines: list[str] = field(default_factory=list)
     failures: int = 0
     worst: float = 0.0
+    leeway: float = 1.0
 
     def record(self, claim: str, passed: bool, detail: str = "") -> None:
         """All the columns of a file that agree share one line."""
@@ -55,8 +59,8 @@ class Audit:
         """Relative errors, none of which may exceed the tolerance. Their last axis runs over `places`."""
         sizes = np.append(np.nan_to_num(np.ravel(errors), nan=np.inf, posinf=np.inf), 0.0)
         worst = int(sizes.argmax())
-        self.worst = max(self.worst, float(sizes[worst]))
-        passed = bool(sizes[worst] <= 1.01 * max(self.tolerance, 0.0) + RESIDUAL_ROUNDING)
+        self.worst = max(self.worst, float(sizes[worst]) / self.leeway)
+        passed = bool(sizes[worst] / self.leeway <= 1.01 * max(self.tolerance, 0.0) + RESIDUAL_ROUNDING)
         where = "" if passed or places is None else f" at {places[worst % len(places)]}"
         self.record(claim, passed, f"{sizes[worst] + 0.0:.1e}{where}")
 

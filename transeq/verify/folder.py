@@ -20,6 +20,10 @@ from transeq.verify.inputs import check_hashes, relocated
 from transeq.verify.summary import check_heading, check_history, check_record
 from transeq.verify.traffic import check_traffic
 
+# That version measured against typical sizes, so its right answers may be this much further off in their own terms.
+FIRST_VERSION = "0.1.0"
+FIRST_LEEWAY = 1e3
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -46,6 +50,8 @@ def verify(directory: str | os.PathLike[str]) -> Verdict:
     if audit.failures:
         return Verdict(False, [*audit.lines, f"Not verified: {audit.failures} of {len(audit.lines)} checks failed."])
     found = "no flow can meet the limits" if result.status == "infeasible" else f"solved to {audit.tolerance:g}"
+    if audit.leeway > 1 and result.status == "solved":
+        found += f", as version {FIRST_VERSION} measured it"
     return Verdict(True, [*audit.lines, f"Verified: {found}."])
 
 
@@ -61,6 +67,8 @@ def _check(result: Result, folder: Path, audit: Audit) -> None:
         audit.tolerance = spec.solver.tolerance
         tables = _reread(spec, result, audit)
         check_heading(spec, result)
+        if result.summary.get("version") == FIRST_VERSION:
+            audit.leeway = FIRST_LEEWAY
         if result.status not in ("solved", "infeasible"):
             audit.record("the run finished", False, f"its status is {result.status}")
         with np.errstate(all="ignore"):

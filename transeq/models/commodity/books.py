@@ -4,10 +4,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from transeq.arrays import Floats
+from transeq.arrays import Flags, Floats
 from transeq.models.commodity.cross_effects import is_symmetric
 from transeq.models.commodity.economy import Economy
-from transeq.models.commodity.network import Trade
+from transeq.models.commodity.network import Trade, totals
 from transeq.models.commodity.shipments import Shipments
 
 
@@ -33,8 +33,19 @@ class Books:
     @cached_property
     def penalties(self) -> float:
         """What is paid for going beyond soft limits."""
-        beyond = slice(self.economy.market_arcs.stop, None)
-        return float(self.economy.network.arcs.base[beyond] @ self._trade.flows[beyond])
+        limits = self.economy.limits
+        soft = np.flatnonzero(np.isfinite(limits.penalty))
+        weights, flows = limits.weights[soft], self._trade.flows[: limits.weights.shape[1]]
+        excess = np.maximum(weights @ flows - limits.upper[soft], limits.lower[soft] - weights @ flows)
+        # A limit that is just met must not be fined for its rounding, since its penalty may be 1e30.
+        goes_beyond = self._goes_beyond()[soft] & (excess > 0)
+        return float(limits.penalty[soft] @ np.where(goes_beyond, excess, 0.0))
+
+    def _goes_beyond(self) -> Flags:
+        """The limits of which the solver used the arc that eases them."""
+        network, limits = self.economy.network, self.economy.limits
+        easing = network.rows[:, self.economy.market_arcs.stop :] @ self._trade.flows[self.economy.market_arcs.stop :]
+        return totals(limits.sides()[0], easing != 0, len(limits)) > 0
 
     @cached_property
     def market_areas(self) -> Floats:

@@ -14,7 +14,7 @@ from transeq.vi.residuals import ROUNDING
 
 def tidied(network: Network, trade: Trade, tolerance: float) -> Trade:
     """The same trade with tidy flows. Nothing here is taken on trust: the residuals are measured afterwards."""
-    trade = _without_dust(network, trade)
+    trade = _without_dust(network, _within_penalties(network, trade))
     if (circling := _circling(network, trade, tolerance)).any():
         trade = _without_dust(network, trade._replace(flows=trade.flows - circling))
     return trade
@@ -28,6 +28,15 @@ def burning(network: Network, trade: Trade) -> Ints:
     circles = on_cycles(arcs.tail[used], arcs.head[used], network.outside + 1)
     unwanted = trade.prices[arcs.head[used]] <= DUST * network.sizes.least_price[arcs.home[used]]
     return used[(arcs.kept[used] < 1) & circles & unwanted]
+
+
+def _within_penalties(network: Network, trade: Trade) -> Trade:
+    """A method that uses only values may leave a soft limit's multiplier just above its penalty."""
+    arcs = network.arcs
+    easing = network.lanes + np.flatnonzero(arcs.tail[network.lanes :] == arcs.head[network.lanes :])
+    entries, multipliers = network.rows[:, easing].tocoo(), trade.multipliers.copy()
+    np.minimum.at(multipliers, entries.row, arcs.base[easing][entries.col] / -entries.data)
+    return trade if trade.remainders is not None else trade._replace(multipliers=multipliers)
 
 
 def _without_dust(network: Network, trade: Trade) -> Trade:
