@@ -121,6 +121,10 @@ def _add_limits(case, random):
         bound = (weights * sizes * vehicles).sum() * (0.6 if np.isfinite(penalty) else 1)
         bound += room if side == "upper" else -room
         pays = weights * (toll_weights if charged else 1)
+        if oracle.optimum:
+            # Each class pays for what it counts, as a share of its PCE. The multiplier is the most that any pays.
+            worths = np.broadcast_to(pce * (toll_weights if charged else 1) / sizes, weights.shape)
+            pays = weights * sizes / pce * worths[weights != 0].min()
         oracle.rows.append(Row(name, weights * sizes, pays, **{side: bound}, penalty=penalty))
         return bound
 

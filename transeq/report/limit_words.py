@@ -80,6 +80,9 @@ def _what_it_counts(answer: Answer, name: str) -> tuple[str, str]:
 def _money(answer: Answer, row: Row) -> list[str]:
     toll, revenue, unit = row.get("toll", math.nan), row.get("revenue", math.nan), units_of(answer).money
     outcome = f"{'raise' if revenue > 0 else 'cost'} {amount(abs(revenue), unit)}"
+    if is_traffic(answer) and "queue" in row and math.isnan(toll) and math.isnan(row["queue"]):
+        by_class = "That is the most that any class pays, and tolls.csv has the price for each."
+        return [by_class] if math.isnan(revenue) else [by_class, f"As tolls they would {outcome}."]
     if is_charged(answer, row["name"]):
         return [f"That would {outcome}."]
     if math.isnan(toll) or (toll == row["multiplier"] and not unit):

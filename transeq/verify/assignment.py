@@ -64,13 +64,41 @@ class Assignment:
         return nodes[pairs["origin"].to_numpy()] + ">" + nodes[pairs["destination"].to_numpy()]
 
     @cached_property
+    def worths(self) -> Floats:
+        """(limits, classes): what a unit of multiplier, for a unit counted, weighs in total cost if the class pays it.
+
+        It is NaN for a class that the limit does not count.
+        """
+        limits = self.limits
+        toll_weights = np.array([group.toll_weight for group in self.classes])
+        worths = np.where(limits.charged[:, None], toll_weights, 1.0)
+        worths *= np.where(limits.in_equivalents[:, None], 1.0, self.pce)
+        entries = limits.weights.tocoo()
+        counted = np.zeros(worths.shape, bool)
+        counted[entries.row, entries.col // len(self.roads.links)] = True
+        return np.where(counted, worths, np.nan)
+
+    @property
+    def worth(self) -> Floats:
+        """What a unit of each multiplier weighs in total cost. At an optimum it is that of the class that pays most."""
+        extreme = np.fmin if self.optimum else np.fmax
+        return np.asarray(np.nan_to_num(extreme.reduce(self.worths, axis=1), nan=1.0))
+
+    @cached_property
+    def shares_paid(self) -> Floats:
+        """(limits, classes): the share of the multiplier that each class pays, which differs only at an optimum."""
+        if not self.optimum:
+            return np.ones(self.worths.shape)
+        return np.asarray(np.nan_to_num(self.worth[:, None] / self.worths, nan=1.0))
+
+    @cached_property
     def limit_prices(self) -> Floats:
-        limits, prices = self.limits, self.reported.prices
-        queues, charges = (
-            ((prices * paid) @ limits.weights).reshape(self.vehicles.shape)
-            for paid in (~limits.charged, limits.charged)
-        )
-        return np.asarray(queues + charges * np.array([[group.toll_weight] for group in self.classes]))
+        limits = self.limits
+        rows = []
+        for k, group in enumerate(self.classes):
+            in_time = self.reported.prices * self.shares_paid[:, k] * np.where(limits.charged, group.toll_weight, 1.0)
+            rows.append((in_time @ limits.weights).reshape(self.vehicles.shape)[k])
+        return np.array(rows)
 
     @property
     def tolls_due(self) -> Floats:
@@ -137,7 +165,24 @@ class Assignment:
         weight = first if first and set(others) <= {first} else np.nan
         toll = self.reported.prices / np.where(self.limits.charged, 1.0, weight)
         queue = self.reported.multipliers * np.where(self.limits.charged, weight, 1.0)
-        return {"queue": queue, "toll": np.abs(toll), "revenue": toll * (self.limits.weights @ self.vehicles.ravel())}
+        revenue = toll * (self.limits.weights @ self.vehicles.ravel())
+        by_class = (self.shares_paid < 1 - 1e-14).any(axis=1)
+        return {
+            "queue": np.where(by_class, np.nan, queue),
+            "toll": np.where(by_class, np.nan, np.abs(toll)),
+            "revenue": np.where(by_class, self._revenue_by_class(), revenue),
+        }
+
+    def _revenue_by_class(self) -> Floats:
+        """What each limit raises if every class pays its own share as a toll."""
+        limits, links = self.limits, len(self.roads.links)
+        revenue = np.zeros(len(limits))
+        for k, group in enumerate(self.classes):
+            paying = limits.weights[:, k * links : (k + 1) * links] @ self.vehicles[k]
+            in_money = np.where(limits.charged, 1.0, group.toll_weight or np.nan)
+            raised = self.reported.prices * self.shares_paid[:, k] / in_money * paying
+            revenue += np.where(np.isnan(self.worths[:, k]), 0.0, raised)
+        return revenue
 
     def check_equilibrium(self, audit: Audit) -> None:
         costs = self.costs + self.tolls_due
@@ -151,10 +196,9 @@ class Assignment:
         audit.agree("prices.csv", pd.concat(self.prices), columns, self.pair_names(pairs))
 
         total = float(pce * made @ np.abs(price)) or float(np.nansum(pce * stated * reference)) or 1.0
-        charge = max(group.toll_weight for group in self.classes)
         scales = self.limits.scales(self.typical_flow)
         self.reported.check(self.values, scales, audit)
-        self.reported.check_complementarity(self.values, total / np.where(self.limits.charged, charge, 1.0), audit)
+        self.reported.check_complementarity(self.values, total / self.worth, audit)
         if len(self.limits):
             terms = {name: (wanted, 0.0) for name, wanted in self._in_planners_terms().items()}
             audit.agree("constraints.csv", self.reported.table, terms, self.limits.names)
@@ -189,8 +233,4 @@ class Assignment:
         limits = self.limits
         excess = excess_over(limits, self.values)
         rows = np.flatnonzero(np.isfinite(limits.penalty))
-        payers = limits.weights.indices[limits.weights.indptr[rows]] // len(self.roads.links)
-        toll_weights = np.array([group.toll_weight for group in self.classes])
-        worth = np.where(limits.charged[rows], toll_weights[payers], 1.0)
-        worth *= np.where(limits.in_equivalents[rows], 1.0, self.pce[payers])
-        return float(worth @ (limits.penalty * excess)[rows])
+        return float((self.worth * limits.penalty * excess)[rows].sum())

@@ -97,7 +97,8 @@ class Sceptic:
         counted = sparse.vstack([given.counted, self._costs.loading[self._queues]], format="csr")
         sign, bound, weight = np.append(given.sign, ones), np.append(given.bound, room), np.append(given.weight, ones)
         size, never = np.append(given.size, room), np.full(len(sign), np.inf)
-        return Sides(np.arange(len(sign)), sign, bound, weight, size, never, np.ones(len(sign)), counted, counted)
+        unit = np.ones(len(sign))
+        return Sides(np.arange(len(sign)), sign, bound, weight, size, never, unit, unit > 0, counted, counted)
 
     @property
     def _names(self) -> pd.Index:

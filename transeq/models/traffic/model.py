@@ -175,7 +175,7 @@ class TrafficModel:
 
     def _price_of_anarchy(self, outcome: Outcome, router: Router, deadline: Deadline) -> float | None:
         """Total cost in user equilibrium over that at the system optimum, under the same limits."""
-        other = replace(self.problem, marginal=not self.problem.marginal)
+        other = self.problem.under_other_principle()
         run = replace(self, findings=Findings())._run(other, router, deadline, None, None)[1]
         if run.ending != "solved":
             self.findings.notice(

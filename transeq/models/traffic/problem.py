@@ -1,7 +1,8 @@
 """A traffic model, checked and in the arrays that the solver works on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -46,6 +47,12 @@ class TrafficProblem:
     @property
     def typical_flow(self) -> float:
         return float(self.trips.mean())
+
+    def under_other_principle(self) -> Self:
+        """The system optimum of a user equilibrium's network, or the reverse."""
+        marginal = not self.marginal
+        sides = build_sides(self.limits, self.classes, len(self.roads.links), self.size, self.typical_flow, marginal)
+        return replace(self, sides=sides, marginal=marginal)
 
     def router(self, workers: Workers) -> Router:
         demand = self.demand
@@ -94,8 +101,8 @@ def build_problem(spec: TrafficSpec, tables: Mapping[str, Table], findings: Find
     assert graph is not None
     trips = demand.trips * classes.pce[demand.group]
     size = classes.allowed.size + int(demand.elastic.sum())
-    sides = build_sides(limits, classes, len(roads.links), size, float(trips.mean()))
     marginal = spec.assignment.principle == "system-optimum"
+    sides = build_sides(limits, classes, len(roads.links), size, float(trips.mean()), marginal)
     return TrafficProblem(
         spec, roads, classes, demand, graph, limits, sides, trips, size, marginal, np.flatnonzero(selected)
     )

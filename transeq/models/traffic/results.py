@@ -50,7 +50,22 @@ def limit_table(problem: TrafficProblem, last: Round) -> pd.DataFrame:
     toll = signed / np.where(limits.charged, 1.0, weight)
     paying = limits.weights @ (problem.on_links(last.flows) / classes.pce[:, None]).ravel()
     queue = signed * np.where(limits.charged, weight, 1.0)
-    return table.assign(queue=np.abs(queue), toll=np.abs(toll), revenue=toll * paying)
+    revenue = toll * paying
+    # Where an optimum needs a price for each class, no one queue or toll would do.
+    by_class = np.isin(np.arange(len(limits)), problem.sides.row[~problem.sides.uniform])
+    if by_class.any():
+        revenue[by_class] = _revenue_by_class(problem, last)[by_class]
+        queue[by_class] = toll[by_class] = np.nan
+    return table.assign(queue=np.abs(queue), toll=np.abs(toll), revenue=revenue)
+
+
+def _revenue_by_class(problem: TrafficProblem, last: Round) -> Floats:
+    """What each limit raises if every class pays its own toll. NaN where one that does not mind money would pay."""
+    classes, sides = problem.classes, problem.sides
+    toll_weight = np.where(classes.toll_weight > 0, classes.toll_weight, np.nan)
+    money_for_time = problem.by_class(last.flows) / (classes.pce * toll_weight)[:, None]
+    raised = last.prices * (sides.priced[:, : money_for_time.size] @ money_for_time.ravel())
+    return np.bincount(sides.row, raised, len(problem.limits)).astype(float)
 
 
 def toll_table(problem: TrafficProblem, links: LinkResults) -> pd.DataFrame:

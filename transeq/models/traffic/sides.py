@@ -6,9 +6,12 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from transeq.arrays import Floats, Ints
+from transeq.arrays import Flags, Floats, Ints
 from transeq.models.limits.rows import Limits
 from transeq.models.traffic.classes import Classes
+
+# Ratios that differ by no more than this share are the same but for rounding.
+ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Sides:
 
     They are the same matrix unless classes pay out of proportion to what they count for. A side's multiplier, as
     reported, is its price times `unit`, and its price is at most `highest`. `weight` is its largest weight, and `size`
-    is what its violation is measured against.
+    is what its violation is measured against. `uniform` marks those whose multiplier is the same for every class.
     """
 
     row: Ints
@@ -27,6 +30,7 @@ class Sides:
     size: Floats
     highest: Floats
     unit: Floats
+    uniform: Flags
     counted: sparse.csr_array
     priced: sparse.csr_array
 
@@ -52,24 +56,40 @@ class Sides:
         return np.bincount(self.row, self.sign * self.unit * prices, rows).astype(float)
 
 
-def build_sides(limits: Limits, classes: Classes, links: int, size: int, typical_flow: float) -> Sides:
+def build_sides(limits: Limits, classes: Classes, links: int, size: int, typical_flow: float, optimum: bool) -> Sides:
+    """In user equilibrium every class pays the same queue or charge. At a system `optimum` each pays for what it takes.
+
+    Only the latter makes a price the Lagrange multiplier of total cost, whatever the limit counts.
+    """
     row, sign, bound = limits.sides()
     weights = limits.weights[row].tocoo()
-    side, (group, link) = weights.row, np.divmod(weights.col, links)
+    side = weights.row
+    group, link = np.divmod(weights.col, links)
     # Element flows are in equivalents, while prices are for a vehicle.
     counts = np.where(limits.in_equivalents[row[side]], 1.0, 1 / classes.pce[group])
     pays = np.where(limits.charged[row[side]], classes.toll_weight[group], 1.0)
-    steepest = np.zeros(len(row))
-    np.maximum.at(steepest, side, pays / counts)
-    unit = 1 / np.where(steepest > 0, steepest, 1.0)
-    pays = pays * unit[side]
+    least_worth, most_worth = _extremes(pays / counts, side, len(row))
+    in_proportion = most_worth <= least_worth * (1 + ROUNDING)
+    # At an optimum the multiplier is that of the class that pays most, so that no class pays more than a penalty.
+    unit = 1 / (least_worth if optimum else most_worth)
 
     def matrix(factors: Floats) -> sparse.csr_array:
         element = group * classes.allowed.shape[1] + link
         return sparse.csr_array((weights.data * sign[side] * factors, (side, element)), (len(row), size))
 
     counted = matrix(counts)
-    priced = counted if np.allclose(pays, counts, rtol=1e-14, atol=0) else matrix(pays)
+    priced = counted if optimum or in_proportion.all() else matrix(pays * unit[side])
+    uniform = in_proportion | (not optimum)
     weight = limits.scales(1.0)[row]
     scale = np.maximum(np.abs(bound), weight * typical_flow)
-    return Sides(row, sign, bound, weight, scale, limits.penalty[row] / unit, unit, counted, priced)
+    return Sides(row, sign, bound, weight, scale, limits.penalty[row] / unit, unit, uniform, counted, priced)
+
+
+def _extremes(values: Floats, side: Ints, count: int) -> tuple[Floats, Floats]:
+    """The least and the greatest of each side's positive values, or 1 where it has none."""
+    least = np.full(count, np.inf)
+    most = np.zeros(count)
+    positive = values > 0
+    np.minimum.at(least, side[positive], values[positive])
+    np.maximum.at(most, side[positive], values[positive])
+    return np.where(most > 0, least, 1.0), np.where(most > 0, most, 1.0)
