@@ -18,6 +18,7 @@ TABLES = {
     "Nodes in the commodity models: further columns": (commodity.NODES, NODES),
     "Traffic: links": traffic.LINKS,
     "Traffic: demand": traffic.DEMAND,
+    "Traffic: reference_prices": traffic.REFERENCE_PRICES,
     "Traffic: turns": traffic.TURNS,
     "Traffic: interactions": traffic.INTERACTIONS,
     "Transportation and spatial price: links": commodity.LINKS,

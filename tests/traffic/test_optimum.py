@@ -1,4 +1,7 @@
-"""A system optimum is the least total cost, whatever a limit counts and however it is enforced. The data is invented."""
+"""A system optimum is the least total cost, whatever a limit counts and however it is enforced.
+
+All data here is invented.
+"""
 
 import numpy as np
 import pandas as pd

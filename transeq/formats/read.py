@@ -16,6 +16,7 @@ from transeq.formats.request import Request
 from transeq.formats.turns import read_turns
 from transeq.models.commodity.lanes import make_lanes
 from transeq.models.commodity.spec import CommoditySpec
+from transeq.models.traffic.columns import UNEDITED_LINKS
 from transeq.models.traffic.spec import TrafficSpec
 from transeq.tables.columns import NODES, Layout
 from transeq.tables.data import NetworkData
@@ -39,6 +40,8 @@ def read_inputs(spec: TrafficSpec | CommoditySpec, findings: Findings) -> Inputs
     if isinstance(spec, CommoditySpec) and spec.lanes:
         inputs.tables["links"] = make_lanes(spec, inputs.tables, findings)
     if spec.data.link_edits:
+        if isinstance(spec, TrafficSpec):
+            inputs.tables[UNEDITED_LINKS] = inputs.tables["links"]
         inputs.tables["links"] = edit_links(inputs.tables["links"], spec.data, findings)
     return inputs
 

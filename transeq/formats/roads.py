@@ -102,6 +102,8 @@ def complete_times(links: Table, columns: RoadColumns, habits: Habits, request: 
     untimed, length_unit = np.isnan(links.numbers("free_flow_time")), habits.unit("length", links.headers.get("length"))
     if columns.speed and untimed.any():
         return _from_speeds(links, columns.speed, length_unit, habits.unit("speed", columns.speed), request)
+    if habits.data.speed_unit:
+        request.warn("data.speed_unit is not used, since no link takes its time from a speed")
     if header := columns.overruling.get("free_flow_time"):
         links.report(request.findings, untimed, header, "is no time")
     if length_unit and "length" in links:

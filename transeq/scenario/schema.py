@@ -11,7 +11,7 @@ from transeq.tables.source import Strict, TableSource
 
 
 class Units(Strict):
-    """Labels for the summary, the map and the report. They change no number."""
+    """Labels for the summary, the map and the report. They change no number but Akcelik's default period."""
 
     flow: str = ""
     """Such as `veh/h` or `t`."""
@@ -61,6 +61,10 @@ class TrafficScenario(Family, TrafficSpec):
 
     output: Output = Field(default_factory=Output)
 
+    @property
+    def time_label(self) -> str:
+        return self.output.units.cost
+
 
 Scenario = TransportationScenario | SpatialPriceScenario | TrafficScenario
 MODELS: dict[str, type[Scenario]] = {
@@ -92,6 +96,8 @@ def resolved(scenario: Scenario) -> dict[str, Any]:
     `from_python` lists the tables and functions that came as Python objects, and so cannot be read again.
     """
     record = scenario.model_dump(mode="json", exclude_none=True)
+    if isinstance(scenario, TrafficScenario):
+        record["assignment"]["period"] = scenario.period
     unrecorded = [key for key, (source, _) in scenario.sources().items() if source.file is None]
     unrecorded += ["cost"] if scenario.cost else []
     return record | ({"from_python": unrecorded} if unrecorded else {})

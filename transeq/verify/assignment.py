@@ -193,6 +193,8 @@ class Assignment:
         pce, stated, reference = pairs[["pce", "trips", "reference"]].to_numpy().T
         price, made, elastic = np.concatenate(least), np.concatenate(self.trips), pairs["elasticity"].to_numpy() < 0
         columns = {"price": (price, np.abs(price).mean()), "trips": (np.where(elastic, made, stated), 0.0)}
+        if "elasticity" in self.result.prices:
+            columns["elasticity"] = (pairs["elasticity"].to_numpy(), 0.0)
         audit.agree("prices.csv", pd.concat(self.prices), columns, self.pair_names(pairs))
 
         total = float(pce * made @ np.abs(price)) or float(np.nansum(pce * stated * reference)) or 1.0

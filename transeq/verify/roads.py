@@ -25,6 +25,7 @@ class Roads:
     def __init__(self, spec: TrafficSpec, tables: Mapping[str, Table], findings: Findings) -> None:
         self.settings, self.links = spec.assignment, tables["links"]
         self.topology = build_topology(self.links, tables.get("nodes"), spec.data.crs, findings)
+        self.period = spec.period
         self.names = link_names(self.links)
         self.closed = np.isinf(self.links.numbers("free_flow_time"))
         self.curves = self.links.frame.reindex(columns=["delay"])["delay"].astype(object).fillna(self.settings.delay)
@@ -55,11 +56,18 @@ class Roads:
         by_curve = {
             "bpr": empty + np.where(bpr == 0, 0.0, bpr * x ** links.numbers("beta")),
             "conical": np.where(empty == 0, 0.0, empty * (2 + np.sqrt((a * (1 - x)) ** 2 + b**2) - a * (1 - x) - b)),
-            "akcelik": empty + self.settings.period / 4 * (x - 1 + np.sqrt((x - 1) ** 2 + spread)),
+            "akcelik": empty + self.period / 4 * (x - 1 + np.sqrt((x - 1) ** 2 + spread)),
             "kleinrock": np.where(load.real < capacity, empty + 1 / (capacity - load), np.inf),
         }
         times = np.select([self.curves.to_numpy() == curve for curve in by_curve], list(by_curve.values()))
         return np.where(self.closed | np.isinf(capacity), empty, times)
+
+    def empty_times(self) -> Floats:
+        """Each link's time with only its preload: infinite where its curve is undefined."""
+        times = self.times(np.zeros(len(self.links)))
+        bends = (times > 0) & np.isfinite(self.links.numbers("capacity"))
+        no_cone = (self.curves.to_numpy() == "conical") & (self.links.numbers("alpha") <= 1) & bends
+        return np.where(np.isnan(times) | no_cone, np.inf, times)
 
     def added_delays(self, flow: Floats) -> Floats:
         """Flow times the slope of time. A tiny imaginary step gives a derivative to full precision."""

@@ -3,6 +3,8 @@
 from transeq.tables.columns import LINK_COLUMNS, Column, Layout
 
 DELAY_CURVES = ("bpr", "conical", "akcelik", "kleinrock")
+# Where a scenario edits its links, the tables also hold them as they were read, under this key.
+UNEDITED_LINKS = "unedited_links"
 
 LINKS = Layout(
     "links",
@@ -58,13 +60,24 @@ DEMAND = Layout(
         Column(
             "reference_price",
             "number",
-            "Elastic demand: the price at which `trips` travel. Blank: the pair's cost on the empty network.",
+            "Elastic demand: the price at which `trips` travel. Blank: see [traffic](traffic.md#elastic-demand).",
             sign="positive",
             unit="time",
         ),
         Column("elasticity", "number", "Elastic demand: the pair's own elasticity, zero or negative."),
     ),
     matrix=("origin", "destination", "trips"),
+)
+
+REFERENCE_PRICES = Layout(
+    "reference_prices",
+    (
+        Column("origin", "id", "The zone where the trips start.", required=True),
+        Column("destination", "id", "The zone where they end.", required=True),
+        Column("class", "id", "The class that the row is for; blank for all."),
+        Column("reference_price", "number", "The pair's reference price.", sign="positive", unit="time"),
+        Column("price", "number", "Takes the place of a blank `reference_price`.", unit="time"),
+    ),
 )
 
 TURNS = Layout(

@@ -23,6 +23,8 @@ def solve_in_core(
     restricted: Restricted, moves: Floats, prices: Floats, tolerance: float, solver: Solver, deadline: Deadline
 ) -> vi.Solution:
     """Better moves and prices, starting from these. The moves are the first entries of x."""
+    if solver.method != "adm":
+        solver = solver.model_copy(update=dict.fromkeys(["beta", "delta", "mu"]))
     mu = solver.mu
     if solver.method == "adm" and len(moves):
         # A side's give is measured in units that make it as steep as the swaps, so that it does not shorten the step.

@@ -41,6 +41,11 @@ class Demand:
         return pd.Index(self.zones.array.take(np.searchsorted(self.zones.index, nodes)))
 
 
+def demand_keys(classes: Classes) -> list[str]:
+    """The key of each class's table of trips."""
+    return [f"classes.{name}.demand" for name in classes.names] or ["demand"]
+
+
 def build_demand(
     tables: Mapping[str, Table],
     topology: Topology,
@@ -50,7 +55,7 @@ def build_demand(
     findings: Findings,
 ) -> Demand:
     """With no `graph`, as when the network has faults, routes are not looked for."""
-    keys = [f"classes.{name}.demand" for name in classes.names] or ["demand"]
+    keys = demand_keys(classes)
     parts, zones = [], []
     counts = dict.fromkeys(["read", "intrazonal"] + ["dropped"] * (assignment.no_route == "drop"), 0.0)
     for group, key in enumerate(keys):

@@ -3,27 +3,21 @@
 import numpy as np
 
 from transeq.arrays import Floats
-from transeq.errors import Fault, InputError
 from transeq.models.traffic.problem import TrafficProblem
 from transeq.network.curves import CURVE, EXPONENTIAL_DEMAND, LINEAR_DEMAND, NEAR_ZERO, POWER_DEMAND, Curves
-from transeq.tables.table import MOST_FAULTS_OF_A_KIND
 
 KINDS = {"linear": LINEAR_DEMAND, "exponential": EXPONENTIAL_DEMAND, "constant-elasticity": POWER_DEMAND}
 
 
-def demand_curves(problem: TrafficProblem, empty_costs: Floats) -> Curves:
-    """A curve for each elastic pair. `empty_costs`, each pair's least on the empty network, are the default prices."""
-    demand = problem.demand
-    price = np.where(np.isnan(demand.reference_price), empty_costs, demand.reference_price)
-    if len(free := np.flatnonzero(demand.elastic & (price <= 0))):
-        shown = free[:MOST_FAULTS_OF_A_KIND]
-        ends = zip(demand.zone_ids(demand.origin[shown]), demand.zone_ids(demand.destination[shown]), strict=True)
-        message = "elastic trips from {} to {} cost nothing on the empty network"
-        raise InputError([Fault(message.format(*end), suggestion="Give a reference_price.") for end in ends], len(free))
-    curves = np.zeros(len(price), CURVE)
-    curves["kind"], curves["base"] = KINDS[problem.spec.assignment.demand_curve], price
-    curves["scale"], curves["alpha"] = problem.trips, demand.elasticity
-    return curves[demand.elastic]
+def demand_curves(problem: TrafficProblem, reference_prices: Floats) -> Curves:
+    """A curve for each elastic pair."""
+    elastic = problem.demand.elastic
+    curves = np.zeros(len(reference_prices), CURVE)
+    curves["kind"] = KINDS[problem.spec.assignment.demand_curve]
+    curves["base"] = reference_prices
+    curves["scale"] = problem.trips[elastic]
+    curves["alpha"] = problem.demand.elasticity[elastic]
+    return curves
 
 
 def trips_wanted(curves: Curves, prices: Floats) -> Floats:

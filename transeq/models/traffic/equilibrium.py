@@ -11,7 +11,8 @@ from transeq.models.traffic.deadline import Deadline
 from transeq.models.traffic.infeasible import Proof, Sceptic
 from transeq.models.traffic.linear import LinearBalancer
 from transeq.models.traffic.problem import TrafficProblem
-from transeq.models.traffic.round import Round, measure, refusal
+from transeq.models.traffic.roads import cycle_refusal
+from transeq.models.traffic.round import Round, measure
 from transeq.models.traffic.start import Start
 from transeq.tables.ids import listed
 from transeq.vi.residuals import Residuals
@@ -82,7 +83,10 @@ class Equilibrium:
         problem, cycle = self._problem, self.last.cycle
         assert cycle is not None
         paying = (self.last.prices > 0) & ((problem.sides.priced < 0).sum(axis=1) > 0)
-        cause = f"with the subsidy that {listed(problem.limits.names[problem.sides.row[paying]])} would need, "
-        raise refusal(
-            problem, cycle, cause, "Traffic would drive in circles to meet it. Lower it, or give it a penalty."
-        )
+        rows = problem.sides.row[paying]
+        cause = f"with the subsidy that {listed(problem.limits.names[rows])} would need, "
+        is_soft = np.isfinite(problem.sides.highest[paying])
+        remedy = "Lower it, or lower its penalty." if is_soft.all() else "Lower it, or give it a penalty."
+        if is_soft.any() and not is_soft.all():
+            remedy = f"Lower them, or give a penalty to {listed(problem.limits.names[rows[~is_soft]])}."
+        raise cycle_refusal(problem.roads, cycle, cause, f"Traffic would drive in circles to meet it. {remedy}")

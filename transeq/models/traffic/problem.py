@@ -14,14 +14,16 @@ from transeq.models.limits.select import named_links
 from transeq.models.own_cost import check_own_cost
 from transeq.models.traffic.classes import Classes, build_classes
 from transeq.models.traffic.demand import Demand, build_demand
-from transeq.models.traffic.roads import Roads, build_roads
+from transeq.models.traffic.reference import EmptyNetwork, empty_networks, with_base_prices
+from transeq.models.traffic.roads import Roads, build_roads, road_graph
 from transeq.models.traffic.sides import Sides, build_sides
 from transeq.models.traffic.spec import TrafficSpec
+from transeq.models.traffic.unused import warn_of_unused
 from transeq.network.assignment import Router
-from transeq.network.graph import Graph, build_graph, label
+from transeq.network.graph import Graph
 from transeq.network.jit import Workers
 from transeq.tables.table import Table
-from transeq.tables.topology import build_topology, link_names
+from transeq.tables.topology import build_topology
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class TrafficProblem:
     size: int
     marginal: bool
     selected_links: Ints
+    empty_networks: list[EmptyNetwork]
 
     @property
     def typical_flow(self) -> float:
@@ -85,26 +88,25 @@ class TrafficProblem:
 def build_problem(spec: TrafficSpec, tables: Mapping[str, Table], findings: Findings) -> TrafficProblem:
     """Raises `InputError` with every fault found."""
     topology = build_topology(tables["links"], tables.get("nodes"), spec.data.crs, findings)
-    roads = build_roads(topology, tables.get("turns"), tables.get("interactions"), spec.assignment, findings)
+    roads = build_roads(spec, topology, tables.get("turns"), tables.get("interactions"), findings)
     classes = build_classes(spec, roads, findings)
-    graph = None
-    if not findings.count:
-        labels = label(topology.node_ids), label(link_names(topology.links))
-        graph = build_graph(
-            topology.tails, topology.heads, topology.through, roads.turns, spec.assignment.max_hops, *labels
-        )
+    graph = None if findings.count else road_graph(roads, spec.assignment.max_hops)
     demand = build_demand(tables, topology, graph, classes, spec.assignment, findings)
+    if "reference_prices" in tables and not findings.count:
+        demand = with_base_prices(demand, tables["reference_prices"], topology, classes, findings)
     limits = build_limits(spec.constraints, topology, tables, findings, groups=classes.names, group_key="classes")
     selected = named_links(spec.analysis.select_links, roads.links, findings, "analysis.select_links")
     _check_settings(spec, classes, findings)
     findings.raise_faults()
     assert graph is not None
+    warn_of_unused(spec, tables, roads, classes, demand, findings)
+    networks = empty_networks(spec, tables, roads, classes, graph, demand, findings)
     trips = demand.trips * classes.pce[demand.group]
     size = classes.allowed.size + int(demand.elastic.sum())
     marginal = spec.assignment.principle == "system-optimum"
     sides = build_sides(limits, classes, len(roads.links), size, float(trips.mean()), marginal)
     return TrafficProblem(
-        spec, roads, classes, demand, graph, limits, sides, trips, size, marginal, np.flatnonzero(selected)
+        spec, roads, classes, demand, graph, limits, sides, trips, size, marginal, np.flatnonzero(selected), networks
     )
 
 

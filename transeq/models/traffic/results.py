@@ -36,6 +36,7 @@ def price_table(problem: TrafficProblem, last: Round) -> pd.DataFrame:
         reference = np.full(len(table), np.nan)
         reference[demand.elastic] = last.costs.demand_curves["base"]
         table = table.assign(trips=vehicles(problem, last), reference_trips=demand.trips, reference_price=reference)
+        table["elasticity"] = demand.elasticity
     return table
 
 

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from transeq.arrays import Flags, Floats
-from transeq.errors import Findings
+from transeq.arrays import Flags, Floats, Ints
+from transeq.errors import Fault, Findings, InputError
 from transeq.models.traffic.columns import DELAY_CURVES
-from transeq.models.traffic.spec import Assignment
+from transeq.models.traffic.spec import Assignment, TrafficSpec
 from transeq.network.curves import AKCELIK, BPR, CONICAL, CONSTANT, CURVE, KLEINROCK, Curves
-from transeq.network.graph import Turns
+from transeq.network.graph import Graph, Turns, build_graph, label
+from transeq.network.potentials import NegativeCycle
+from transeq.tables.ids import listed
 from transeq.tables.table import Table
-from transeq.tables.topology import Topology
+from transeq.tables.topology import Topology, link_names
 
 KINDS = dict(zip(DELAY_CURVES, (BPR, CONICAL, AKCELIK, KLEINROCK), strict=True))
 DEFAULT_ALPHA = {BPR: 0.15, CONICAL: 4.0, AKCELIK: 0.1, KLEINROCK: 0.0}
@@ -44,24 +46,57 @@ class Roads:
 
 
 def build_roads(
-    topology: Topology, turns: Table | None, interactions: Table | None, assignment: Assignment, findings: Findings
+    spec: TrafficSpec, topology: Topology, turns: Table | None, interactions: Table | None, findings: Findings
 ) -> Roads:
+    """A link whose delay is undefined is a fault, and counts as closed."""
     closed = np.isinf(topology.links.numbers("free_flow_time"))
     if closed.any():
         findings.notice(f"{topology.links.file}: {closed.sum():,} links are closed, since their time is infinite.")
+    curves, undefined = _delay_curves(topology.links, closed, spec, findings)
+    if (curves["kind"] == AKCELIK).any() and not (spec.states_period or spec.cost):
+        findings.notice(_default_period(spec))
     return Roads(
         topology,
-        _delay_curves(topology.links, closed, assignment, findings),
-        closed,
+        curves,
+        closed | undefined,
         *_turns(topology, turns, findings),
         None if interactions is None else _loading(topology, interactions, findings),
     )
 
 
-def _delay_curves(links: Table, closed: Flags, assignment: Assignment, findings: Findings) -> Curves:
-    kind = np.full(len(links), KINDS[assignment.delay])
-    if "delay" in links:
-        kind = links.frame["delay"].map(KINDS).fillna(KINDS[assignment.delay]).to_numpy(int)
+def road_graph(roads: Roads, max_hops: int | None) -> Graph:
+    topology = roads.topology
+    labels = label(topology.node_ids), label(link_names(topology.links))
+    return build_graph(topology.tails, topology.heads, topology.through, roads.turns, max_hops, *labels)
+
+
+def cycle_refusal(roads: Roads, cycle: NegativeCycle, cause: str, advice: str) -> InputError:
+    elements = cycle.elements % roads.elements
+    links = link_names(roads.links)[np.unique(elements[elements < len(roads.links)])]
+    message = f"the model is unbounded: {cause}links {listed(links, 10)} form a cycle of negative cost"
+    return InputError(Fault(message, suggestion=advice))
+
+
+def curve_kinds(links: Table, assignment: Assignment) -> Ints:
+    """The curve that each link names, or else that of `[assignment]`."""
+    if "delay" not in links:
+        return np.full(len(links), KINDS[assignment.delay])
+    return links.frame["delay"].map(KINDS).fillna(KINDS[assignment.delay]).to_numpy(int)
+
+
+def _default_period(spec: TrafficSpec) -> str:
+    hours = f"{spec.data.period_hours:g} h (data.period_hours)" if spec.data.period_hours else "one hour"
+    if spec.units_in_an_hour:
+        return f"Akcelik's period is {spec.period:g} {spec.time_label}, which is {hours}."
+    return (
+        f"Warning: Akcelik's period is {spec.period:g}, which is {hours} only if times are in minutes. "
+        'Name their unit in output.units.cost ("min", "h" or "s"), or set assignment.period.'
+    )
+
+
+def _delay_curves(links: Table, closed: Flags, spec: TrafficSpec, findings: Findings) -> tuple[Curves, Flags]:
+    """The curves, and the links on which they are undefined."""
+    kind = curve_kinds(links, spec.assignment)
     time, capacity = np.where(closed, 0.0, links.numbers("free_flow_time")), links.numbers("capacity", np.inf)
     alpha, beta, preload = links.numbers("alpha"), links.numbers("beta"), links.numbers("preload")
     alpha = np.where(np.isnan(alpha), pd.Series(kind).map(DEFAULT_ALPHA), alpha)
@@ -70,18 +105,22 @@ def _delay_curves(links: Table, closed: Flags, assignment: Assignment, findings:
     flat = (kind == BPR) & (beta == 0) & ~unlimited
     constant = unlimited | flat | ((kind == BPR) & (alpha == 0)) | (np.isin(kind, (BPR, CONICAL)) & (time == 0))
     advice = "Leave it blank for a constant time, or set max_flow to 0 to close the link."
-    links.report(findings, ~constant & (capacity == 0), "capacity", "leaves the delay undefined", advice)
-    links.report(findings, ~constant & (kind == CONICAL) & (alpha <= 1), "alpha", "must exceed 1 for a conical curve")
+    no_room = ~constant & (capacity == 0)
+    links.report(findings, no_room, "capacity", "leaves the delay undefined", advice)
+    no_cone = ~constant & (kind == CONICAL) & (alpha <= 1)
+    links.report(findings, no_cone, "alpha", "must exceed 1 for a conical curve")
     full = ~constant & (kind == KLEINROCK) & (preload >= capacity) & (capacity > 0)
     links.report(findings, full, "preload", "fills the link's capacity, so Kleinrock delay is infinite")
-    if "capacity" not in links:
+    undefined = no_room | no_cone | full
+    constant |= undefined
+    if "capacity" not in links and not spec.cost:
         findings.notice(f"{links.file} has no capacity column, so travel times are constant.")
 
     curves = np.zeros(len(links), CURVE)
     curves["kind"], curves["base"] = np.where(constant, CONSTANT, kind), np.where(flat, time * (1 + alpha), time)
     curves["scale"], curves["alpha"], curves["preload"] = np.where(constant, 1.0, capacity), alpha, preload
-    curves["beta"] = np.select([kind == AKCELIK, kind == KLEINROCK], [assignment.period, 0.0], beta)
-    return curves
+    curves["beta"] = np.select([kind == AKCELIK, kind == KLEINROCK], [spec.period, 0.0], beta)
+    return curves, undefined
 
 
 def _turns(topology: Topology, table: Table | None, findings: Findings) -> tuple[Turns, Floats]:

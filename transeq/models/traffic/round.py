@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from transeq.arrays import Floats
-from transeq.errors import Fault, InputError
 from transeq.models.traffic.costs import Costs
 from transeq.models.traffic.elastic import trips_wanted
 from transeq.models.traffic.problem import TrafficProblem
+from transeq.models.traffic.roads import cycle_refusal
 from transeq.network.assignment import Assignment
 from transeq.network.potentials import NegativeCycle
-from transeq.tables.ids import listed
-from transeq.tables.topology import link_names
 from transeq.vi.residuals import Residuals
 
 
@@ -82,11 +80,5 @@ def search(
             return *assignment.grown(costs, worth, margin), cycles[0] if cycles else None
         except NegativeCycle as cycle:
             cycles.append(cycle)
-    raise refusal(problem, cycles[-1], "", "Check their tolls: a subsidy there outweighs the cost of driving round.")
-
-
-def refusal(problem: TrafficProblem, cycle: NegativeCycle, cause: str, advice: str) -> InputError:
-    elements = cycle.elements % problem.roads.elements
-    links = link_names(problem.roads.links)[np.unique(elements[elements < len(problem.roads.links)])]
-    message = f"the model is unbounded: {cause}links {listed(links, 10)} form a cycle of negative cost"
-    return InputError(Fault(message, suggestion=advice))
+    advice = "Check their tolls: a subsidy there outweighs the cost of driving round."
+    raise cycle_refusal(problem.roads, cycles[-1], "", advice)

@@ -1,15 +1,25 @@
 """The settings of a traffic model."""
 
-from typing import Literal, Self
+import os
+from pathlib import Path
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from transeq.models.limits.spec import Where
 from transeq.models.spec import ModelSpec, Sources
-from transeq.models.traffic.columns import DEMAND, INTERACTIONS, LINKS, TURNS
+from transeq.models.traffic.columns import DEMAND, INTERACTIONS, LINKS, REFERENCE_PRICES, TURNS
 from transeq.tables.columns import NODES
 from transeq.tables.data import NetworkData
 from transeq.tables.source import Strict, TableSource
+
+# How many of each unit of time make an hour, by the ways in which a label spells it.
+UNITS_IN_AN_HOUR = {
+    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 1.0),
+    **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 3600.0),
+    **dict.fromkeys(["ms", "millisecond", "milliseconds"], 3.6e6),
+}
 
 
 class TrafficData(NetworkData):
@@ -23,6 +33,21 @@ class TrafficData(NetworkData):
     """Turn penalties and bans."""
     interactions: TableSource | None = None
     """Weights by which other links' flows load a link."""
+    reference_prices: TableSource | None = None
+    """Elastic demand: a base run's results, or its `prices.csv`, whose reference prices this run is to keep."""
+
+    @field_validator("reference_prices", mode="before")
+    @classmethod
+    def _prices_of_result(cls, given: Any) -> Any:
+        """In Python, the base run's `Result` will do."""
+        return given.prices if hasattr(given, "prices") and hasattr(given, "summary") else given
+
+    @field_validator("reference_prices")
+    @classmethod
+    def _prices_in_folder(cls, source: TableSource | None) -> TableSource | None:
+        if source is None or source.file is None or not os.path.isdir(source.file):  # noqa: PTH112 (it never raises)
+            return source
+        return source.model_copy(update={"file": str(Path(source.file, "prices.csv"))})
 
 
 class Assignment(Strict):
@@ -33,7 +58,10 @@ class Assignment(Strict):
     delay: Literal["bpr", "conical", "akcelik", "kleinrock"] = "bpr"
     """The delay curve of links that name none."""
     period: float = Field(default=60.0, gt=0)
-    """Akcelik: the length of the period that flows and capacities cover, in units of time."""
+    """Akcelik: the period that flows and capacities cover, in units of time.
+
+    Unless it is stated, it is `data.period_hours`, or else one hour. See [traffic](traffic.md#akceliks-period).
+    """
     toll_weight: float | None = Field(default=None, ge=0)
     """Time for each unit of toll. By default 1; for TNTP, the file's own, else 0."""
     distance_weight: float | None = Field(default=None, ge=0)
@@ -99,6 +127,34 @@ class TrafficSpec(ModelSpec):
             raise ValueError("two classes have the same name")
         return self
 
+    @property
+    def time_label(self) -> str:
+        """What the scenario calls its unit of time; blank if it does not say."""
+        return ""
+
+    @property
+    def units_in_an_hour(self) -> float | None:
+        """None where the unit of time is not known."""
+        return UNITS_IN_AN_HOUR.get(self.time_label.strip(" .").casefold())
+
+    @property
+    def states_period(self) -> bool:
+        return "period" in self.assignment.model_fields_set
+
+    @property
+    def states_another_period(self) -> bool:
+        """Results record the default period too, so to state that one says nothing."""
+        return self.period != self._period_of_trips
+
+    @property
+    def period(self) -> float:
+        """Akcelik's period, in units of time."""
+        return self.assignment.period if self.states_period else self._period_of_trips
+
+    @property
+    def _period_of_trips(self) -> float:
+        return (self.data.period_hours or 1.0) * (self.units_in_an_hour or UNITS_IN_AN_HOUR["min"])
+
     def sources(self) -> Sources:
         given = {
             "links": (self.data.links, LINKS),
@@ -106,6 +162,7 @@ class TrafficSpec(ModelSpec):
             "demand": (self.data.demand, DEMAND),
             "turns": (self.data.turns, TURNS),
             "interactions": (self.data.interactions, INTERACTIONS),
+            "reference_prices": (self.data.reference_prices, REFERENCE_PRICES),
             **{f"classes.{user_class.name}.demand": (user_class.demand, DEMAND) for user_class in self.classes},
         }
         return {key: (source, layout) for key, (source, layout) in given.items() if source} | super().sources()

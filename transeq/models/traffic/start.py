@@ -10,6 +10,7 @@ from transeq.models.outcome import State
 from transeq.models.traffic.costs import Costs
 from transeq.models.traffic.elastic import demand_curves
 from transeq.models.traffic.problem import TrafficProblem
+from transeq.models.traffic.reference import reference_prices
 from transeq.models.traffic.round import Round, search
 from transeq.network.assignment import Assignment, Router
 from transeq.network.graph import label
@@ -29,9 +30,8 @@ class Start(NamedTuple):
 def start(problem: TrafficProblem, router: Router, costs: Costs, state: State | None, findings: Findings) -> Start:
     nothing, sides = np.zeros(problem.size), len(problem.sides)
     if problem.demand.elastic.any():
-        costs = costs.with_demand(
-            demand_curves(problem, search(problem, router.empty(), costs.at(nothing), nothing)[1])
-        )
+        prices = reference_prices(problem.demand, problem.empty_networks, costs.own, router.workers)
+        costs = costs.with_demand(demand_curves(problem, prices))
     if state is not None and (resumed := _resume(problem, router, costs, state, findings)):
         return resumed
     return Start(search(problem, router.empty(), costs.at(nothing), nothing)[0], costs, np.zeros(sides), np.ones(sides))

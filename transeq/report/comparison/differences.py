@@ -11,6 +11,7 @@ import pandas as pd
 from transeq.errors import Fault, InputError
 from transeq.report import joins, words
 from transeq.report.answer import NEGLIGIBLE, Answer, binding, is_traffic
+from transeq.report.comparison.demand_curves import curve_warnings
 from transeq.report.limit_words import is_charged
 
 # A difference below this share of a typical value is rounding, and is no difference at all.
@@ -165,6 +166,7 @@ def _warnings(base: Answer, other: Answer, names: tuple[str, str], tables: Mappi
         for name, answer in zip(names, (base, other), strict=True)
         if answer.status != "solved"
     ]
+    warnings += curve_warnings(base, other)
     if doubtful := _doubtful(tables):
         warnings.append(
             f"Some differences are smaller than the runs' convergence can support: {words.listed(doubtful)}. "
