@@ -14,6 +14,8 @@ from transeq.tables import ids
 
 MODELS = {"traffic": "Traffic assignment", "transportation": "Transportation", "spatial-price": "Spatial prices"}
 VERDICTS = {"solved": "Solved", "not-converged": "Not converged", "infeasible": "Infeasible"}
+# Every model says this in a notice when a blank shortfall is one that it did not find, and not one that cannot exist.
+CUT_SHORT = "stopped before it had found the shortfall"
 # Control characters can redraw a terminal, and direction marks can reorder a line.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -160,10 +162,10 @@ def limits_in_all(answer: Answer) -> list[str]:
 
 def _why_infeasible(answer: Answer) -> list[str]:
     shortfall, conflict = answer.summary.get("shortfall"), list(answer.summary.get("conflict") or [])
-    unserved = amount(shortfall, _demand_unit(answer))
-    sentences = [
-        f"The least demand that must go unserved is {unserved}." if unserved else "Less demand would not help."
-    ]
+    unserved = amount(shortfall or None, _demand_unit(answer))
+    sentences = [f"The least demand that must go unserved is {unserved}."] if unserved else []
+    if shortfall is None and not any(CUT_SHORT in notice for notice in answer.notices):
+        sentences.append("Less demand would not help.")
     if unserved and (cut_off := _cut_off(answer, conflict)):
         sentences.append(f"No route brings goods to {listed(cut_off)}. Links run one way, from `from` to `to`.")
     elif conflict:
@@ -173,11 +175,22 @@ def _why_infeasible(answer: Answer) -> list[str]:
         sentences.append(f"The least loosening that makes it feasible changes {counted(steps, 'limit')}.")
     elif answer.summary.get("reason"):
         sentences.append(answer.summary["reason"])
-    if answer.scenario.get("constraints"):
+    if _blames_a_hard_constraint(answer, conflict):
         sentences.append("A constraint can also be made soft, by giving it a penalty.")
     if unserved and answer.summary["model"] == "transportation":
         sentences.append("To let demand go short at a cost instead, set market.shortage_cost.")
     return sentences
+
+
+def _blames_a_hard_constraint(answer: Answer, conflict: list[str]) -> bool:
+    """Whether a `[[constraints]]` entry that has no penalty is in the conflict, or needs loosening."""
+    blamed = [*conflict, *loosening(answer)["name"]]
+    hard = [given for given in answer.scenario.get("constraints", ()) if given.get("penalty") is None]
+    return any(
+        name.startswith(f"{given['name']}[") if given.get("each") else name == given["name"]
+        for given in hard
+        for name in blamed
+    )
 
 
 def _cut_off(answer: Answer, conflict: list[str]) -> list[str]:

@@ -22,6 +22,7 @@ NOT_MONOTONE = (
 RAN_AWAY = "The flows grew without end: there may be no solution."
 _FAR = 1e8
 _NOISE = 1e-6  # of the largest value of f: wide enough for a simulator in single precision
+_SHORT = 1e-7  # of x or of its range: a shorter step is lost in that precision
 
 
 class Overflow(Failure):
@@ -43,6 +44,9 @@ class Watch:
         self._f, self._strict = problem.f, strict
         self._fault: Failure | None = None
         self._last: tuple[Floats, Floats] | None = None
+        self._compared: tuple[Floats, Floats] | None = None
+        widths = problem.upper - problem.lower
+        self._widths = np.where(np.isfinite(widths), widths, 0.0)
         self._monotone = True
         self._largest_f = 0.0
         self._sizes: list[float] = []  # of x, at values 1, 2, 4, 8, ...
@@ -75,12 +79,26 @@ class Watch:
             return self._refuse(fault, np.full(len(x), np.inf))
         if not np.isfinite(fx).all():
             return self._refuse(_not_finite(fx), fx)
-        if self._last is not None and self._monotone:
-            step, change = x - self._last[0], fx - self._last[1]
-            self._largest_f = max(self._largest_f, _size(fx[change != 0]))
-            self._monotone = bool(step @ change >= -_NOISE * self._largest_f * np.abs(step).sum())
         self._last = x.copy(), fx.copy()
+        if self._monotone:
+            self._compare(*self._last)
         return fx
+
+    def _compare(self, x: Floats, fx: Floats) -> None:
+        """Test monotonicity against the last point compared, once x is far enough from it for f to show its slope.
+
+        Near a solution f is a difference of large terms. Over a short step, all of its change may be their rounding.
+        """
+        if self._compared is None:
+            self._compared = x, fx
+            return
+        step = x - self._compared[0]
+        if (np.abs(step) <= _SHORT * np.maximum(np.abs(x), self._widths)).all():
+            return
+        change = fx - self._compared[1]
+        self._largest_f = max(self._largest_f, _size(fx[change != 0]))
+        self._monotone = bool(step @ change >= -_NOISE * self._largest_f * np.abs(step).sum())
+        self._compared = x, fx
 
     def _refuse(self, fault: Failure, fx: Floats) -> Floats:
         if self._strict:
