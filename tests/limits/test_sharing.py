@@ -19,7 +19,8 @@ def shared(prices, used, unused=(), values=(10, 10, 10, 10), keys=({}, {}, {}, {
         return sparse.csr_array(effects[extra < -1e-9]), extra[extra < -1e-9]
 
     response = sparse.csr_array((used[1:] - used[0]).T)
-    split, partners = share_prices(limits, np.array(values, float), prices, response, undercut, flow=1, tolerance=1e-8)
+    values = np.array(values, float)
+    split, partners = share_prices(limits, values, prices, response, undercut, sizes=values + 1, tolerance=1e-8)
     return pytest.approx(split.tolist(), abs=1e-9), list(partners)
 
 

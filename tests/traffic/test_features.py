@@ -105,3 +105,13 @@ def test_trips_with_no_route_can_be_dropped_and_are_counted():
     demand = trips((1, 2, 100), (2, 1, 27), (1, 1, 3), (1, 2, 75))
     result = transeq.traffic(two_roads(), demand, assignment={"no_route": "drop", "demand_scale": 2})
     assert result.summary["trips"] == {"read": 410, "assigned": 350, "intrazonal": 6, "dropped": 54}
+
+
+def test_turns_and_selected_links_count_vehicles_and_not_their_pce():
+    classes = [{"name": name, "demand": trips(("a", "b", 10)), "pce": pce} for name, pce in (("car", 1), ("bus", 2.5))]
+    turns = pd.DataFrame({"from_link": ["ax"], "to_link": "xb", "penalty": 1})
+    links = roads(("a", "x", 1), ("x", "b", 1))
+    tables = transeq.traffic(links, classes=classes, turns=turns, analysis={"select_links": ["xb"]}).tables
+    assert tables["turn_flows"].set_index("class")["flow"].to_dict() == {"car": 10, "bus": 10}
+    selected = tables["select_links"].set_index("class")
+    assert selected[["flow", "vehicles"]].to_dict("list") == {"flow": [10, 25], "vehicles": [10, 10]}

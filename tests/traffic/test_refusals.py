@@ -60,20 +60,22 @@ def test_a_near_miss_is_proved_and_an_exact_fit_is_solved():
 def test_serving_less_cannot_help_a_minimum():
     result = transeq.traffic(two_roads(min_flow=[None, 400]), TRIPS)
     assert (result.summary["shortfall"], result.summary["conflict"]) == (None, ["min_flow[B]"])
+    assert "Less demand would not help." in repr(result)
     assert result.tables["loosening"]["loosen_by"].tolist() == approx([50])
 
 
 def test_a_shortfall_that_time_cut_off_is_not_passed_off_as_no_help(monkeypatch):
     optimum = Sceptic._optimum
 
-    def too_late_for_the_shortfall(self, assignment, unserved, *rest):
-        return optimum(self, assignment, unserved, *rest) if np.isinf(unserved).all() else None
+    def too_late_for_the_shortfall(self, assignment, unserved, *rest, **options):
+        return optimum(self, assignment, unserved, *rest, **options) if np.isinf(unserved).all() else None
 
     monkeypatch.setattr(Sceptic, "_optimum", too_late_for_the_shortfall)
     result = transeq.traffic(two_roads(max_flow=[120, 200]), TRIPS)
     assert result.summary["shortfall"] is None
     assert result.tables["loosening"]["loosen_by"].sum() == approx(30)
     assert any("stopped before it had found the shortfall" in notice for notice in result.notices)
+    assert "would not help" not in repr(result)
 
 
 def test_kleinrock_capacities_are_hard():

@@ -89,3 +89,9 @@ def test_tight_limits_that_stall_the_sweeps_are_finished_by_newton():
     result = transeq.traffic(links.assign(max_flow=1.001 * best + 1e-3), demand, solver={"tolerance": 1e-11})
     assert (result.status, result.summary["method"]) == ("solved", "newton")
     assert (result.constraints["multiplier"] > 0).mean() > 0.25
+
+
+def test_the_time_limit_stops_a_run(city):
+    result = transeq.traffic(*city[:2], solver={"time_limit": 1e-9})
+    assert (result.status, result.summary["iterations"]) == ("not-converged", 0)
+    assert "The time limit was reached" in result.summary["reason"]

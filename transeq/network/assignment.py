@@ -16,7 +16,7 @@ from transeq.arrays import Flags, Floats, Ints
 from transeq.network import routes as kernels
 from transeq.network.graph import FREE, Graph
 from transeq.network.jit import Workers
-from transeq.network.potentials import potentials
+from transeq.network.potentials import potentials, reduced_costs
 from transeq.network.routes import Pairs, Routes
 from transeq.network.swaps import Rows, Shifts, list_shifts, merge, share_out, spell_out
 
@@ -81,8 +81,14 @@ class Assignment:
     router: Router
     blocks: list[Routes]
 
-    def grown(self, costs: Floats, worth: float = 0.0, margin: float = 0.0) -> tuple[Self, Floats]:
-        """With each pair's least-cost route added, and that cost. See `routes.grow`. May raise `NegativeCycle`."""
+    def grown(
+        self, costs: Floats, worth: float = 0.0, margin: float = 0.0, far: Floats | None = None
+    ) -> tuple[Self, Floats]:
+        """With each pair's least-cost route added, and that cost. See `routes.grow`. May raise `NegativeCycle`.
+
+        `far` are further costs, none negative, that are so large that a sum with them would lose the others. They
+        are reduced first, so the cost returned leaves out what a pair cannot avoid of them.
+        """
         router, arcs = self.router, self.router.graph.arcs
         arc_costs = np.where(router.barred, np.inf, router.on_arcs(costs))
         offset: Floats | float = 0.0
@@ -93,9 +99,13 @@ class Assignment:
 
         def grow(pairs: Pairs, span: slice, routes: Routes, orders: Ints) -> tuple[Routes, Floats]:
             tree = kernels.new_tree(router.graph.size)
-            return kernels.grow(
-                arcs, arc_costs, router.keys, pairs, router.trips[span], routes, orders, tree, worth, margin
-            )
+            rows, keys = arc_costs, router.keys
+            if far is not None:
+                # Reduced costs differ by origin, so each origin becomes a group of its own.
+                rows = arc_costs[pairs.group] + _reduced_for(router, pairs, far)
+                keys = keys[pairs.group]
+                pairs = pairs._replace(group=np.arange(len(pairs.group)))
+            return kernels.grow(arcs, rows, keys, pairs, router.trips[span], routes, orders, tree, worth, margin)
 
         blocks, least = zip(
             *router.workers.map(grow, router.blocks, router.spans, self.blocks, router.orders), strict=True
@@ -176,6 +186,16 @@ class Assignment:
         """The pair of each route."""
         counts = np.concatenate([np.diff(routes.first_route) for routes in self.blocks])
         return np.repeat(np.arange(len(counts)), counts)
+
+
+def _reduced_for(router: Router, pairs: Pairs, costs: Floats) -> Floats:
+    """(origins, arcs): the reduced costs of a block's origins."""
+    on_arcs = router.on_arcs(costs)
+    reduced = np.empty((len(pairs.source), on_arcs.shape[1]))
+    for group in np.unique(pairs.group):
+        own = pairs.group == group
+        reduced[own] = reduced_costs(router.graph.arcs, on_arcs[group], router.barred[group], pairs.source[own])
+    return reduced
 
 
 class Swaps:

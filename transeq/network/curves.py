@@ -119,12 +119,14 @@ def sweep(
     lower: Floats,
     upper: Floats,
     moves: Floats,
+    dilution: Floats,
     budget: float,
     target: float,
 ) -> tuple[float, float]:
     """Balance the swaps, updating `moves` and the loads, until their gap is below `target` or the `budget` is spent.
 
     A swap's regret is what moving it all the way would save at present costs, and the gap is the sum of regrets.
+    Unless `dilution` is empty, a regret is divided by the swap's dilution times that move, where this exceeds 1.
     Returns the gap met during the last sweep, and the work done, counted in entries of `swaps` read.
     """
     first, column, adds, fixed = swaps.first, swaps.column, swaps.adds, swaps.fixed
@@ -145,10 +147,12 @@ def sweep(
                     slope += pays[at] * adds[at] * tangents[column[at]]["slope"]
                 bound = lower[swap] if cost > 0 else upper[swap]
                 regret[swap], work = cost * (moves[swap] - bound), work + (end - begin)
+                diluted = max(1.0, dilution[swap] * abs(moves[swap] - bound)) if len(dilution) else 1.0
+                regret[swap] /= diluted
                 if regret[swap] > drowsy:
                     row = column[begin:end], adds[begin:end], pays[begin:end]
                     moves[swap] = _settle(curves, tangents, row, moves[swap], bound, cost, slope)
-                    gain += cost * (before[swap] - moves[swap])
+                    gain += cost * (before[swap] - moves[swap]) / diluted
                 else:
                     momentum[swap] = 0.0
             gap += regret[swap]

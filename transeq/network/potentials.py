@@ -1,12 +1,15 @@
-"""Negative costs: vertex potentials that make them all non-negative, or the cycle that forbids it."""
+"""Vertex potentials, which change the arcs' costs and no choice of route.
+
+They make negative costs non-negative, unless a cycle forbids it, and take out far costs that a route cannot avoid.
+"""
 
 import itertools
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
-from transeq.arrays import Floats, Ints
+from transeq.arrays import Flags, Floats, Ints
 from transeq.network.graph import FREE, Arcs
 
 # A cycle whose cost is zero but for rounding is not negative.
@@ -36,6 +39,19 @@ def potentials(arcs: Arcs, cost: Floats, element: Ints) -> Floats:
         if passes % 8 == 0:
             _refuse_cycle(arcs, via[via >= 0], element)
     return potential
+
+
+def reduced_costs(arcs: Arcs, cost: Floats, barred: Flags, sources: Ints) -> Floats:
+    """(sources, arcs): what each arc adds to the least cost of reaching its head, for costs >= 0."""
+    size = len(arcs.first) - 1
+    rows = np.where(barred, np.inf, cost), arcs.head.astype(np.int32), arcs.first.astype(np.int32)
+    distance = dijkstra(sparse.csr_array(rows, (size, size)), indices=sources.astype(np.int32))
+    distance[np.isinf(distance)] = 0.0
+    # The distances are subtracted first, since beyond a far arc they are equal and would swallow a lesser cost.
+    at_tail, at_head = distance[:, arcs.tail], distance[:, arcs.head]
+    reduced = cost + (at_tail - at_head)
+    is_on_tree = (at_tail < at_head) & (at_tail + cost == at_head)
+    return np.where(is_on_tree, 0.0, np.maximum(reduced, 0.0))
 
 
 def _refuse_cycle(arcs: Arcs, used: Ints, element: Ints) -> None:

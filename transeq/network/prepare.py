@@ -21,5 +21,5 @@ def prepare_kernels() -> None:
         swaps, curves, (loads, _) = Swaps(assignment, np.zeros(1)), np.zeros(1, CURVE), assignment.loaded()
         rows, moves = swaps.rows(sparse.eye_array(1, format="csr"), np.zeros(1)), np.zeros(0)
         evaluate(curves, loads)
-        sweep(curves, np.zeros(1, TANGENT), rows, swaps.lower, swaps.upper, moves, 1.0, 1.0)
+        sweep(curves, np.zeros(1, TANGENT), rows, swaps.lower, swaps.upper, moves, np.zeros(0), 1.0, 1.0)
         swaps.applied(moves)

@@ -122,12 +122,18 @@ def spell_out(
             column, adds = _longer(column, size, room), _longer(adds, size, room)
             pays = _longer(pays, size, room) if len(effects.pays) else pays
         sign, begin = 1.0 if shifts.key[shift] >= 0 else -1.0, size
+        lost = 0.0
         for step in range(steps):
             which = touched[step]
             times, net[which] = sign * net[which], 0
             if times == 0:
                 continue
-            fixed[row] += times * effects.fixed[which]
+            # Knuth's two-sum keeps what rounding takes, so that equal far tolls on both sides leave the rest whole.
+            term = times * effects.fixed[which]
+            total = fixed[row] + term
+            kept = total - fixed[row]
+            lost += (fixed[row] - (total - kept)) + (term - kept)
+            fixed[row] = total
             for at in range(effects.first[which], effects.first[which + 1]):
                 to = effects.column[at]
                 if place[to] < begin:
@@ -138,6 +144,7 @@ def spell_out(
                 adds[place[to]] += times * effects.adds[at]
                 if len(pays):
                     pays[place[to]] += times * effects.pays[at]
+        fixed[row] += lost
         first[row + 1] = size
     return Rows(first, column[:size], adds[:size], pays[:size], fixed)
 

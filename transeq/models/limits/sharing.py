@@ -30,7 +30,7 @@ def share_prices(
     response: sparse.csr_array,
     undercut: Undercut,
     *,
-    flow: float,
+    sizes: Floats,
     tolerance: float,
 ) -> tuple[Floats | None, pd.Index]:
     """The signed prices by the rule (None if it did not settle), and each row's `shared_with`.
@@ -41,24 +41,25 @@ def share_prices(
         undercut: Given prices, finds the unused routes that they make cheaper than a used route of the same pair.
             It returns what a unit of each price adds to each one's extra cost, (routes, limits), and that extra cost,
             which is negative. No routes means that the prices are accepted.
+        sizes: What each limit's slack is judged against, where that is more than its bound.
     """
-    sizes = limits.scales(1.0)
-    least, most = _room(limits, values, prices, flow, tolerance)
+    weights = limits.scales(1.0)
+    least, most = _room(limits, values, prices, sizes, tolerance)
     rows = np.flatnonzero(least < most)
-    trades = _trades(sparse.diags_array(1 / sizes[rows]) @ response[rows])
+    trades = _trades(sparse.diags_array(1 / weights[rows]) @ response[rows])
     involved = trades.any(axis=1)
     rows, trades = rows[involved], trades[involved]
     if not prices[rows].any():
         return prices, _partners(limits.names, [])
-    split = _least_prices(prices, rows, trades, sizes[rows], (least[rows], most[rows]), undercut)
+    split = _least_prices(prices, rows, trades, weights[rows], (least[rows], most[rows]), undercut)
     series = [rows[members] for members in _series(trades)]
     return split, _partners(limits.names, [members for members in series if prices[members].any()])
 
 
-def _room(limits: Limits, values: Floats, prices: Floats, flow: float, tolerance: float) -> tuple[Floats, Floats]:
+def _room(limits: Limits, values: Floats, prices: Floats, sizes: Floats, tolerance: float) -> tuple[Floats, Floats]:
     """The range of each signed price. A row is at its bound if it is as near as those that have a price."""
     bounds = np.stack([limits.lower, limits.upper])
-    sizes = np.maximum(np.abs(np.where(np.isfinite(bounds), bounds, 0.0)), limits.scales(flow or 1.0))
+    sizes = np.maximum(np.abs(np.where(np.isfinite(bounds), bounds, 0.0)), sizes)
     distances = np.abs(bounds - values) / sizes
     priced = distances.min(axis=0)[prices != 0]
     at_lower, at_upper = distances <= max(tolerance, 2 * priced[priced <= np.sqrt(tolerance)].max(initial=0.0))

@@ -41,15 +41,29 @@ class Balancer:
         self.is_linear = constant and self._may_sweep and len(problem.sides) > 0 and problem.sides.symmetric
         self.method: str = self._solver.method if self._solver.method != "auto" else "sweeps"
         self.notices: tuple[str, ...] = ()
+        self.is_sorting = False
         self._wasted, self._stalled = 0.0, False
+
+    def start_sorting(self, now: Round) -> None:
+        """Go on afresh, with each step in a price paid by what a class counts for, and only the last price by the rule.
+
+        A queue delays all classes alike, so its rise cannot sort them, even where they are indifferent between routes
+        and some sorting would meet the limits. These steps can, and they vanish at an equilibrium.
+        """
+        self.is_sorting = True
+        self.springs = Springs(self._problem, now, np.ones(len(self._problem.sides)))
 
     def __call__(self, now: Round) -> tuple[Assignment, Floats]:
         problem, springs = self._problem, self.springs
         swaps = Swaps(now.assignment, np.where(problem.demand.elastic, np.maximum(now.trips, problem.trips), 0.0))
         springs.stiffen(now, boldly=self._stalled)
         near = springs.near(now)
-        sides, stiffness = problem.sides[near], springs.stiffness[near]
-        restricted = Restricted(swaps, now.flows, now.costs, sides, now.prices[near], stiffness, now.total_cost)
+        sides, costs, prices = problem.sides[near].judged_at(now.flows), now.costs, now.prices[near]
+        if self.is_sorting:
+            costs = replace(costs, fixed=costs.fixed + (sides.priced - sides.counted).T @ prices)
+            sides = replace(sides, priced=sides.counted)
+        dilution = abs(swaps.matrix) @ now.own_terms.of_elements / now.floor if now.own_terms else np.zeros(0)
+        restricted = Restricted(swaps, now.flows, costs, sides, prices, springs.stiffness[near], now.floor, dilution)
         target = max(FORCING * now.error, 0.1 * self._solver.tolerance)
 
         moves, prices, done = np.zeros(len(swaps.lower)), restricted.prices, False

@@ -10,6 +10,7 @@ from transeq.arrays import Floats, Ints
 from transeq.models.own_cost import OwnCost
 from transeq.models.traffic.classes import Classes
 from transeq.models.traffic.roads import Roads
+from transeq.models.traffic.scales import Scales
 from transeq.network.curves import CONSTANT, KLEINROCK, Curves, evaluate
 
 # Kleinrock delay is infinite at capacity, and early flows exceed it. Its curve goes on straight from this share of
@@ -23,7 +24,8 @@ class Costs:
     """cost = fixed + felt^T curves(loading @ flows), where `loading` and `felt` are (curves, elements).
 
     The first curves are those of the `links` whose time varies, and the rest are demand curves. `felt` is `loading`
-    itself unless links interact. `own` takes the place of the links' curves.
+    itself unless links interact. `own` takes the place of the links' curves. A link's or turn's cost is far from the
+    rest once it is above `far_above`.
     """
 
     fixed: Floats
@@ -33,6 +35,7 @@ class Costs:
     felt: sparse.csr_array
     own: OwnCost | None
     marginal: bool
+    far_above: Floats
 
     @property
     def has_slopes(self) -> bool:
@@ -47,8 +50,10 @@ class Costs:
         return self.curves[len(self.links) :]
 
     def at(self, flows: Floats) -> Floats:
-        costs: Floats = self.fixed + self.felt.T @ self.values(self.loading @ flows)
-        return costs
+        return self.fixed + self.varying(flows)
+
+    def varying(self, flows: Floats) -> Floats:
+        return np.asarray(self.felt.T @ self.values(self.loading @ flows))
 
     def values(self, loads: Floats) -> Floats:
         values = evaluate(self.curves, loads)[0]
@@ -89,9 +94,9 @@ class Costs:
         return replace(self, curves=curves)
 
 
-def build_costs(roads: Roads, classes: Classes, size: int, marginal: bool, own: OwnCost | None) -> Costs:
+def build_costs(roads: Roads, classes: Classes, scales: Scales, marginal: bool, own: OwnCost | None) -> Costs:
     """With `marginal`, costs are what one more unit adds to the total, whose equilibrium is the system optimum."""
-    curves, links = roads.curves.copy(), len(roads.curves)
+    curves, links, size = roads.curves.copy(), len(roads.curves), len(scales.element_part)
     if own:
         curves["kind"], curves["base"] = CONSTANT, 0.0
     curves["marginal"] = marginal
@@ -105,7 +110,7 @@ def build_costs(roads: Roads, classes: Classes, size: int, marginal: bool, own: 
     totals.resize(links, size)
     felt = totals[varies]
     loading = felt if roads.loading is None else roads.loading[varies] @ totals
-    return Costs(
+    costs = Costs(
         np.pad(fixed.ravel(), (0, size - fixed.size)),
         curves[varies],
         np.flatnonzero(varies),
@@ -113,4 +118,6 @@ def build_costs(roads: Roads, classes: Classes, size: int, marginal: bool, own: 
         felt,
         own,
         marginal,
+        np.zeros(0),
     )
+    return replace(costs, far_above=scales.far_above(costs.at(np.zeros(size))[: fixed.size]))

@@ -12,6 +12,7 @@ from transeq.models.traffic.classes import Classes
 from transeq.models.traffic.spec import Assignment
 from transeq.network.graph import Graph
 from transeq.network.reach import reachable
+from transeq.tables.ids import listed
 from transeq.tables.table import MOST_FAULTS_OF_A_KIND, Table
 from transeq.tables.topology import Topology
 
@@ -39,6 +40,11 @@ class Demand:
 
     def zone_ids(self, nodes: Ints) -> pd.Index:
         return pd.Index(self.zones.array.take(np.searchsorted(self.zones.index, nodes)))
+
+    def named(self, pairs: Ints | Flags) -> str:
+        """The first few of these pairs, in words."""
+        names = self.zone_ids(self.origin[pairs]) + " to " + self.zone_ids(self.destination[pairs])
+        return listed(names.unique())
 
 
 def demand_keys(classes: Classes) -> list[str]:

@@ -5,7 +5,7 @@ together, no flow can meet them (Farkas's lemma). The prices of limits that conf
 """
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from transeq.arrays import Floats
+from transeq.arrays import Flags, Floats
 from transeq.models.traffic.costs import Costs
 from transeq.models.traffic.deadline import Deadline
 from transeq.models.traffic.master import Master, Optimum
@@ -32,6 +32,14 @@ TIE_BREAK = 1e-7
 # An elastic pair may make this many times the trips that lower limits ask for, and an excess costs this many trips.
 PLENTY = 100.0
 LAST_RESORT = 1e4
+# Where an excess is still preferred to serving less, its cost is raised by that factor again, up to this many times.
+MOST_RESORTS = 4
+# A strict inequality is put to HiGHS with this share to spare, which it can tell from nothing.
+STRICTLY = 1e-6
+# Sums that differ by less than this share of their terms are equal.
+ROUNDING = 1e-12
+# HiGHS drops a column's smallest entries, so no limit is loosened by more than this many typical flows at a time.
+WIDEST_LOOSENING = 1e6
 
 
 class Proof(NamedTuple):
@@ -44,23 +52,31 @@ class Proof(NamedTuple):
 
 @dataclass(frozen=True)
 class Explanation:
-    """`proof` is name and weight; `loosening` is name, bound and loosen_by. What was not found in the time is None."""
+    """`proof` is name and weight; `loosening` is name, bound and loosen_by. What was not found in the time is None.
+
+    A `brimful` model fails only because its trips fill Kleinrock capacities exactly.
+    """
 
     proof: pd.DataFrame
     shortfall: float | None
     loosening: pd.DataFrame | None
     cut_short: bool
+    brimful: bool = False
 
 
 class Sceptic:
-    """Watches the rounds for limits that cannot be met. Kleinrock capacities are hard limits too."""
+    """Watches the rounds for limits that cannot be met. Kleinrock capacities are hard limits too, and strict.
+
+    `is_feasible` becomes true once the linear program has found a flow that meets them all.
+    """
 
     def __init__(self, problem: TrafficProblem, costs: Costs, deadline: Deadline) -> None:
         self._problem, self._costs, self._deadline = problem, costs, deadline
         self._hard = np.flatnonzero(np.isinf(problem.sides.highest))
         self._queues = np.flatnonzero(costs.curves["kind"] == KLEINROCK)
         self._violations: deque[float] = deque(maxlen=MANY_ROUNDS + 1)
-        self._rounds, self._asked = 0, False
+        self._rounds, self.has_asked = 0, False
+        self.is_feasible = False
 
     def observe(self, now: Round) -> Proof | None:
         self._rounds += 1
@@ -71,9 +87,9 @@ class Sceptic:
 
     def ask(self, now: Round) -> Proof | None:
         """Settle the matter by linear programming, once."""
-        if self._asked or now.residuals.violation <= self._problem.spec.solver.tolerance:
+        if self.has_asked or now.residuals.violation <= self._problem.spec.solver.tolerance:
             return None
-        self._asked = True
+        self.has_asked = True
         return self._bottleneck(now.assignment)
 
     def explain(self, proof: Proof) -> Explanation:
@@ -81,24 +97,53 @@ class Sceptic:
         weights = (proof if proof.smallest else self._bottleneck(assignment) or proof).weights
         table = pd.DataFrame({"name": names, "weight": sides.sign * weights})[weights > 0].reset_index(drop=True)
         each = sparse.eye_array(len(sides), format="csc")
-        if (optimum := self._optimum(assignment, np.inf, each, 1 / sides.weight)) is None:
+        # A step is made a flow by its limit's largest weight.
+        largest = self._problem.limits.scales(1.0)[self._problem.sides.row[self._hard]]
+        largest = np.append(largest, np.ones(len(self._queues)))
+        if (optimum := self._optimum(assignment, np.inf, each, 1 / largest)) is None:
             return Explanation(table, None, None, cut_short=True)
         loosening = pd.DataFrame({"name": names, "bound": sides.sign * sides.bound, "loosen_by": optimum.excess})
-        needed = loosening[optimum.excess > 1e-10 * sides.size].reset_index(drop=True)
-        vehicles = 1 / self._problem.classes.pce[self._problem.demand.group]
-        if (optimum := self._optimum(assignment, vehicles, each, LAST_RESORT * vehicles.max() / sides.weight)) is None:
-            return Explanation(table, None, needed, cut_short=True)
-        return Explanation(table, self._shortfall(optimum, vehicles), needed, cut_short=False)
+        needed = loosening[optimum.excess > 1e-10 * sides.least_size].reset_index(drop=True)
+        if needed.empty and weights[len(self._hard) :].any():
+            return Explanation(table, 0.0, needed, cut_short=False, brimful=True)
+        shortfall = self._shortfall(assignment)
+        is_known = shortfall is not None
+        return Explanation(table, None if shortfall == np.inf else shortfall, needed, cut_short=not is_known)
+
+    def shut_out(self, assignment: Assignment) -> tuple[pd.Index, Flags] | None:
+        """Limits that the fixed trips fill exactly, and the elastic pairs that cannot travel without adding to them."""
+        problem, sides = self._problem, self._sides
+        if not len(sides):
+            return None
+        trips = np.where(problem.demand.elastic, STRICTLY * problem.typical_flow, problem.trips)
+        if (optimum := self._optimum(assignment, np.inf, *self._common_loosening, trips=trips)) is None:
+            return None
+        weights = self._weights_of(optimum)
+        if (least := self._least_weights(weights, assignment)) is None:
+            return None
+        beyond, terms = self._beyond(weights, least)
+        pairs = problem.demand.elastic & (least > 0)
+        return (self._names[weights > 0].unique(), pairs) if beyond >= -ROUNDING * terms and pairs.any() else None
 
     @cached_property
     def _sides(self) -> Sides:
         given, curves = self._problem.sides[self._hard], self._costs.curves[self._queues]
         room, ones = curves["scale"] - curves["preload"], np.ones(len(curves))
         counted = sparse.vstack([given.counted, self._costs.loading[self._queues]], format="csr")
-        sign, bound, weight = np.append(given.sign, ones), np.append(given.bound, room), np.append(given.weight, ones)
-        size, never = np.append(given.size, room), np.full(len(sign), np.inf)
-        unit = np.ones(len(sign))
-        return Sides(np.arange(len(sign)), sign, bound, weight, size, never, unit, unit > 0, counted, counted)
+        count = counted.shape[0]
+        return Sides(
+            row=np.arange(count),
+            sign=np.append(given.sign, ones),
+            bound=np.append(given.bound, room),
+            weight=np.append(given.weight, ones),
+            size=np.append(given.size, room),
+            least_size=np.append(given.least_size, room),
+            highest=np.full(count, np.inf),
+            unit=np.ones(count),
+            uniform=np.ones(count, bool),
+            counted=counted,
+            priced=counted,
+        )
 
     @property
     def _names(self) -> pd.Index:
@@ -118,48 +163,104 @@ class Sceptic:
         return None
 
     def _proves(self, weights: Floats, assignment: Assignment) -> bool:
-        sides, elastic = self._sides, self._problem.demand.elastic
-        rounding = 1e-12 * (weights * sides.weight).max(initial=0.0)
-        on_elements = sides.counted.T @ weights
-        try:
-            _, least = assignment.router.empty().grown(np.where(np.abs(on_elements) > rounding, on_elements, 0.0))
-        except NegativeCycle:
+        sides = self._sides
+        if (least := self._least_weights(weights, assignment)) is None:
             return False
-        # Elastic trips can be as few or as many as need be, so they must weigh nothing either way.
-        beyond = self._problem.trips[~elastic] @ least[~elastic] - weights @ sides.bound
-        margin = self._problem.spec.solver.tolerance * (weights @ sides.size)
-        return bool(beyond > margin and (least[elastic] >= -rounding).all())
+        beyond, terms = self._beyond(weights, least)
+        # Kleinrock delay is infinite at the capacity itself, so there it is enough to reach the bounds.
+        if strict := float(weights[len(self._hard) :] @ sides.bound[len(self._hard) :]):
+            return beyond >= -ROUNDING * strict
+        return bool(beyond > self._problem.spec.solver.tolerance * (weights @ sides.least_size) + ROUNDING * terms)
+
+    def _least_weights(self, weights: Floats, assignment: Assignment) -> Floats | None:
+        """The weight of each pair's lightest route. None if more trips, or driving round, could weigh less."""
+        counted = self._sides.counted
+        on_elements = counted.T @ weights
+        on_elements[np.abs(on_elements) <= ROUNDING * (abs(counted).T @ weights)] = 0.0
+        try:
+            _, least = assignment.router.empty().grown(on_elements)
+        except NegativeCycle:
+            return None
+        least[np.abs(least) <= -ROUNDING * on_elements.min(initial=0.0)] = 0.0
+        return None if (least[self._problem.demand.elastic] < 0).any() else least
+
+    def _beyond(self, weights: Floats, least: Floats) -> tuple[float, float]:
+        """How far the fixed trips outweigh the bounds, and the size of the terms. Elastic trips can stay at home."""
+        fixed = np.where(self._problem.demand.elastic, 0.0, self._problem.trips)
+        bound = self._sides.bound
+        return float(fixed @ least - weights @ bound), float(fixed @ np.abs(least) + weights @ np.abs(bound))
 
     def _bottleneck(self, assignment: Assignment) -> Proof | None:
         """Loosen every limit by the same least share. The prices of that fall on a set of limits with none to spare."""
         sides = self._sides
-        way = sparse.csc_array(sides.size[:, None])
-        if (optimum := self._optimum(assignment, np.inf, way, np.array([self._problem.trips.sum()]))) is None:
+        is_strict = np.arange(len(sides)) >= len(self._hard)
+        tightened = replace(sides, bound=sides.bound * np.where(is_strict, 1 - STRICTLY, 1.0))
+        if (optimum := self._optimum(assignment, np.inf, *self._common_loosening, sides=tightened)) is None:
             return None
-        shares = optimum.prices * sides.size
-        weights = np.where(shares > 1e-9 * shares.max(), optimum.prices, 0.0)
+        self.is_feasible = not optimum.excess.any()
+        weights = self._weights_of(optimum)
         if not self._proves(weights, assignment):
             return None
         return Proof(weights / (weights * sides.weight).max(), assignment, smallest=True)
 
-    def _shortfall(self, optimum: Optimum, vehicles: Floats) -> float | None:
-        """In vehicles. None if the limits would still conflict, as lower limits can."""
-        if (optimum.excess > 1e-9 * self._sides.size).any():
-            return None
-        return float(optimum.unserved @ np.where(self._problem.demand.elastic, 0.0, vehicles))
+    @property
+    def _common_loosening(self) -> tuple[sparse.csc_array, Floats]:
+        """One way to loosen all limits together, and its cost."""
+        problem, sides = self._problem, self._sides
+        steps = np.minimum(sides.size, WIDEST_LOOSENING * problem.typical_flow * sides.weight)
+        return sparse.csc_array(steps[:, None]), np.array([problem.typical_flow * len(problem.trips)])
+
+    def _weights_of(self, optimum: Optimum) -> Floats:
+        """Its prices, without those that are only rounding."""
+        shares = optimum.prices * self._sides.weight
+        return np.where(shares > 1e-9 * shares.max(), optimum.prices, 0.0)
+
+    def _shortfall(self, assignment: Assignment) -> float | None:
+        """In vehicles. Infinite if no share of the trips meets the limits, and None if the search was cut short."""
+        sides, demand = self._sides, self._problem.demand
+        each = sparse.eye_array(len(sides), format="csc")
+        vehicles = 1 / self._problem.classes.pce[demand.group]
+
+        def is_within(optimum: Optimum) -> bool:
+            return bool((optimum.excess <= 1e-9 * sides.size).all())
+
+        # With no trips at all only a negative bound is broken.
+        if (sides.bound < 0).any():
+            if (optimum := self._optimum(assignment, 0.0, each, 1 / sides.weight)) is None:
+                return None
+            if not is_within(optimum):
+                return np.inf
+        for resort in range(1, MOST_RESORTS + 1):
+            costs = LAST_RESORT**resort * vehicles.max() / sides.weight
+            if (optimum := self._optimum(assignment, vehicles, each, costs)) is None:
+                return None
+            if is_within(optimum):
+                return float(optimum.unserved @ np.where(demand.elastic, 0.0, vehicles))
+        return None
 
     def _optimum(
-        self, assignment: Assignment, unserved: Floats | float, ways: sparse.csc_array, costs: Floats
+        self,
+        assignment: Assignment,
+        unserved: Floats | float,
+        ways: sparse.csc_array,
+        costs: Floats,
+        *,
+        sides: Sides | None = None,
+        trips: Floats | None = None,
     ) -> Optimum | None:
-        """Column generation to the end, with routes costing nothing. None if time runs out."""
-        problem, sides, nothing = self._problem, self._sides, np.zeros(self._problem.size)
+        """Column generation to the end, with routes costing nothing. None if time runs out.
+
+        Elastic pairs make as many trips as suits the limits, unless `trips` are given.
+        """
+        problem, nothing = self._problem, np.zeros(self._problem.size)
+        sides = self._sides if sides is None else sides
+        is_free = problem.demand.elastic & (trips is None)
         plenty = PLENTY * (sides.size / sides.weight)[(sides.counted < 0).sum(axis=1) > 0].sum()
-        trips, unserved = (
-            np.where(problem.demand.elastic, plenty, problem.trips),
-            np.where(problem.demand.elastic, 0.0, unserved),
-        )
-        master = Master(assignment, trips, sides, nothing, unserved, ways, costs, 1.0)
+        trips = np.where(is_free, plenty, problem.trips if trips is None else trips)
+        unserved = np.where(is_free, 0.0, unserved)
+        master = Master(assignment, trips, sides, nothing, unserved, ways, costs, 1.0, problem.typical_flow)
         quick = np.maximum(self._costs.at(nothing), 0.0)
+        quick[: len(self._costs.far_above)] = np.minimum(problem.by_class(quick).ravel(), self._costs.far_above)
         quick *= TIE_BREAK / (problem.by_class(quick).max() or 1.0)
         while optimum := master.solve(assignment, self._deadline.left):
             priced = sides.counted.T @ optimum.prices

@@ -15,23 +15,27 @@ RISE = 4.0
 
 
 class LinearBalancer:
+    """`is_exhausted` once a step has found no route to add and no price to raise, or no optimum."""
+
     method = "highs"
+    is_exhausted = False
 
     def __init__(self, problem: TrafficProblem, first: Round, deadline: Deadline) -> None:
         self._sides, self._deadline = problem.sides, deadline
-        trip_cost, ways = first.total_cost / first.trips.sum(), sparse.eye_array(len(self._sides), format="csc")
+        trip_cost, ways = first.trip_cost, sparse.eye_array(len(self._sides), format="csc")
         self._dearest = RISE * np.maximum(first.prices, trip_cost / self._sides.weight)
         never = np.full(len(problem.trips), np.inf)
-        self._master = Master(
-            first.assignment, problem.trips, self._sides, first.costs.fixed, never, ways, self._caps, trip_cost
-        )
+        costs, units = first.costs.fixed, (trip_cost, problem.typical_flow)
+        self._master = Master(first.assignment, problem.trips, self._sides, costs, never, ways, self._caps, *units)
         self._master.add_used(first.assignment)
         self._master.solve(first.assignment, deadline.left)
 
     def __call__(self, now: Round) -> tuple[Assignment, Floats]:
-        self._master.extend(now.assignment)
+        added = self._master.extend(now.assignment)
         if (optimum := self._master.solve(now.assignment, self._deadline.left)) is None:
+            self.is_exhausted = True
             return now.assignment, now.prices
+        self.is_exhausted = not added and not optimum.excess[np.isinf(self._sides.highest)].any()
         self._dearest[optimum.excess > 0] *= RISE
         self._master.price_loosening(self._caps)
         return optimum.assignment, np.minimum(optimum.prices, self._sides.highest)

@@ -35,10 +35,13 @@ def link_results(problem: TrafficProblem, last: Round) -> LinkResults:
     flow = problem.on_links(last.flows).sum(axis=0)
     curves = roads.curves.copy()
     curves["beta"][last.costs.links] = last.costs.curves["beta"][: len(last.costs.links)]
-    time = own(flow) if own else evaluate(curves, roads.loads(flow))[0]
+    time, slope = evaluate(curves, roads.loads(flow))
+    time = own(flow) if own else time
     cost = problem.classes.fixed_cost + np.pad(time, (0, len(roads.turn_penalty)))
     limit_price = problem.by_class(problem.sides.priced.T @ last.prices)
-    external = problem.by_class(last.costs.at(last.flows)) - cost if problem.marginal else 0.0
+    external = np.zeros(roads.elements)
+    if problem.marginal:
+        external[: len(flow)] = own.marginal(flow) - time if own else flow * slope
     return LinkResults(flow, time, problem.by_class(last.flows), cost, limit_price, limit_price + external)
 
 
@@ -53,7 +56,11 @@ def objective(problem: TrafficProblem, last: Round, links: LinkResults) -> float
         area = _area(curves, curves["preload"] + links.flow[costs.links]) - _area(curves, curves["preload"])
         travel = float(area.sum() + costs.fixed @ last.flows)
     soft = np.isfinite(sides.highest)
-    penalties = float(sides.highest[soft] @ np.maximum(last.excess[soft], 0.0))
+    excess = np.maximum(last.excess[soft], 0.0)
+    # A prohibitive penalty on what is only rounding would swamp the total.
+    is_rounding = (sides.highest - last.prices)[soft] * excess > problem.spec.solver.tolerance * last.total_cost
+    is_rounding &= excess <= problem.spec.solver.tolerance * sides.own_sizes(last.flows)[soft]
+    penalties = float(np.where(is_rounding, last.prices[soft], sides.highest[soft]) @ excess)
     total = travel + penalties - benefit(costs.demand_curves, last.trips[problem.demand.elastic])
     return total if np.isfinite(total) else None
 

@@ -34,7 +34,8 @@ class Master:
     """Routes cost `costs` by element, and unserved trips `unserved_costs` by pair, which may be infinite.
 
     Each column of `loosening`, which is (sides, ways), is a way to raise the bounds at a cost of `loosening_costs`.
-    Later assignments must keep every route of earlier ones. Costs are solved for in units of `unit_cost`.
+    Later assignments must keep every route of earlier ones. Costs are solved for in units of `unit_cost`, and flows
+    in units of `unit_flow`.
     """
 
     def __init__(
@@ -47,9 +48,10 @@ class Master:
         loosening: sparse.csc_array,
         loosening_costs: Floats,
         unit_cost: float,
+        unit_flow: float,
     ) -> None:
         self._trips, self._sides, self._costs, self._unserved_costs = trips, sides, costs, unserved_costs
-        self._unit_cost, self._unit_flow = unit_cost, float(trips.mean()) or 1.0
+        self._unit_cost, self._unit_flow = unit_cost, unit_flow
         self._counted = sparse.diags_array(1 / sides.weight) @ sides.counted
         self._key_rank = assignment.busiest() - assignment.first_route
         self._pair, self._rank, self._column = (np.zeros(0, int) for _ in range(3))

@@ -77,7 +77,7 @@ class TrafficModel:
     ) -> tuple[Equilibrium, Run[Round]]:
         spec = problem.spec
         own = OwnCost(spec, len(problem.roads.links)) if spec.cost else None
-        costs = build_costs(problem.roads, problem.classes, problem.size, problem.marginal, own)
+        costs = build_costs(problem.roads, problem.classes, problem.scales, problem.marginal, own)
         first = start(problem, router, costs, state, self.findings)
         if spec.solver.method == "adm":
             check_co_coercive(first.costs)
@@ -85,12 +85,11 @@ class TrafficModel:
         stop = Stop(spec.solver.tolerance, spec.solver.max_iterations or MOST_ROUNDS, deadline.left, PATIENCE)
         run = drive(equilibrium, stop, progress)
         # Charges make the swaps' costs fall here and there by their very form, which says nothing about the user's.
-        if problem.sides.symmetric:
+        # The delay curves all rise, so only interactions or a cost function can fail to be monotone.
+        if problem.sides.symmetric and (own or not costs.symmetric):
             for notice in equilibrium.balancer.notices:
                 self.findings.notice(notice)
-        if run.ending == "stalled" and not equilibrium.proof:
-            equilibrium.proof = equilibrium.sceptic.ask(run.best)
-        return equilibrium, run
+        return equilibrium, equilibrium.conclude(run)
 
     def _outcome(self, equilibrium: Equilibrium, run: Run[Round]) -> Outcome:
         problem, last, partners = self.problem, run.best, None
@@ -103,7 +102,7 @@ class TrafficModel:
         tables, matrices = self._further_tables(last, links, on_request=not equilibrium.proof)
         summary: dict[str, Any] = {
             "status": "solved" if run.ending == "solved" else "not-converged",
-            "reason": run.message,
+            "reason": equilibrium.reason(run),
             "method": equilibrium.method,
             "iterations": len(run.history) - 1,
             **{name: None if np.isnan(value) else value for name, value in last.residuals._asdict().items()},
@@ -166,6 +165,11 @@ class TrafficModel:
         outcome = self._outcome(equilibrium, replace(run, best=unpriced))
         summary: dict[str, Any] = {"status": "infeasible", "reason": "No flow can meet the limits.", "objective": None}
         summary |= {"shortfall": why.shortfall, "conflict": list(dict.fromkeys(why.proof["name"]))}
+        if why.brimful:
+            summary["reason"] = (
+                "The demand fills a capacity exactly, and Kleinrock delay is infinite there. "
+                "Any less demand, or any more capacity, would do."
+            )
         tables = {**outcome.tables, "proof": why.proof}
         if why.cut_short:
             self.findings.notice("The run was stopped before it had found the shortfall or the least loosening.")
@@ -176,11 +180,10 @@ class TrafficModel:
     def _price_of_anarchy(self, outcome: Outcome, router: Router, deadline: Deadline) -> float | None:
         """Total cost in user equilibrium over that at the system optimum, under the same limits."""
         other = self.problem.under_other_principle()
-        run = replace(self, findings=Findings())._run(other, router, deadline, None, None)[1]
+        equilibrium, run = replace(self, findings=Findings())._run(other, router, deadline, None, None)
         if run.ending != "solved":
-            self.findings.notice(
-                f"There is no price of anarchy, as the run under the other principle ended early. {run.message}"
-            )
+            why = equilibrium.reason(run)
+            self.findings.notice(f"There is no price of anarchy, as the other principle was not solved. {why}")
             return None
         totals = [outcome.summary["total_cost"], link_results(other, run.best).total_cost]
         optimum, selfish = totals if self.problem.marginal else reversed(totals)

@@ -16,6 +16,7 @@ from transeq.models.traffic.classes import Classes, build_classes
 from transeq.models.traffic.demand import Demand, build_demand
 from transeq.models.traffic.reference import EmptyNetwork, empty_networks, with_base_prices
 from transeq.models.traffic.roads import Roads, build_roads, road_graph
+from transeq.models.traffic.scales import Scales, build_scales
 from transeq.models.traffic.sides import Sides, build_sides
 from transeq.models.traffic.spec import TrafficSpec
 from transeq.models.traffic.unused import warn_of_unused
@@ -40,6 +41,7 @@ class TrafficProblem:
     demand: Demand
     graph: Graph
     limits: Limits
+    scales: Scales
     sides: Sides
     trips: Floats
     size: int
@@ -49,12 +51,12 @@ class TrafficProblem:
 
     @property
     def typical_flow(self) -> float:
-        return float(self.trips.mean())
+        return float(self.scales.typical_trips.min())
 
     def under_other_principle(self) -> Self:
         """The system optimum of a user equilibrium's network, or the reverse."""
         marginal = not self.marginal
-        sides = build_sides(self.limits, self.classes, len(self.roads.links), self.size, self.typical_flow, marginal)
+        sides = build_sides(self.limits, self.classes, len(self.roads.links), self.scales, marginal)
         return replace(self, sides=sides, marginal=marginal)
 
     def router(self, workers: Workers) -> Router:
@@ -75,6 +77,12 @@ class TrafficProblem:
         vehicles = equivalents / self.classes.pce[:, None]
         values: Floats = np.where(self.limits.in_equivalents, weights @ equivalents.ravel(), weights @ vehicles.ravel())
         return values
+
+    def limit_sizes(self, flows: Floats) -> Floats:
+        """What each limit's slack is judged against. Of two bounds, the far one must not hide the near one."""
+        sizes = np.full(len(self.limits), np.inf)
+        np.minimum.at(sizes, self.sides.row, self.sides.own_sizes(flows))
+        return sizes
 
     def by_class(self, values: Floats) -> Floats:
         """Values of elements, as (classes, links and turns)."""
@@ -102,11 +110,22 @@ def build_problem(spec: TrafficSpec, tables: Mapping[str, Table], findings: Find
     warn_of_unused(spec, tables, roads, classes, demand, findings)
     networks = empty_networks(spec, tables, roads, classes, graph, demand, findings)
     trips = demand.trips * classes.pce[demand.group]
-    size = classes.allowed.size + int(demand.elastic.sum())
+    scales = build_scales(roads, len(classes), demand, trips)
     marginal = spec.assignment.principle == "system-optimum"
-    sides = build_sides(limits, classes, len(roads.links), size, float(trips.mean()), marginal)
     return TrafficProblem(
-        spec, roads, classes, demand, graph, limits, sides, trips, size, marginal, np.flatnonzero(selected), networks
+        spec=spec,
+        roads=roads,
+        classes=classes,
+        demand=demand,
+        graph=graph,
+        limits=limits,
+        scales=scales,
+        sides=build_sides(limits, classes, len(roads.links), scales, marginal),
+        trips=trips,
+        size=classes.allowed.size + int(demand.elastic.sum()),
+        marginal=marginal,
+        selected_links=np.flatnonzero(selected),
+        empty_networks=networks,
     )
 
 

@@ -22,7 +22,7 @@ MOST_PASSES = 500
 def proportional(problem: TrafficProblem, last: Round, searches: int) -> Assignment:
     assignment, random = last.assignment, np.random.default_rng(0)
     plain, added = last.costs.at(last.flows), problem.sides.priced.T @ last.prices
-    typical = last.total_cost / (problem.by_class(last.flows).sum() or 1.0)
+    typical = last.floor / (problem.by_class(last.flows).sum() or 1.0)
     for _ in range(searches):
         nudge = np.resize(random.random(problem.roads.elements), problem.size)
         for way in (nudge, 1 - nudge):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from transeq.arrays import Flags, Floats, Ints
+from transeq.arrays import Floats, Ints
 from transeq.errors import Fault, Findings, InputError
 from transeq.models.own_cost import OwnCost
 from transeq.models.traffic.classes import Classes, build_classes
@@ -24,7 +24,7 @@ from transeq.network.graph import Graph
 from transeq.network.jit import Workers
 from transeq.network.potentials import NegativeCycle
 from transeq.network.reach import reachable
-from transeq.tables.ids import listed, locate
+from transeq.tables.ids import locate
 from transeq.tables.table import MOST_FAULTS_OF_A_KIND, Table
 from transeq.tables.topology import Topology, build_topology
 
@@ -98,12 +98,12 @@ def with_base_prices(demand: Demand, table: Table, topology: Topology, classes: 
     if (lacking := is_blank & ~is_found).any():
         findings.notice(
             f"Warning: {table.file} has no price for these elastic pairs, which take their cost on the empty network: "
-            f"{_named(demand, lacking)}."
+            f"{demand.named(lacking)}."
         )
     if (overruled := is_found & (np.abs(demand.reference_price - base_price) > ROUNDING * base_price)).any():
         findings.notice(
             f"Warning: {table.file} is not used for these pairs, whose own reference_price differs from it: "
-            f"{_named(demand, overruled)}."
+            f"{demand.named(overruled)}."
         )
     return replace(demand, reference_price=np.where(taken, base_price, demand.reference_price))
 
@@ -155,7 +155,7 @@ def empty_networks(
     if len(new := np.setdiff1d(pairs, before.pairs)):
         findings.notice(
             "Warning: these elastic pairs have no route before the link edits, so their reference price is their cost "
-            f"after them, leaving out edited tolls: {_named(demand, new)}. Give a reference_price to fix their curves."
+            f"after them, leaving out edited tolls: {demand.named(new)}. Give a reference_price to fix their curves."
         )
         tolls = np.pad(links.numbers("toll"), (0, len(roads.links) - len(links)))
         untolled = replace(roads.links, frame=roads.links.frame.assign(toll=tolls))
@@ -186,8 +186,3 @@ def _before_edits(
         routed[own] = reachable(graph, allowed, origin[pairs[own]], destination[pairs[own]])
     pairs = pairs[routed]
     return EmptyNetwork(roads, classes, graph, pairs, origin[pairs], destination[pairs])
-
-
-def _named(demand: Demand, pairs: Ints | Flags) -> str:
-    names = demand.zone_ids(demand.origin[pairs]) + " to " + demand.zone_ids(demand.destination[pairs])
-    return listed(names.unique())

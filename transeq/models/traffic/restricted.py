@@ -21,7 +21,11 @@ from transeq.vi.residuals import Residuals
 
 @dataclass(frozen=True)
 class Restricted:
-    """Moves are measured from `flows`, and gaps against `total_cost`. The rest belongs to the `sides`."""
+    """Moves are measured from `flows`, and gaps against `total_cost`. `prices` and `stiffness` are the `sides`'.
+
+    Where values are far, `dilution` is each swap's own cost over `total_cost`. A swap whose move is worth more than
+    that total is then judged against its own worth. Elsewhere it is empty.
+    """
 
     swaps: Swaps
     flows: Floats
@@ -30,6 +34,7 @@ class Restricted:
     prices: Floats
     stiffness: Floats
     total_cost: float
+    dilution: Floats
     give_unit: Floats | float = 1.0
 
     def price_step(self, prices: Floats) -> float:
@@ -61,10 +66,13 @@ class Restricted:
         cost = fx[:count] + self._counted.T @ prices
         if not sides.symmetric:
             cost += self._unequal @ (prices - fx[count : count + len(sides)] / self.give_unit)
-        gap = cost @ (moves - np.where(cost > 0, swaps.lower, swaps.upper))
+        room = moves - np.where(cost > 0, swaps.lower, swaps.upper)
+        if len(self.dilution):
+            room /= np.maximum(1.0, self.dilution * np.abs(room))
         excess = self._counted @ moves - self._slack - (prices - self.prices) / self.stiffness
-        violation, complementarity = sides.breaches(excess, prices)
-        return Residuals(float(gap) / self.total_cost, violation, complementarity / self.total_cost)
+        most = np.inf if len(self.dilution) else self.total_cost
+        violation, complementarity = sides.breaches(excess, prices, most, self.total_cost)
+        return Residuals(float(cost @ room) / self.total_cost, violation, complementarity)
 
     def _f(self, x: Floats) -> Floats:
         count, sides = len(self._fixed), self.sides
@@ -90,7 +98,7 @@ class Restricted:
 
     @cached_property
     def _fixed(self) -> Floats:
-        return np.asarray(self.swaps.matrix @ self.costs.fixed)
+        return self.swaps.rows(sparse.csr_array((len(self.flows), 1)), self.costs.fixed).fixed
 
     @cached_property
     def _loads(self) -> Floats:

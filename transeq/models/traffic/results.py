@@ -44,9 +44,8 @@ def limit_table(problem: TrafficProblem, last: Round) -> pd.DataFrame:
     """constraints.csv, with each multiplier as a queue, and as a toll with its revenue, where it can be either."""
     limits, classes, tolerance = problem.limits, problem.classes, problem.spec.solver.tolerance
     signed = problem.sides.signed_multipliers(last.prices, len(limits))
-    table = constraint_table(
-        limits, problem.limit_values(last.flows), signed, sizes=limits.scales(problem.typical_flow), tolerance=tolerance
-    )
+    values, sizes = problem.limit_values(last.flows), problem.limit_sizes(last.flows)
+    table = constraint_table(limits, values, signed, sizes=sizes, tolerance=tolerance)
     weight = classes.toll_weight[0] if np.ptp(classes.toll_weight) == 0 and classes.toll_weight[0] else np.nan
     toll = signed / np.where(limits.charged, 1.0, weight)
     paying = limits.weights @ (problem.on_links(last.flows) / classes.pce[:, None]).ravel()

@@ -7,11 +7,15 @@ import numpy as np
 from transeq.arrays import Floats
 from transeq.models.traffic.costs import Costs
 from transeq.models.traffic.elastic import trips_wanted
+from transeq.models.traffic.own_terms import LEEWAY, OwnTerms, own_terms
 from transeq.models.traffic.problem import TrafficProblem
 from transeq.models.traffic.roads import cycle_refusal
 from transeq.network.assignment import Assignment
 from transeq.network.potentials import NegativeCycle
 from transeq.vi.residuals import Residuals
+
+# While the usual gap is above this, the run is unfinished on any terms, and early congestion can look far.
+CLOSE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,8 @@ class Round:
 
     The assignment already holds the least-cost routes at these flows and prices, with no flow on the new ones.
     `total_cost` is the cost of all trips on those routes. Where the prices make a negative `cycle`, there is no
-    least cost: the routes are those of milder prices, and the gap is NaN.
+    least cost: the routes are those of milder prices, and the gap is NaN. `own_terms` are given where far values
+    would hide errors from the usual gap.
     """
 
     assignment: Assignment
@@ -33,6 +38,17 @@ class Round:
     total_cost: float
     residuals: Residuals
     cycle: NegativeCycle | None
+    own_terms: OwnTerms | None
+
+    @property
+    def floor(self) -> float:
+        """The least total cost against which an error is judged."""
+        return min(self.own_terms.floor, self.total_cost) if self.own_terms else self.total_cost
+
+    @property
+    def trip_cost(self) -> float:
+        """The cost of a trip against which a saving is weighed: the mean, or the least where values are far."""
+        return self.own_terms.trip_cost if self.own_terms else self.total_cost / self.assignment.router.trips.sum()
 
     @property
     def error(self) -> float:
@@ -54,14 +70,21 @@ def measure(
     plain, added = costs.at(flows), sides.priced.T @ prices
     assignment, least, cycle = search(problem, assignment, plain, added, worth, margin)
     paid = float(np.vdot(problem.by_class(flows), problem.by_class(plain + added)))
-    misplaced = float(np.abs(trips[elastic] - trips_wanted(curves, least[elastic])) @ curves["base"])
+    misplaced = np.abs(trips[elastic] - trips_wanted(curves, least[elastic])) * curves["base"]
     total = float(trips @ np.abs(least)) or float(curves["scale"] @ curves["base"]) or abs(paid) or 1.0
-    gap = np.nan if cycle else max(paid - float(trips @ least) + misplaced, 0.0) / total
+    gap = np.nan if cycle else max(paid - float(trips @ least) + float(misplaced.sum()), 0.0) / total
+
+    terms = None
+    if gap <= max(CLOSE, problem.spec.solver.tolerance):
+        assignment, terms = own_terms(problem, assignment, costs, flows, added, least, misplaced)
+        gap = max(gap, terms.gap) if terms else gap
+
     excess = sides.counted @ flows - sides.bound
-    violation, complementarity = sides.breaches(excess, prices)
+    floor = LEEWAY * terms.floor if terms else total
+    violation, complementarity = sides.judged_at(flows).breaches(excess, prices, total, floor)
     violation = max(violation, min(1.0, float(costs.overruns(flows).max(initial=0.0))))
-    residuals = Residuals(gap, violation, complementarity / total)
-    return Round(assignment, costs, flows, trips, least, prices, excess, total, residuals, cycle)
+    residuals = Residuals(gap, violation, complementarity)
+    return Round(assignment, costs, flows, trips, least, prices, excess, total, residuals, cycle, terms)
 
 
 def search(

@@ -29,9 +29,8 @@ def share_out_prices(problem: TrafficProblem, last: Round, findings: Findings) -
     response = priced @ swaps.matrix[np.minimum(swaps.upper, -swaps.lower) > negligible].T
     undercuts = _Undercuts(problem, last, priced)
     values = problem.limit_values(last.flows)
-    split, partners = share_prices(
-        limits, values, signed, response, undercuts, flow=problem.typical_flow, tolerance=tolerance
-    )
+    sizes = problem.limit_sizes(last.flows)
+    split, partners = share_prices(limits, values, signed, response, undercuts, sizes=sizes, tolerance=tolerance)
     if split is signed:
         return last, partners
     if split is not None:
@@ -58,7 +57,7 @@ class _Undercuts:
             around = sparse.csr_array(np.bincount(cycle.elements, minlength=router.size)[None, :])
             return around @ priced.T, around @ costs
         after = self._paid(costs, busiest)
-        pairs = np.flatnonzero(after - least > allowed + 1e-13 * np.abs(least).max())
+        pairs = np.flatnonzero(after - least > allowed + 1e-13 * (np.abs(least) + np.median(np.abs(least))))
         used = sparse.diags_array(1.0 * (last.trips[pairs] > 0)) @ last.assignment.matrix(busiest[pairs])
         return (best.matrix(pairs) - used) @ priced.T, (least - after)[pairs]
 

@@ -1,6 +1,6 @@
 """The limits as the traffic solver takes them: one row `counted @ flows <= bound` for each finite bound."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse
 from transeq.arrays import Flags, Floats, Ints
 from transeq.models.limits.rows import Limits
 from transeq.models.traffic.classes import Classes
+from transeq.models.traffic.scales import Scales
 
 # Ratios that differ by no more than this share are the same but for rounding.
 ROUNDING = 1e-14
@@ -19,8 +20,11 @@ class Sides:
     """`counted` and `priced` are (sides, elements): what a side counts, and what one unit of its price adds to costs.
 
     They are the same matrix unless classes pay out of proportion to what they count for. A side's multiplier, as
-    reported, is its price times `unit`, and its price is at most `highest`. `weight` is its largest weight, and `size`
-    is what its violation is measured against. `uniform` marks those whose multiplier is the same for every class.
+    reported, is its price times `unit`, and its price is at most `highest`. `uniform` marks the sides whose multiplier
+    is the same for every class.
+
+    `weight` and `size` are a typical weight and value, which scale the solver's steps. `least_size` is the least that
+    an excess is judged against: the bound, or for a bound of zero what the smallest pair could add at the least weight.
     """
 
     row: Ints
@@ -28,6 +32,7 @@ class Sides:
     bound: Floats
     weight: Floats
     size: Floats
+    least_size: Floats
     highest: Floats
     unit: Floats
     uniform: Flags
@@ -45,18 +50,34 @@ class Sides:
         parts = {name: part[chosen] for name, part in vars(self).items() if name != "priced"}
         return type(self)(**parts, priced=parts["counted"] if self.symmetric else self.priced[chosen])
 
-    def breaches(self, excess: Floats, prices: Floats) -> tuple[float, float]:
-        """The worst relative excess over a hard limit, and the sum of each price's error times its slack."""
-        soft = np.isfinite(self.highest)
-        unpaid = np.where(soft & (excess > 0), self.highest - prices, prices)
-        return float((excess / self.size)[~soft].max(initial=0.0)), float(unpaid @ np.abs(excess))
+    def own_sizes(self, flows: Floats) -> Floats:
+        """What each side's excess is judged against: its bound, or the sum of its terms in size if that is more."""
+        return np.asarray(np.maximum(self.least_size, abs(self.counted) @ np.abs(flows)))
+
+    def judged_at(self, flows: Floats) -> Self:
+        """With the sizes that these flows give them."""
+        return replace(self, size=self.own_sizes(flows))
+
+    def breaches(self, excess: Floats, prices: Floats, total_cost: float, floor: float) -> tuple[float, float]:
+        """The violation and the complementarity, of sides that are `judged_at` the flows.
+
+        A price's error times its slack is judged against the side's own worth, kept between `floor` and `total_cost`.
+        """
+        is_soft = np.isfinite(self.highest)
+        relative = excess / self.size
+        is_exceeded = is_soft & (excess > 0)
+        price_error = np.where(is_exceeded, self.highest - prices, prices)
+        errors = price_error * np.abs(excess) / np.minimum(np.maximum(prices * self.size, floor), total_cost)
+        # A soft limit that is met as nearly as a hard one must be need not charge its penalty, however large that is.
+        errors = np.where(is_exceeded, np.minimum(errors, relative), errors)
+        return float(relative[~is_soft].max(initial=0.0)), float(errors.sum())
 
     def signed_multipliers(self, prices: Floats, rows: int) -> Floats:
         """For each limit: positive at its upper bound, and negative at its lower."""
         return np.bincount(self.row, self.sign * self.unit * prices, rows).astype(float)
 
 
-def build_sides(limits: Limits, classes: Classes, links: int, size: int, typical_flow: float, optimum: bool) -> Sides:
+def build_sides(limits: Limits, classes: Classes, links: int, scales: Scales, optimum: bool) -> Sides:
     """In user equilibrium every class pays the same queue or charge. At a system `optimum` each pays for what it takes.
 
     Only the latter makes a price the Lagrange multiplier of total cost, whatever the limit counts.
@@ -75,14 +96,29 @@ def build_sides(limits: Limits, classes: Classes, links: int, size: int, typical
 
     def matrix(factors: Floats) -> sparse.csr_array:
         element = group * classes.allowed.shape[1] + link
-        return sparse.csr_array((weights.data * sign[side] * factors, (side, element)), (len(row), size))
+        shape = len(row), len(scales.element_part)
+        return sparse.csr_array((weights.data * sign[side] * factors, (side, element)), shape)
 
     counted = matrix(counts)
     priced = counted if optimum or in_proportion.all() else matrix(pays * unit[side])
-    uniform = in_proportion | (not optimum)
-    weight = limits.scales(1.0)[row]
-    scale = np.maximum(np.abs(bound), weight * typical_flow)
-    return Sides(row, sign, bound, weight, scale, limits.penalty[row] / unit, unit, uniform, counted, priced)
+
+    part = scales.part_of_rows(counted)
+    least_weight, most_weight = _extremes(np.abs(weights.data), side, len(row))
+    # Under a small bound, only the links of small weight can carry a typical flow.
+    weight = np.clip(np.abs(bound) / scales.typical_trips[part], least_weight, most_weight)
+    return Sides(
+        row=row,
+        sign=sign,
+        bound=bound,
+        weight=weight,
+        size=np.maximum(np.abs(bound), weight * scales.typical_trips[part]),
+        least_size=np.where(bound == 0, least_weight * scales.fewest_trips[part], np.abs(bound)),
+        highest=limits.penalty[row] / unit,
+        unit=unit,
+        uniform=in_proportion | (not optimum),
+        counted=counted,
+        priced=priced,
+    )
 
 
 def _extremes(values: Floats, side: Ints, count: int) -> tuple[Floats, Floats]:

@@ -9,6 +9,11 @@ from transeq.models.traffic.round import Round
 # The first stiffness, in mean link costs for an excess as large as the bound, and the most that it may grow by.
 FIRST_STIFFNESS = 3.0
 MOST_STIFFENING = 1e12
+# A price may have to climb to a far cost before any flow moves. So once an excess has stood still, to within this
+# share and for more than this many rounds, the stiffness leaps. It eases again when the excess is gone.
+STANDING = 1e-3
+MOST_ROUNDS_STANDING = 6
+LEAP, EASING, MOST_LEAP = 1e2, 10.0, 1e50
 # Where an excess has not fallen to this share in a round, the stiffness grows by this factor. Stiffness slows sweeps,
 # and does not slow Newton's method.
 GENTLY, BOLDLY = (0.5, 2.0), (0.1, 10.0)
@@ -21,24 +26,32 @@ class Springs:
 
     def __init__(self, problem: TrafficProblem, first: Round, stiffening: Floats) -> None:
         self._sides, self._tolerance = problem.sides, problem.spec.solver.tolerance
-        flows, empty_costs = problem.by_class(first.flows), problem.by_class(first.costs.at(0 * first.flows))
-        link_cost = (float(np.vdot(flows, np.abs(empty_costs))) or first.total_cost) / (flows.sum() or 1.0)
-        self._softest = FIRST_STIFFNESS * link_cost / (self._sides.size * self._sides.weight)
+        self._softest = FIRST_STIFFNESS * _link_costs(problem, first) / (self._sides.size * self._sides.weight)
+        self._rounds_standing = np.zeros(len(stiffening), int)
+        self._leap = np.ones(len(stiffening))
         self.stiffening = stiffening
         self._last_lag = np.full(len(stiffening), np.inf)
         self._left_out = self._sprung = np.zeros(len(stiffening), bool)
 
     @property
     def stiffness(self) -> Floats:
-        return np.asarray(self.stiffening * self._softest)
+        return np.asarray(self.stiffening * self._leap * self._softest)
 
     def stiffen(self, now: Round, boldly: bool) -> None:
         """Stiffen the limits whose excess falls too slowly, unless the routes' own error may be to blame."""
         sides, (pace, growth) = self._sides, BOLDLY if boldly else GENTLY
         priced = np.clip(now.excess, -now.prices / self.stiffness, (sides.highest - now.prices) / self.stiffness)
-        lag = np.abs(priced) / sides.size
-        slow = (lag > pace * self._last_lag) & (lag > max(self._tolerance / 3, np.nan_to_num(now.residuals.gap)))
-        self.stiffening = np.minimum(np.where(slow, growth, 1.0) * self.stiffening, MOST_STIFFENING)
+        lag = np.abs(priced)
+        matters = lag > sides.own_sizes(now.flows) * max(self._tolerance / 3, np.nan_to_num(now.residuals.gap))
+        is_slow = matters & (lag > pace * self._last_lag)
+        self.stiffening = np.minimum(np.where(is_slow, growth, 1.0) * self.stiffening, MOST_STIFFENING)
+
+        stands = matters & (np.abs(lag - self._last_lag) <= STANDING * lag)
+        self._rounds_standing = np.where(stands, self._rounds_standing + 1, 0)
+        leaps = self._rounds_standing > MOST_ROUNDS_STANDING
+        # What was stiff enough to reach a far price is too stiff to balance the routes under it.
+        change = np.select([leaps, ~matters], [LEAP, 1 / EASING], 1.0)
+        self._leap = np.clip(change * self._leap, 1.0, MOST_LEAP)
         self._last_lag = lag
 
     def near(self, now: Round) -> Ints:
@@ -48,3 +61,15 @@ class Springs:
         near = self._sprung | (now.prices > 0) | (now.excess > -reach)
         self._left_out = ~near
         return np.flatnonzero(near)
+
+
+def _link_costs(problem: TrafficProblem, first: Round) -> Floats:
+    """For each side, the mean cost of the empty links that are used in its part of the network, far ones aside."""
+    scales, far_above = problem.scales, first.costs.far_above
+    part = scales.element_part[: len(far_above)]
+    costs = np.abs(first.costs.at(0 * first.flows)[: len(far_above)])
+    flows = np.where(costs > far_above, 0.0, first.flows[: len(far_above)])
+    spent = np.bincount(part, flows * costs, scales.parts)
+    travelled = np.bincount(part, flows, scales.parts)
+    means = np.where(spent > 0, spent, first.floor) / np.where(travelled > 0, travelled, 1.0)
+    return np.asarray(means[scales.part_of_rows(problem.sides.counted)])

@@ -24,13 +24,15 @@ class Sweeps:
         self._limits, self._counted = self._curves[len(costs.curves) :], self._tangents["load"][len(costs.curves) :]
         self._limits["kind"], self._limits["scale"], self._limits["beta"] = LIMIT, sides.bound, sides.highest
         self._limits["alpha"], self._total_cost = restricted.stiffness, restricted.total_cost
+        self._dilution = restricted.dilution
         self.moves = np.zeros(len(swaps.lower))
         self.work = len(self._rows.column) + len(self.moves) + len(self._curves) / 2 + 1
 
     def run(self, prices: Floats, budget: float, target: float) -> tuple[Floats, float, float]:
         """Sweep until the relative gap is below `target`. Returns the new prices, that gap, and the work done."""
         self._limits["base"], lower, upper = prices, self._swaps.lower, self._swaps.upper
+        target *= self._total_cost
         gap, work = sweep(
-            self._curves, self._tangents, self._rows, lower, upper, self.moves, budget, target * self._total_cost
+            self._curves, self._tangents, self._rows, lower, upper, self.moves, self._dilution, budget, target
         )
         return evaluate(self._limits, self._counted.copy())[0], gap / self._total_cost, work

@@ -1,0 +1,136 @@
+"""The gap of a model with far values, in which every trip is judged on its own terms.
+
+The usual relative gap is a mean weighted by cost, so one vast term hides any error in the rest. Two things undo that.
+
+- **Far costs are set apart.** Where two routes share one it cancels exactly, and they are compared on what remains.
+- **Small flows are judged without large ones.** The routes of each connected part are ranked by their total cost, and
+  the relative gap is taken of all up to each rank. None is judged on less than the total of the lowest tier.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from transeq.arrays import Floats, Ints
+from transeq.models.traffic.costs import Costs
+from transeq.models.traffic.problem import TrafficProblem
+from transeq.models.traffic.scales import Octaves, in_lowest_tier
+from transeq.network.assignment import Assignment
+from transeq.network.potentials import NegativeCycle
+
+# A share of the trips may be this many times further from equilibrium than the tolerance lets the whole be.
+LEEWAY = 10.0
+# A far cost that varies with flow is known only to this share.
+ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class OwnTerms:
+    """`floor` is the least total cost that anything is judged against, and `trip_cost` that of the cheapest trip.
+
+    `of_elements` is what each element's cost counts for, when two routes that differ in it are compared.
+    """
+
+    gap: float
+    floor: float
+    trip_cost: float
+    of_elements: Floats
+
+
+class _Split(NamedTuple):
+    """Each element's cost as `near` plus `far`. `blur` is a cost of which the far one's rounding is the tolerance."""
+
+    near: Floats
+    far: Floats
+    blur: Floats
+
+
+def own_terms(
+    problem: TrafficProblem,
+    assignment: Assignment,
+    costs: Costs,
+    flows: Floats,
+    added: Floats,
+    least: Floats,
+    misplaced: Floats,
+) -> tuple[Assignment, OwnTerms | None]:
+    """None where no value is far, so that the usual gap sees everything. The assignment may gain routes.
+
+    Args:
+        added: What the limits add to each element's cost.
+        least: Each pair's least cost.
+        misplaced: Each elastic pair's error in trips, times its reference price.
+    """
+    split = _split(problem, costs, flows, added)
+    uses_far = bool(split.far[flows > 0].any())
+    if uses_far:
+        with suppress(NegativeCycle):  # The near costs may have one that the whole costs lack.
+            far = np.maximum(split.far, 0.0)
+            assignment = assignment.grown(split.near + (split.far - far), 0.0, np.inf, far)[0]
+        excess, terms, pair_terms = _compared_exactly(assignment, split)
+    else:
+        pair_terms = np.abs(least)
+
+    scales, curves = problem.scales, costs.demand_curves
+    curve_sizes = curves["scale"] * curves["base"]
+    curve_part = scales.pair_part[problem.demand.elastic]
+    sizes = np.append(problem.trips * pair_terms, curve_sizes)
+    part = np.append(scales.pair_part, curve_part)
+    floors = np.bincount(part, sizes * in_lowest_tier(sizes, part, scales.parts), scales.parts)
+    if not floors.any() or not (uses_far or LEEWAY * floors[floors > 0].min() < sizes.sum()):
+        return assignment, None
+    floor = float(floors[floors > 0].min())
+
+    if not uses_far:
+        terms = pair_terms[assignment.pair]
+        excess = assignment.sums(split.near + split.far) - least[assignment.pair]
+    route_sizes = np.append(assignment.flow * terms, curve_sizes)
+    errors = np.append(assignment.flow * np.maximum(excess, 0.0), misplaced)
+    ranks = Octaves(route_sizes, np.append(scales.pair_part[assignment.pair], curve_part), scales.parts)
+    gaps = ranks.up_to(errors) / np.maximum(ranks.up_to(route_sizes), np.maximum(floors, floor)[:, None])
+    trip_cost = float(pair_terms[pair_terms > 0].min(initial=floor / problem.typical_flow))
+    return assignment, OwnTerms(float(gaps.max()) / LEEWAY, floor, trip_cost, np.abs(split.near) + split.blur)
+
+
+def _split(problem: TrafficProblem, costs: Costs, flows: Floats, added: Floats) -> _Split:
+    """The kinds of cost are split one by one, since their sum would round a link's time away beside its far toll."""
+    kinds = np.array([costs.fixed, costs.varying(flows), added])
+    far_above = np.pad(costs.far_above, (0, problem.size - len(costs.far_above)), constant_values=np.inf)
+    far = np.where(np.abs(kinds) > far_above, kinds, 0.0)
+    blur = np.abs(far[1:]).sum(axis=0) * min(1.0, ROUNDING / problem.spec.solver.tolerance)
+    return _Split((kinds - far).sum(axis=0), far.sum(axis=0), blur)
+
+
+def _compared_exactly(assignment: Assignment, split: _Split) -> tuple[Floats, Floats, Floats]:
+    """What each route costs beyond its pair's best and what that is judged against; and the latter for each pair."""
+    pair = assignment.pair
+    near = assignment.sums(split.near)
+    near_terms = assignment.sums(np.abs(split.near))
+    # Routes that take the same far elements have the same sum of these whole numbers.
+    marks = assignment.sums(np.random.default_rng(0).integers(1, 2**40, len(split.far)) * (split.far != 0) * 1.0)
+    excess = near - pd.Series(near).groupby([pair, marks]).transform("min").to_numpy()
+    terms = near_terms.copy()
+    best = assignment.least(near)
+
+    has_far_choice = np.bincount(pair, marks != marks[best[pair]]) > 0
+    routes = np.flatnonzero(has_far_choice[pair])
+    elements = assignment.matrix(routes)
+
+    def beyond(standard: Ints) -> tuple[Floats, sparse.csr_array]:
+        differences = elements - elements[np.searchsorted(routes, standard[pair[routes]])]
+        return differences @ split.far + differences @ split.near, differences
+
+    ranking = near.copy()
+    ranking[routes] = beyond(assignment.busiest())[0]
+    best = assignment.least(ranking)
+    far_excess, differences = beyond(best)
+    far_terms = near_terms[best[pair[routes]]] + abs(differences) @ split.blur
+    # Rounding blurs the choice between far links, but not that between routes which take the same ones.
+    is_worse = far_excess * terms[routes] >= excess[routes] * far_terms
+    excess[routes[is_worse]] = far_excess[is_worse]
+    terms[routes[is_worse]] = far_terms[is_worse]
+    return excess, terms, near_terms[best]
