@@ -15,6 +15,7 @@ from transeq.result import Result
 from transeq.tables.table import Table
 from transeq.verify import turns
 from transeq.verify.audit import ROUNDING, Audit, Unusable, in_order, labels, numbers
+from transeq.verify.far_values import LEEWAY, Loaded, OwnGaps, connected_parts, lowest_tier, middle_cost
 from transeq.verify.limits import Reported, counting_units, excess_over
 from transeq.verify.roads import Roads
 from transeq.verify.travellers import Travellers
@@ -47,8 +48,9 @@ class Assignment:
             in_order(*self.rows_of(g, self.result.prices), self.pair_names(g.pairs), "prices.csv") for g in self.classes
         ]
         self.trips = [numbers(rows, "trips", "prices.csv") for rows in self.prices]
-        self.typical_flow = float(np.concatenate([g.pce * g.pairs["trips"] for g in self.classes]).mean())
-        self.typical_cost = float(np.abs(self.costs[np.isfinite(self.costs)]).mean())
+        stated = np.concatenate([g.pce * g.pairs["trips"] for g in self.classes])
+        self.typical_flow = float(stated[lowest_tier(stated)].mean())
+        self.typical_cost = float(np.nan_to_num(middle_cost(self.costs), posinf=0.0))
         self.optimum = roads.settings.principle == "system-optimum"
 
     def rows_of(self, group: Travellers, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
@@ -62,6 +64,25 @@ class Assignment:
     def pair_names(self, pairs: pd.DataFrame) -> pd.Index:
         nodes = self.roads.topology.node_ids.append(pd.Index(["?"]))
         return nodes[pairs["origin"].to_numpy()] + ">" + nodes[pairs["destination"].to_numpy()]
+
+    @cached_property
+    def limit_sizes(self) -> Floats:
+        """What each limit is judged against, where that is more than its bound: the sum of its terms in size.
+
+        A bound of zero may have no terms, and is given what the smallest pair near it could add at its least weight.
+        """
+        limits, topology = self.limits, self.roads.topology
+        sizes = abs(counting_units(limits, self.pce.repeat(len(topology.tails))).weights) @ self.vehicles.ravel()
+        node_part = connected_parts(self.roads)
+        pairs = pd.concat([g.pairs.assign(trips=g.pce * g.pairs["trips"]) for g in self.classes])
+        fewest = pairs["trips"].groupby(node_part[pairs["origin"].to_numpy()]).min()
+        entries = limits.weights.tocoo()
+        nearby = fewest.reindex(node_part[topology.tails[entries.col % len(topology.tails)]], fill_value=fewest.max())
+        terms = pd.DataFrame({"weight": np.abs(entries.data), "trips": nearby.to_numpy()}).groupby(entries.row)
+        least = (terms["weight"].min() * terms["trips"].max()).reindex(range(len(limits))).to_numpy()
+        bounds = np.abs([limits.lower, limits.upper])
+        least = np.where(bounds.min(axis=0) == 0, least, 0.0)
+        return np.asarray(np.maximum(sizes, np.minimum(least, np.where(bounds > 0, bounds, np.inf).min(axis=0))))
 
     @cached_property
     def worths(self) -> Floats:
@@ -137,7 +158,7 @@ class Assignment:
             passing.append(np.where(topology.through, ending - entering, np.abs(entering - ending)) / scale)
             if self.roads.turns is not None:
                 left = turns.stranded(self.roads, self.roads.turns, flow, self.turn_flows[k], ending.astype(float))
-                stranded.append((left - ROUNDING * flow.max()) / scale)
+                stranded.append(left / scale - ROUNDING)
         audit.within("imbalance at the nodes", imbalances, topology.node_ids)
         audit.within("trips that do not arrive, or pass through a zone", passing, topology.node_ids)
         banned = np.where([group.allowed for group in self.classes], 0.0, self.vehicles / self.typical_flow)
@@ -192,20 +213,65 @@ class Assignment:
         pairs = pd.concat([group.pairs.assign(pce=group.pce) for group in self.classes])
         pce, stated, reference = pairs[["pce", "trips", "reference"]].to_numpy().T
         price, made, elastic = np.concatenate(least), np.concatenate(self.trips), pairs["elasticity"].to_numpy() < 0
-        columns = {"price": (price, np.abs(price).mean()), "trips": (np.where(elastic, made, stated), 0.0)}
+        columns = {"price": (price, self.typical_cost), "trips": (np.where(elastic, made, stated), 0.0)}
         if "elasticity" in self.result.prices:
             columns["elasticity"] = (pairs["elasticity"].to_numpy(), 0.0)
         audit.agree("prices.csv", pd.concat(self.prices), columns, self.pair_names(pairs))
 
         total = float(pce * made @ np.abs(price)) or float(np.nansum(pce * stated * reference)) or 1.0
-        scales = self.limits.scales(self.typical_flow)
-        self.reported.check(self.values, scales, audit)
-        self.reported.check_complementarity(self.values, total / self.worth, audit)
+        own = OwnGaps(self.roads, self._loaded(least), audit.tolerance)
+        self.reported.check(self.values, self.limit_sizes, audit)
+        self.reported.check_complementarity(self.values, self._limit_costs(total, own.floor), audit)
         if len(self.limits):
             terms = {name: (wanted, 0.0) for name, wanted in self._in_planners_terms().items()}
             audit.agree("constraints.csv", self.reported.table, terms, self.limits.names)
         off_curve = (pce * np.abs(made - wanted) * reference)[elastic].sum()
         audit.within("gap", (abs(self._total(costs) - pce * made @ price) + off_curve) / total)
+        if LEEWAY * own.floor < total or len(own.gaps) > len(self.classes):
+            audit.within("gap with far values set apart", own.gaps, own.names)
+        if elastic.any():
+            self._check_curves(
+                pce * np.abs(made - wanted) * reference, pce * stated * reference, own.floor, pairs, audit
+            )
+
+    def _loaded(self, least: list[Floats]) -> list[Loaded]:
+        added = self.roads.added_delays(self.flow) if self.optimum else 0 * self.times
+        is_constant = self.times == self.roads.links.numbers("free_flow_time")
+        constant, varying = np.where(is_constant, self.times, 0.0), np.where(is_constant, 0.0, self.times)
+        return [
+            Loaded(
+                group,
+                flows=group.pce * self.vehicles[k],
+                turn_flows=group.pce * self.turn_flows[k] if self.turn_flows else np.zeros(0),
+                trips=group.pce * self.trips[k],
+                prices=least[k],
+                costs=np.array([group.fixed_costs + constant, varying + added, self.limit_prices[k]]),
+            )
+            for k, group in enumerate(self.classes)
+        ]
+
+    def _check_curves(self, errors: Floats, sizes: Floats, floor: float, pairs: pd.DataFrame, audit: Audit) -> None:
+        """Each elastic pair's trips, against its own size and that of all that are not far larger."""
+        elastic = pairs["elasticity"].to_numpy() < 0
+        stated = pairs["pce"].to_numpy() * pairs["trips"].to_numpy() * np.abs(np.concatenate(self._shown_prices))
+        rising = np.sort(np.concatenate([sizes[elastic], stated]))
+        peers = np.cumsum(rising)[np.searchsorted(rising, LEEWAY * sizes[elastic], "right") - 1]
+        shares = errors[elastic] / (LEEWAY * np.maximum(peers, floor if np.isfinite(floor) else 0.0))
+        audit.within("elastic trips against their own curves", shares, self.pair_names(pairs[elastic]))
+
+    @property
+    def _shown_prices(self) -> list[Floats]:
+        return [numbers(rows, "price", "prices.csv") for rows in self.prices]
+
+    def _limit_costs(self, total: float, floor: float) -> Floats:
+        """What each limit's multiplier times its slack is measured against, in the limit's own currency."""
+        limits, multipliers = self.limits, self.reported.multipliers
+        bounds = np.where(self.reported.at_upper, limits.upper, limits.lower)
+        sizes = np.maximum(np.abs(bounds), self.limit_sizes)
+        costs = np.minimum(np.maximum(2 * multipliers * sizes, LEEWAY * floor / self.worth), total / self.worth)
+        # A soft limit that is met as nearly as a hard one must be need not charge its penalty.
+        is_exceeded = np.isfinite(limits.penalty) & (excess_over(limits, self.values) > 0)
+        return np.where(is_exceeded, np.maximum(costs, (limits.penalty - multipliers) * sizes), costs)
 
     def check_totals(self, audit: Audit) -> None:
         summary, classes = self.result.summary, self.classes
@@ -235,4 +301,10 @@ class Assignment:
         limits = self.limits
         excess = excess_over(limits, self.values)
         rows = np.flatnonzero(np.isfinite(limits.penalty))
-        return float((self.worth * limits.penalty * excess)[rows].sum())
+        # On an excess that is only rounding, a prohibitive penalty is not charged.
+        multipliers, tolerance = self.reported.multipliers, self.result.scenario["solver"]["tolerance"]
+        total = sum(
+            g.pce * trips @ np.abs(p) for g, trips, p in zip(self.classes, self.trips, self._shown_prices, strict=True)
+        )
+        is_rounding = self.worth * (limits.penalty - multipliers) * excess > tolerance * total
+        return float((self.worth * np.where(is_rounding, multipliers, limits.penalty) * excess)[rows].sum())

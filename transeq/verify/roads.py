@@ -1,7 +1,7 @@
 """A road network as the documentation states it: delay curves, turns and least-cost routes."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,13 @@ from transeq.tables.topology import build_topology, link_names
 from transeq.verify.audit import Unusable
 
 MOST_DISTANCES_AT_ONCE = 4_000_000
+
+
+class Split(NamedTuple):
+    """Costs on the links, and on the rows of `Roads.turns`."""
+
+    links: Floats
+    turns: Floats
 
 
 class Roads:
@@ -73,13 +80,20 @@ class Roads:
         """Flow times the slope of time. A tiny imaginary step gives a derivative to full precision."""
         return np.asarray(self.times(flow * (1 + 1e-30j)).imag * 1e30)
 
+    @property
+    def turn_penalties(self) -> Floats:
+        return np.zeros(0) if self.turns is None else self.turns["penalty"].to_numpy()
+
     def least_costs(self, costs: Floats, origins: Ints, destinations: Ints, *, penalties: bool = True) -> Floats:
         """The cost of each pair's cheapest route; infinite where it has none. An infinite cost closes a link."""
-        if np.isnan(costs).any():
-            raise Unusable(f"the cost of link {self.names[np.isnan(costs)][0]} is not a number")
+        return self.least_costs_of(Split(costs, self.turn_penalties * penalties), origins, destinations)
+
+    def least_costs_of(self, costs: Split, origins: Ints, destinations: Ints) -> Floats:
+        if np.isnan(costs.links).any():
+            raise Unusable(f"the cost of link {self.names[np.isnan(costs.links)][0]} is not a number")
         # Routes leave from a second copy of each node, so one that may not be passed needs no way out of the first.
         nodes = len(self.topology.node_ids)
-        graph = self._graph(costs, penalties)
+        graph = self._graph(self._edges(costs))
         starts, start_of = np.unique(origins, return_inverse=True)
         least, batch = np.empty(len(origins)), max(MOST_DISTANCES_AT_ONCE // max(graph.nnz, *graph.shape), 1)
         order = np.argsort(start_of, kind="stable")
@@ -89,18 +103,43 @@ class Roads:
             least[pairs] = distances[start_of[pairs] - first, destinations[pairs]]
         return least
 
-    def _graph(self, costs: Floats, penalties: bool) -> sparse.csr_array:
-        """Vertices are nodes, their copies and, with turns, the end of each link. Of parallel edges the least stays."""
+    def least_costs_apart(self, far: Split, near: Split, origins: Ints, destinations: Ints) -> tuple[Floats, Floats]:
+        """Each pair's least cost in two parts: the far costs that it cannot avoid, and the rest, unrounded by them."""
+        nodes = len(self.topology.node_ids)
+        far = Split(np.where(np.isinf(near.links), np.inf, far.links), far.turns)
+        far_least = self.least_costs_of(far, origins, destinations)
+        rest = self.least_costs_of(Split(near.links + far.links, near.turns + far.turns), origins, destinations)
+        far_edges, near_edges = self._edges(far), self._edges(near)
+        far_graph = self._graph(far_edges)
+        for origin in np.unique(origins[far_least > 0]):
+            start, pairs = np.array([nodes + origin]), origins == origin
+            potential = np.nan_to_num(self._distances(far_graph, start)[0], posinf=0.0)
+            before, after = potential[far_edges["start"]], potential[far_edges["end"]]
+            is_tight = (before < after) & (before + far_edges["cost"] == after)
+            reduced = np.where(is_tight, 0.0, far_edges["cost"] + (before - after))
+            # With a limit on hops, a vertex at the limit may lead to one that is only reached more dearly.
+            reduced = reduced if self.settings.max_hops else np.maximum(reduced, 0.0)
+            graph = self._graph(near_edges.assign(cost=near_edges["cost"] + reduced))
+            rest[pairs] = self._distances(graph, start)[0, destinations[pairs]]
+        return far_least, rest
+
+    def _edges(self, costs: Split) -> pd.DataFrame:
+        """Start, end and cost. Vertices are nodes, their copies and, with turns, the end of each link."""
         nodes, tails, heads = len(self.topology.node_ids), self.topology.tails, self.topology.heads
         if self.turns is None:
-            size, passable = 2 * nodes, np.where(self.topology.through[tails], costs, np.inf)
-            parts = [(nodes + tails, heads, costs), (tails, heads, passable)]
+            passable = np.where(self.topology.through[tails], costs.links, np.inf)
+            parts = [(nodes + tails, heads, costs.links), (tails, heads, passable)]
         else:
-            size, ends = 2 * nodes + len(costs), 2 * nodes + np.arange(len(costs))
-            before, after, penalty = (self.turns[name].to_numpy() for name in ("before", "after", "penalty"))
-            turning = (ends[before], ends[after], costs[after] + penalty * penalties)
-            parts = [(nodes + tails, ends, costs), turning, (ends, heads, np.zeros(len(costs)))]
-        edges = pd.concat([pd.DataFrame(dict(zip(("start", "end", "cost"), part, strict=True))) for part in parts])
+            ends = 2 * nodes + np.arange(len(tails))
+            before, after = (self.turns[name].to_numpy() for name in ("before", "after"))
+            turning = (ends[before], ends[after], costs.links[after] + costs.turns)
+            parts = [(nodes + tails, ends, costs.links), turning, (ends, heads, np.zeros(len(tails)))]
+        frames = [pd.DataFrame(dict(zip(("start", "end", "cost"), part, strict=True))) for part in parts]
+        return pd.concat(frames, ignore_index=True)
+
+    def _graph(self, edges: pd.DataFrame) -> sparse.csr_array:
+        """Of parallel edges the least stays."""
+        size = 2 * len(self.topology.node_ids) + (0 if self.turns is None else len(self.links))
         edges = edges[np.isfinite(edges["cost"])].sort_values("cost").drop_duplicates(["start", "end"])
         return sparse.csr_array((edges["cost"], (edges["start"], edges["end"])), (size, size))
 

@@ -30,7 +30,7 @@ def penalised_flows(roads: Roads, turns: pd.DataFrame, result: Result, name: str
 
 def stranded(roads: Roads, turns: pd.DataFrame, flow: Floats, penalised: Floats, arrivals: Floats) -> Floats:
     """The flow at each node that neither ends there nor finds a way on, when the free turns carry all that they can."""
-    links, nodes, scale = len(flow), len(arrivals), flow.max() or 1.0
+    links, nodes = len(flow), len(arrivals)
     before, after, node = (turns[name].to_numpy() for name in ("before", "after", "node"))
     every = np.arange(len(turns))
     uses = sparse.csc_array(
@@ -40,8 +40,12 @@ def stranded(roads: Roads, turns: pd.DataFrame, flow: Floats, penalised: Floats,
     free, made = turns["penalty"].to_numpy() == 0, penalised.copy()
     if free.any():
         options = {"primal_feasibility_tolerance": 1e-10}
-        solved = optimize.linprog(-np.ones(free.sum()), uses[:, free], np.maximum(room, 0.0) / scale, options=options)
-        made[free] += solved.x * scale
+        # The nodes do not bear on one another, so each can have its own unit of flow.
+        entering = np.bincount(roads.topology.heads, flow, nodes)
+        unit = np.where(entering > 0, entering, 1.0)
+        shares = np.minimum(np.maximum(room, 0.0) / unit[np.r_[roads.topology.heads, roads.topology.tails]], 1.0)
+        solved = optimize.linprog(-np.ones(free.sum()), uses[:, free], shares, options=options)
+        made[free] += solved.x * unit[node[free]]
     passing = np.bincount(roads.topology.heads, flow, nodes) - arrivals
     overdrawn = np.bincount(np.r_[roads.topology.heads, roads.topology.tails], np.maximum(-room, 0.0), nodes)
     missing: Floats = np.maximum(passing - np.bincount(node, made, nodes), 0.0) + overdrawn
