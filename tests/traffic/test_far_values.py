@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import transeq
-from tests.traffic.towns import by_link, grid, trips, two_roads
+from tests.traffic.towns import by_link, grid, roads, trips, two_roads
 from tests.verify.folders import assert_verified, edit_cells, edit_table, failures, run_from_files
 
 NEW_LINK = {"free_flow_time": 1.0, "length": 1.0}
@@ -143,6 +143,15 @@ def test_a_far_value_changes_nothing_else(make, kind, sizes, place, tmp_path):
 def test_equal_far_tolls_on_every_way_in_leave_the_choice_to_the_rest(seed, far, tmp_path):
     for kind in "turn", "toll", "free_flow_time":
         assert_right(forced(seed, far, kind, ways=2), tmp_path / kind)
+
+
+def test_equal_far_tolls_do_not_round_away_the_fixed_costs_between_them():
+    """Either way in pays the toll. By x the time is 2 + 8 + flow / 10, and by y it is 15 + flow / 20."""
+    ways = [("a", "x", 0), ("x", "m", 2), ("m", "b", 8), ("a", "y", 0), ("y", "n", 7), ("n", "b", 8)]
+    links = roads(*ways, toll=[0, 0, 1e30] * 2, capacity=[None, None, 80, None, None, 160], alpha=1, beta=1)
+    result = transeq.traffic(links, trips(("a", "b", 350)))
+    assert result.status == "solved"
+    assert by_link(result)[["mb", "nb"]].tolist() == approx([150, 200])
 
 
 @pytest.mark.parametrize(("seed", "far"), [(0, 1e6), (1, 1e9), (2, 1e9)])
