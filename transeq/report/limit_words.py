@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from transeq.report.answer import NEGLIGIBLE, Answer, is_traffic, on_roads, still_broken, units_of
+from transeq.report.answer import NEGLIGIBLE, Answer, binding, is_traffic, on_roads, still_broken, units_of
 from transeq.report.words import amount, labelled
 
 Row = Mapping[Any, Any]
@@ -39,7 +39,11 @@ def worth(answer: Answer, row: Row) -> str:
 
 def meaning(answer: Answer) -> str:
     if is_traffic(answer):
-        return "A multiplier is the queue or toll that enforces a limit, for each unit that the limit counts."
+        told = "A multiplier is the queue or toll that enforces a limit, for each unit that the limit counts."
+        rows = binding(answer)
+        if "queue" in rows and (rows["queue"].isna() & rows["toll"].isna()).any():
+            told += " Where the classes pay differently it is the highest price, and tolls.csv has each."
+        return told
     return "A multiplier is a limit's rent: what one more unit of room would be worth."
 
 
