@@ -12,6 +12,7 @@ from transeq.models.traffic.classes import Classes
 from transeq.models.traffic.spec import Assignment
 from transeq.network.graph import Graph
 from transeq.network.reach import reachable
+from transeq.tables.ids import listed
 from transeq.tables.table import MOST_FAULTS_OF_A_KIND, Table
 from transeq.tables.topology import Topology
 
@@ -40,6 +41,16 @@ class Demand:
     def zone_ids(self, nodes: Ints) -> pd.Index:
         return pd.Index(self.zones.array.take(np.searchsorted(self.zones.index, nodes)))
 
+    def named(self, pairs: Ints | Flags) -> str:
+        """The first few of these pairs, in words."""
+        names = self.zone_ids(self.origin[pairs]) + " to " + self.zone_ids(self.destination[pairs])
+        return listed(names.unique())
+
+
+def demand_keys(classes: Classes) -> list[str]:
+    """The key of each class's table of trips."""
+    return [f"classes.{name}.demand" for name in classes.names] or ["demand"]
+
 
 def build_demand(
     tables: Mapping[str, Table],
@@ -50,7 +61,7 @@ def build_demand(
     findings: Findings,
 ) -> Demand:
     """With no `graph`, as when the network has faults, routes are not looked for."""
-    keys = [f"classes.{name}.demand" for name in classes.names] or ["demand"]
+    keys = demand_keys(classes)
     parts, zones = [], []
     counts = dict.fromkeys(["read", "intrazonal"] + ["dropped"] * (assignment.no_route == "drop"), 0.0)
     for group, key in enumerate(keys):
