@@ -48,8 +48,11 @@ def _lanes(raw: Table, request: Request, data: NetworkData) -> Table:
         request.warn(f"it has both max_flow and {unused}, and only max_flow limits the flow")
     if not links.square or not (local := (links.frame["from"] == links.frame["to"]).to_numpy()).any():
         return links
-    if links.numbers("cost")[local].any():
-        request.warn("the costs on the diagonal are left out, since goods used at their own node take no link")
+    left_out = f"its diagonal of {local.sum():,} cells is left out, since goods used at their own node take no link"
+    advice = (
+        "If a row and a column with the same label are different places, give them different ids, such as P1 and M1"
+    )
+    (request.warn if links.numbers("cost")[local].any() else request.notice)(f"{left_out}. {advice}")
     return replace(links, frame=links.frame[~local])
 
 
