@@ -120,6 +120,7 @@ def duties(rng):
     size = rng.integers(3, 9)
     ends = [(f"n{a}", f"n{b}") for a in range(size) for b in range(size) if a != b]
     links = pd.DataFrame(ends, columns=["from", "to"])
+    links["link_id"] = links["from"] + ">" + links["to"]
     links["cost"] = rng.integers(1, 9, len(links)) if rng.random() < 0.5 else rng.uniform(0.1, 9, len(links))
     links["tariff_rate"] = rng.choice([0, 0.1, 0.25, 0.5], len(links)) * rng.choice([0.2, 1, 1, 2])
     links["export_tax_rate"] = rng.choice([0, 0.1], len(links)) * rng.integers(2)
@@ -136,7 +137,6 @@ def scarce_duties(rng):
     links, supply = case["links"], case["supply"]
     shares = rng.uniform(0.1, 1, len(supply))
     supply["quantity"] = case["demand"]["quantity"].sum() * rng.choice([1.005, 1.1, 1.5, 3]) * shares / shares.sum()
-    links["link_id"] = links["from"] + ">" + links["to"]
     links["cost_slope"] = rng.uniform(0, 0.1, len(links)) * rng.integers(2)
     if rng.random() < 0.5:
         links["max_flow"] = np.where(rng.random(len(links)) < 0.3, rng.uniform(5, 30, len(links)), np.nan)

@@ -138,7 +138,7 @@ def check_nearest_flows(assignment: Assignment, audit: Audit) -> None:
     assignment.check_flows(audit)
     assignment.check_costs(audit)
     if len(assignment.limits):
-        assignment.reported.check_columns(assignment.values, assignment.limits.scales(assignment.typical_flow), audit)
+        assignment.reported.check_columns(assignment.values, assignment.limit_sizes, audit)
         # A price is both a queue and a toll only where every class pays it alike.
         toll_weights = {group.toll_weight for group in assignment.classes}
         by_class = assignment.optimum and len(assignment.classes) > 1
