@@ -41,7 +41,7 @@ def _check_cost_cuts(trade: Trade, audit: Audit) -> None:
 
     # The tariff on the landed value falls with the cost.
     saving = 1 + lanes.column("tariff_rate")
-    resale = (1 + ROUNDING) * kept * _resale_losses(trade, loss, audit.tolerance)[lanes.head]
+    resale = (1 + ROUNDING) * kept * _resale_losses(trade, loss + rounding, audit.tolerance)[lanes.head]
     least = np.nan_to_num((loss - rounding) / saving)
     most = np.nan_to_num((loss + rounding + resale) / saving, nan=np.inf, posinf=np.inf)
     hopeless = np.isnan(start) | lanes.forbidden | (lanes.column("max_flow") == 0)

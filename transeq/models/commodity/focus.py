@@ -12,6 +12,7 @@ from transeq.arrays import Flags, Floats, Ints
 from transeq.models.commodity.network import Network, Trade
 from transeq.models.commodity.residuals import Floors, Terms, wrong_arcs
 from transeq.models.commodity.sizes import FAR, largest_in_parts, mean_in_parts
+from transeq.vi.parts import quantiles
 from transeq.vi.residuals import ROUNDING, SPREAD
 
 # A solver copes with sizes that are off by this factor, and does best where neighbours share their units.
@@ -52,7 +53,7 @@ def focus_on(network: Network, trade: Trade, tolerance: float, expected: Floats,
     terms, margins, box = Terms(network, trade), network.margins(trade), network.box
     slack = network.bounds - network.rows @ trade.flows
     met = slack <= tolerance * terms.row_flow
-    unsettled = (_unmet(network, terms, slack, max(NEARLY_MET, tolerance)) > 0) | boldly | expected.any()
+    unsettled = (_unmet(network, terms, slack, max(NEARLY_MET, tolerance)) > 0) | boldly
     node_price = _node_prices(network, trade, terms, margins, unsettled, np.flatnonzero(~met))
 
     unmet = _unmet(network, terms, slack, tolerance)
@@ -150,7 +151,18 @@ def _node_prices(
     # A limit with room to spare is about to lose its price.
     errors = np.maximum(errors, trade.multipliers[slack_rows] @ network.row_magnitudes[slack_rows])
     ordinary = mean_in_parts(part, homes, terms.price(every), terms.least_price)
-    return np.maximum(ordinary, BELOW_WORST * largest_in_parts(part, homes, errors))
+    worst = np.maximum(largest_in_parts(part, homes, errors), unsettled * _congestion(network))
+    return np.maximum(ordinary, BELOW_WORST * worst)
+
+
+def _congestion(network: Network) -> Floats:
+    """For each node, what a typical flow adds to the cost of a typical congested lane in its part."""
+    arcs, sizes, lanes = network.arcs, network.sizes, slice(network.lanes)
+    if network.curves is None or network.has_constant_costs:
+        return np.zeros(len(sizes.part))
+    homes = arcs.home[lanes]
+    added = arcs.share[lanes] * network.curves.rising(arcs.curve[lanes], arcs.weight[lanes] * sizes.flow[homes])
+    return quantiles(sizes.part[homes], added, 0.5, len(sizes.part))[sizes.part]
 
 
 def _tied_by_rows(

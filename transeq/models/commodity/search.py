@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transeq import vi
-from transeq.arrays import Flags, Floats
+from transeq.arrays import Flags, Floats, Ints
 from transeq.models.commodity.effort import Effort
 from transeq.models.commodity.focus import focus_on
 from transeq.models.commodity.formulation import Formulation
@@ -24,6 +24,8 @@ from transeq.vi.residuals import SPREAD
 MOST_ROUNDS = 1000
 # Each round gains at least five digits, so these many on one working set span any two sizes that a model may hold.
 MOST_REFINEMENTS = 12
+# So many stalled rounds are tried again with larger units, before any other approach.
+MOST_REGROWTHS = 3
 
 
 class _Approach(NamedTuple):
@@ -68,7 +70,7 @@ class _Rounds:
     def __init__(self, network: Network, effort: Effort, working: Flags) -> None:
         self._network, self._effort = network, effort
         self.working, self._has_left = working, np.zeros(len(working), bool)
-        self._expected = np.zeros(len(working))
+        self._expected, self._has_outgrown = np.zeros(len(working)), False
         self.last: vi.Solution | None = None
 
     def steps(self, trade: Trade) -> Iterator[tuple[Trade, vi.Residuals]]:
@@ -77,7 +79,8 @@ class _Rounds:
         if not self._effort.history:
             self._effort.record(residuals)
         yield trade, residuals
-        approach, fallbacks, refinements = _Approach(), self._fallbacks(), 0
+        approach, fallbacks = _Approach(), self._fallbacks()
+        refinements = regrowths = 0
         while self._effort.iterations_left != 0 and refinements <= MOST_REFINEMENTS:
             trade, solution = self._solve(trade, approach)
             if solution.status == "infeasible":
@@ -95,8 +98,10 @@ class _Rounds:
                 return
             admitted = self._admit(trade, margins)
             refinements = 0 if admitted else refinements + 1
-            if solution.ending == "solved" or approach.boldly or self._expected.any():
+            if solution.ending == "solved" or approach.boldly:
                 approach = approach._replace(boldly=False)
+            elif self._has_outgrown and regrowths < MOST_REGROWTHS:
+                regrowths += 1
             elif fallbacks:
                 approach = fallbacks.pop(0)
             elif not admitted:
@@ -136,11 +141,7 @@ class _Rounds:
             progress=self._observe,
             certify=False,
         )
-        # Newton's method stalls where flows outgrow their units, and has then shown which those are.
-        outgrown = formulation.peak_flows > SPREAD * focus.arc_flow
-        self._expected[:] = 0.0
-        if solution.ending != "solved" and self._is_newton:
-            self._expected[chosen[outgrown]] = formulation.peak_flows[outgrown]
+        self._expect(chosen, formulation.peak_flows, focus.arc_flow, solution.ending == "solved")
         # Any ad valorem tariff makes f a little less than monotone, which is worth telling only if that did harm.
         if solution.ending != "solved" or not self._network.has_markups:
             self._effort.notices.extend(solution.notices)
@@ -148,6 +149,14 @@ class _Rounds:
         flows = np.zeros(len(self.working))
         flows[chosen] = trade.flows
         return trade._replace(flows=flows), solution
+
+    def _expect(self, chosen: Ints, peaks: Floats, units: Floats, solved: bool) -> None:
+        """Newton's method stalls where flows outgrow their units, and has then shown which those are."""
+        outgrown = (peaks > SPREAD * np.maximum(units, self._expected[chosen])) & (self._is_newton and not solved)
+        self._has_outgrown = bool(outgrown.any())
+        if not self._has_outgrown:
+            self._expected[:] = 0.0
+        self._expected[chosen[outgrown]] = peaks[outgrown]
 
     def _admit(self, trade: Trade, margins: Floats) -> bool:
         """Add the most attractive arcs to the working set, if there are any."""

@@ -31,6 +31,8 @@ ROUNDING = 1e-9
 EXACTLY = 1e-5
 # A cost that is infinitely steep at its bound keeps its error long after the products have shown which bounds hold.
 CLOSED = 1e3
+# A limit with more than this many amounts to spare is judged by its room.
+FAR = 10.0
 # Gondzio's corrections: at most this many, for a step shorter than this, to keep products within this factor.
 CORRECTIONS, SHORT_STEP, SPREAD = 2, 0.8, 10.0
 
@@ -131,7 +133,10 @@ class _Barrier:
     def error(self, iterate: _Iterate) -> float:
         c = self.conditions
         for_x, for_rows = self._imbalance(iterate, iterate.push), iterate.state.slack.copy()
-        for_rows[self.limits] -= iterate.room[self.ends[1] :]
+        room = iterate.room[self.ends[1] :]
+        # A bound of 1e20 has more rounding in its room than the row has flow.
+        for_rows[self.limits] -= room
+        for_rows[self.limits] /= np.maximum(room / (FAR * c.row_amount[self.limits]), 1.0)
         return _mean(np.abs(for_x / c.price)[self.moves]) + _mean(np.abs(for_rows / c.row_amount)) + iterate.level()
 
     def face(self, iterate: _Iterate) -> Face:
