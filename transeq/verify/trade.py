@@ -107,14 +107,16 @@ class Trade:
     def _check_hidden_costs(self, audit: Audit) -> None:
         lanes, markets, terms = self.lanes, self.lanes.markets, self._terms
         allowed = max(audit.tolerance, NOISE) * self._price_terms
-        least, most, by_others = self._own_bounds()
+        least, most, shared = self._own_bounds()
+        by_others = (self.reported.prices * shared) @ lanes.limits.weights
+        others_noise = NOISE * ((self.reported.multipliers * shared) @ abs(lanes.limits.weights))
         near = 2 * audit.tolerance * terms.flow + NOISE * self.amounts
         more, less = most - self.amounts > near, self.amounts - least > near
         hidden = less & (self._price_noise > HIDDEN * allowed)
         if not hidden.any():
             return
         # Leaving a change out can only miss a saving. Those that turn on the level of prices must be.
-        plain = (np.pad(self._on_prices, (0, len(self.traded))) == 0) & (NOISE * np.abs(by_others) <= allowed)
+        plain = (np.pad(self._on_prices, (0, len(self.traded))) == 0) & (others_noise <= allowed)
         plain &= np.isin(terms.part[terms.home], terms.part[terms.home[hidden]]) & np.isfinite(terms.constant)
         count = len(lanes.places)
         leaving, outside = np.arange(count) + count * lanes.closed, 2 * count
@@ -177,15 +179,15 @@ class Trade:
         markets, none = self.lanes.markets, np.zeros(len(self.flow))
         return np.r_[none, markets.least], np.r_[none + np.inf, markets.most]
 
-    def _own_bounds(self) -> tuple[Floats, Floats, Floats]:
-        """The least and the most of each amount, by the hard limits on it alone too, and what the others add to it."""
+    def _own_bounds(self) -> tuple[Floats, Floats, Flags]:
+        """The least and the most of each amount, by the hard limits on it alone too, and which the other limits are."""
         limits, (least, most) = self.lanes.limits, self._bounds
         alone = (np.diff(limits.weights.indptr) == 1) & np.isinf(limits.penalty)
         entries = limits.weights[alone].tocoo()
         ends = np.array([limits.lower, limits.upper])[:, alone][:, entries.row] / entries.data
         np.maximum.at(least, entries.col, ends.min(axis=0))
         np.minimum.at(most, entries.col, ends.max(axis=0))
-        return least, most, (self.reported.prices * ~alone) @ limits.weights
+        return least, most, ~alone
 
     def duties(self) -> tuple[Floats, Floats]:
         """The export tax and the tariff on a unit shipped on each lane."""

@@ -84,6 +84,7 @@ class Watch:
             self._compare(*self._last)
         return fx
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _compare(self, x: Floats, fx: Floats) -> None:
         """Test monotonicity against the last point compared, once x is far enough from it for f to show its slope.
 

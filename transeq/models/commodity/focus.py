@@ -30,7 +30,8 @@ class Focus:
     """A flow and a price for each node, arc and row, and the `floors` below which this round need not look.
 
     If `relative`, prices are so far above their units that only their changes are solved for. An arc that is
-    `held` on its bound, or a row on its own, has a margin or a multiplier far beyond what this round could undo.
+    `held` on its bound, or a row on its own, has a margin or a multiplier far beyond what this round could undo. A row
+    that is `remote` has room far beyond any flow that it counts.
     """
 
     node_flow: Floats
@@ -43,6 +44,7 @@ class Focus:
     relative: bool
     held: Flags
     held_rows: Flags
+    remote_rows: Flags
 
 
 def focus_on(network: Network, trade: Trade, tolerance: float, expected: Floats, boldly: bool) -> Focus:
@@ -81,6 +83,7 @@ def focus_on(network: Network, trade: Trade, tolerance: float, expected: Floats,
         relative=bool(high),
         held=at_bound & (np.abs(margins) > FAR * arc_price),
         held_rows=met & (trade.multipliers > FAR * row_price),
+        remote_rows=(slack > FAR * row_flow) & (trade.multipliers == 0),
     )
 
 

@@ -52,7 +52,9 @@ class Formulation:
         self._datum = datum = start if focus.relative else network.idle()
         self._base = network.empty_margins(datum, free) if focus.relative else arcs.base[free]
         priced = datum.multipliers[box.shared] > 0
-        self._tight, self._loose = box.shared[priced], box.shared[~priced]
+        # Limits such as 1e20 for "no limit" only hinder Newton's method. HiGHS needs them, to know what is bounded.
+        remote = focus.remote_rows[box.shared] & (network.has_markups or not network.has_constant_costs)
+        self._tight, self._loose = box.shared[priced], box.shared[~priced & ~remote]
 
         balance, held_surplus = network.incidence(free), network.surpluses(self._held)
         taxed = np.zeros(network.outside, bool)

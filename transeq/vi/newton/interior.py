@@ -102,6 +102,7 @@ class _Barrier:
                 break
         slack = np.maximum(np.abs(state.slack), c.row_amount)[self.limits]
         room = np.concatenate([(x - c.lower)[self.below], (c.upper - x)[self.above], slack])
+        room = np.where(room > 0, room, depth * self.amount)  # where the depth was lost in the rounding of x
         level = boldness * max(1.0, _mean(np.abs(state.reduced / c.price)[self.moves]))
         weight = self.amount * self.price
         push = level * weight / room
