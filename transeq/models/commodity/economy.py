@@ -115,9 +115,11 @@ def _lane_arcs(geography: Geography, own_costs: bool) -> Arcs:
     topology, column, weight = geography.topology, geography.lane_column, geography.lane_weights
     duty_rate = 1 + column("tariff_rate")
     empty_cost = 0.0 if own_costs else geography.empty_costs()
+    tails = geography.departure(topology.tails[geography.link], geography.commodity)
     return Arcs.of(
         len(geography.link),
-        tail=geography.departure(topology.tails[geography.link], geography.commodity),
+        tail=tails,
+        home=tails,
         head=geography.arrival(topology.heads[geography.link], geography.commodity),
         base=(weight * empty_cost + column("export_tax")) * duty_rate + column("tariff"),
         upper=np.where(geography.forbidden, 0.0, np.inf),

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from transeq.arrays import Flags, Floats, Ints
-from transeq.models.commodity.network import Network, Trade
+from transeq.models.commodity.network import HIGH, Network, Trade
 from transeq.models.commodity.residuals import Floors, Terms, wrong_arcs
 from transeq.models.commodity.sizes import FAR, largest_in_parts, mean_in_parts
 from transeq.vi.parts import quantiles
@@ -70,7 +70,8 @@ def focus_on(network: Network, trade: Trade, tolerance: float, expected: Floats,
     least_flow = FINER * np.minimum(own_flow, np.maximum(known, SPREAD * unmet))
     least_flows = _arc_and_row_flows(network, terms, least_flow, allowed, FINER)
 
-    high = (np.abs(trade.prices) > SPREAD * node_price).any() or (trade.multipliers > SPREAD * row_price).any()
+    highest = min(FINER * tolerance / ROUNDING, HIGH)
+    high = (np.abs(trade.prices) > highest * node_price).any() or (trade.multipliers > highest * row_price).any()
     at_bound = trade.flows == np.where(margins > 0, box.lower, box.upper)
     return Focus(
         node_flow=node_flow,

@@ -18,9 +18,9 @@ from transeq.models.commodity.curves import Curves
 from transeq.models.commodity.precision import added, exact_product
 from transeq.models.commodity.sizes import FAR, Sizes
 from transeq.vi.problem import Matrix
-from transeq.vi.residuals import SPREAD
 
-# A margin below this share of the prices that it comes from may have lost too many digits.
+# From this multiple of the least price, a margin below this share of its prices may have lost too many digits.
+HIGH = 3e4
 CANCELLED = 1e-6
 
 
@@ -73,7 +73,8 @@ class Arcs:
         """`count` arcs, free and unlimited unless `given` says otherwise. One number stands for all of them."""
         plain = {"base": 0.0, "lower": 0.0, "upper": np.inf, "markup": 1.0, "kept": 1.0}
         unloaded = {"curve": 0, "weight": 0.0, "share": 0.0}
-        given = {"home": np.minimum(given["tail"], given["head"]), **given}
+        if "home" not in given:
+            given["home"] = np.minimum(given["tail"], given["head"])
         return cls(**{name: np.broadcast_to(value, count) for name, value in {**plain, **unloaded, **given}.items()})
 
     @classmethod
@@ -204,7 +205,7 @@ class Network:
     def _loses_digits(self, trade: Trade) -> bool:
         least = self.sizes.least_price
         by_limits = (trade.multipliers * self.row_sizes).max(initial=0.0)
-        high = (np.abs(trade.prices) > SPREAD * least).any() or by_limits > SPREAD * least.min()
+        high = (np.abs(trade.prices) > HIGH * least).any() or by_limits > HIGH * least.min()
         return bool(high) or trade.remainders is not None
 
     def without_bounds(self, trade: Trade) -> Trade:
