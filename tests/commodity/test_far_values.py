@@ -273,3 +273,11 @@ def test_an_infinite_cost_closes_a_lane():
     assert result.flows.loc[[0, 2], ["cost", "duty", "cost_cut_needed"]].isna().all(axis=None)
     assert np.isnan(result.prices.set_index("node")["price"]["Y"])
     assert transeq.transportation(links, supply.assign(quantity=[100, 40]), demand).summary["shortfall"] == approx(10)
+
+
+def test_a_prohibitive_cost_that_is_paid_is_told_of():
+    links = frame("link_id from to cost max_flow", ("road", "Mill", "Town", 2, 6), ("ban", "Mill", "Town", 1e15, None))
+    supply, demand = frame("node quantity", ("Mill", 20)), frame("node quantity", ("Town", 10))
+    (warning,) = transeq.transportation(links, supply, demand).notices
+    assert warning.startswith("Warning: 4 units pay a prohibitive cost, on the links ban.")
+    assert not transeq.transportation(links, supply, demand.assign(quantity=5)).notices

@@ -202,11 +202,14 @@ def test_a_column_that_is_used_elsewhere_brings_no_warning(tmp_path):
 GLUT = frame("link_id from to cost loss", ("out", "Mill", "Town", 1, 0.2), ("back", "Town", "Mill", 1, 0.2))
 
 
-def test_a_surplus_that_is_burnt_is_told_of():
-    result = transeq.spatial_price(GLUT, frame("node quantity", ("Mill", 30)), TOWN)
+@pytest.mark.parametrize(
+    ("links", "named"), [(GLUT, "out, back"), (GLUT.assign(**{"from": "Mill"}, to="Town", loss=[0.8, 0]), "out")]
+)
+def test_a_surplus_that_is_burnt_is_told_of(links, named):
+    result = transeq.spatial_price(links, frame("node quantity", ("Mill", 30)), TOWN)
+    (warning,) = result.notices
     assert result.status == "solved"
-    assert len(result.notices) == 1
-    assert "20 units are shipped only to be lost on the links out, back" in result.notices[0]
+    assert warning.startswith(f"Warning: a surplus is burnt: 20 unwanted units are lost on the links {named}.")
 
 
 @pytest.mark.parametrize("slope", [0, 0.1])

@@ -18,17 +18,15 @@ from transeq.models.commodity.feasibility import Breach
 from transeq.models.commodity.ignored import warn_of_ignored
 from transeq.models.commodity.leeway import rows_with_leeway
 from transeq.models.commodity.monotone import modulus, warn_if_not_monotone
-from transeq.models.commodity.network import Trade
+from transeq.models.commodity.oddities import oddities
 from transeq.models.commodity.prices import Settled, unpriced
 from transeq.models.commodity.search import Found
 from transeq.models.commodity.spec import CommoditySpec, SpatialPriceSpec
 from transeq.models.commodity.start import first_trade, saved
-from transeq.models.commodity.tidy import burning
 from transeq.models.outcome import Outcome, State
 from transeq.models.own_cost import check_own_cost
 from transeq.tables.ids import listed
 from transeq.tables.table import Table
-from transeq.tables.topology import link_names
 from transeq.vi.driver import Progress, Record
 
 
@@ -64,7 +62,8 @@ class CommodityModel:
         outcome = self._infeasible(effort, answer) if isinstance(answer, Breach) else self._outcome(effort, *answer)
         if not isinstance(answer, Breach) and answer[0].ending == "solved":
             self._tell_of_leeway(answer[1])
-            self._tell_of_burning(answer[1].trade)
+            for warning in oddities(self._economy, answer[1].trade):
+                self._findings.notice(f"Warning: {warning}")
         for notice in effort.notices:
             self._findings.notice(notice)
         return outcome
@@ -75,16 +74,6 @@ class CommodityModel:
             self._findings.notice(
                 f"The multipliers of {listed(limits.names[limits.sides()[0][rows]])} could lie anywhere in a range, "
                 "and so could the prices that they shape. Those given hold, but loosening may gain less."
-            )
-
-    def _tell_of_burning(self, trade: Trade) -> None:
-        geography, arcs = self._economy.geography, self._economy.network.arcs
-        if len(lanes := burning(self._economy.network, trade)):
-            links = listed(link_names(geography.topology.links)[geography.link[lanes]].unique())
-            self._findings.notice(
-                f"Warning: a surplus is burnt: {(1 - arcs.kept[lanes]) @ trade.flows[lanes]:,.6g} units are shipped "
-                f"only to be lost on the links {links}. To let goods be thrown away, add a demand for them at a price "
-                "of zero, or give the supply a limit in place of a fixed quantity."
             )
 
     def _infeasible(self, effort: Effort, breach: Breach) -> Outcome:

@@ -20,16 +20,6 @@ def tidied(network: Network, trade: Trade, tolerance: float) -> Trade:
     return trade
 
 
-def burning(network: Network, trade: Trade) -> Ints:
-    """The lossy lanes on which goods go round in circles, which they do only to be rid of a surplus."""
-    if not network.has_losses:
-        return np.zeros(0, int)
-    arcs, used = network.arcs, np.flatnonzero(trade.flows[: network.lanes])
-    circles = on_cycles(arcs.tail[used], arcs.head[used], network.outside + 1)
-    unwanted = trade.prices[arcs.head[used]] <= DUST * network.sizes.least_price[arcs.home[used]]
-    return used[(arcs.kept[used] < 1) & circles & unwanted]
-
-
 def _within_penalties(network: Network, trade: Trade) -> Trade:
     """A method that uses only values may leave a soft limit's multiplier just above its penalty."""
     arcs = network.arcs
