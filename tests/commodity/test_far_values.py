@@ -281,3 +281,20 @@ def test_a_prohibitive_cost_that_is_paid_is_told_of():
     (warning,) = transeq.transportation(links, supply, demand).notices
     assert warning.startswith("Warning: 4 units pay a prohibitive cost, on the links ban.")
     assert not transeq.transportation(links, supply, demand.assign(quantity=5)).notices
+
+
+@seeded
+def test_prices_with_a_range_stay_put_beside_forbidden_lanes_and_a_dear_supplier(seed):
+    """Whole numbers, with supply equal to demand, leave the prices as much freedom as they can have."""
+    rng = np.random.default_rng(seed)
+    case = far.table(rng, 5)
+    case["links"] = case["links"].assign(cost=case["links"]["cost"].round())
+    case["demand"]["quantity"] = 10.0 * rng.integers(1, 4, 5)
+    case["supply"]["quantity"] = rng.permutation(case["demand"]["quantity"])
+    dear = 10.0 ** rng.integers(9, 31)
+    links = case["links"].sample(12, random_state=seed).assign(cost=dear)
+    supply = frame("node quantity cost", ("S0", np.inf, dear))
+    base, other = run(case), run(joined(case, links=links, supply=supply))
+    assert other.summary["objective"] == approx(base.summary["objective"])
+    assert other.prices["price"].tolist() == approx(base.prices["price"].tolist(), abs=1e-5)
+    assert not other.notices

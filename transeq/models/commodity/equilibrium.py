@@ -52,9 +52,8 @@ def _settled(economy: Economy, effort: Effort, found: Found) -> tuple[Found, Set
     for _ in range(MOST_RESUMES):
         if settled.residuals.worst <= tolerance:
             break
-        if (
-            resumed := search(network, effort, found.working, network.without_bounds(settled.trade))
-        ).ending != "solved":
+        resumed = search(network, effort, found.working, network.without_bounds(settled.trade))
+        if resumed.ending != "solved":
             break
         found, settled = resumed, settle(network, resumed.trade, tolerance)
     if settled.residuals.worst > tolerance:

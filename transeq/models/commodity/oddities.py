@@ -35,11 +35,13 @@ def oddities(economy: Economy, trade: Trade) -> Iterator[str]:
 
 
 def _burning(economy: Economy, trade: Trade, used: Ints) -> Ints:
-    """The lossy lanes whose goods are worth less than nothing, or are worth nothing and go round in circles."""
+    """The lossy lanes whose goods arrive worthless, and either go round in circles or cost money to keep."""
     network, arcs = economy.network, economy.network.arcs
-    worth = trade.prices[arcs.head[used]] / network.sizes.least_price[arcs.home[used]]
+    nothing = NOTHING * network.sizes.least_price[arcs.home[used]]
+    worthless = trade.prices[arcs.head[used]] < nothing
+    unwanted = trade.prices[arcs.tail[used]] < -nothing
     circles = on_cycles(arcs.tail[used], arcs.head[used], network.outside + 1)
-    return used[(arcs.kept[used] < 1) & (worth < np.where(circles, NOTHING, -NOTHING))]
+    return used[(arcs.kept[used] < 1) & worthless & (unwanted | circles)]
 
 
 def _named(economy: Economy, lanes: Ints) -> str:
