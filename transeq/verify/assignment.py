@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import integrate
+from scipy import integrate, sparse
 
 from transeq.arrays import Floats
 from transeq.errors import Findings
@@ -15,7 +15,7 @@ from transeq.result import Result
 from transeq.tables.table import Table
 from transeq.verify import turns
 from transeq.verify.audit import ROUNDING, Audit, Unusable, in_order, labels, numbers
-from transeq.verify.far_values import LEEWAY, Loaded, OwnGaps, connected_parts, lowest_tier, middle_cost
+from transeq.verify.far_values import LEEWAY, Loaded, OwnGaps, connected_parts, lowest_tier
 from transeq.verify.limits import Reported, counting_units, excess_over
 from transeq.verify.roads import Roads
 from transeq.verify.travellers import Travellers
@@ -50,7 +50,6 @@ class Assignment:
         self.trips = [numbers(rows, "trips", "prices.csv") for rows in self.prices]
         stated = np.concatenate([g.pce * g.pairs["trips"] for g in self.classes])
         self.typical_flow = float(stated[lowest_tier(stated)].mean())
-        self.typical_cost = float(np.nan_to_num(middle_cost(self.costs), posinf=0.0))
         self.optimum = roads.settings.principle == "system-optimum"
 
     def rows_of(self, group: Travellers, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
@@ -114,11 +113,13 @@ class Assignment:
 
     @cached_property
     def limit_prices(self) -> Floats:
-        limits = self.limits
+        return self._limit_prices(self.reported.prices, self.limits.weights)
+
+    def _limit_prices(self, prices: Floats, weights: sparse.csr_array) -> Floats:
         rows = []
         for k, group in enumerate(self.classes):
-            in_time = self.reported.prices * self.shares_paid[:, k] * np.where(limits.charged, group.toll_weight, 1.0)
-            rows.append((in_time @ limits.weights).reshape(self.vehicles.shape)[k])
+            in_time = prices * self.shares_paid[:, k] * np.where(self.limits.charged, group.toll_weight, 1.0)
+            rows.append((in_time @ weights).reshape(self.vehicles.shape)[k])
         return np.array(rows)
 
     @property
@@ -167,17 +168,20 @@ class Assignment:
             audit.within("flow that has no permitted turn", stranded, topology.node_ids)
 
     def check_costs(self, audit: Audit) -> None:
-        typical = self.typical_cost
-        columns = {"flow": (self.flow, self.typical_flow), "time": (self.times, typical)}
+        columns: dict[str, tuple[Floats, Floats | float]] = {"flow": (self.flow, 0.0), "time": (self.times, 0.0)}
         loads = self.pce[:, None] * self.vehicles
         shares = np.where(self.flow > 0, loads / self.flow, 1 / len(loads))
-        columns["cost"] = ((shares * self.costs).sum(axis=0), typical)
-        columns["limit_price"] = ((shares * self.limit_prices).sum(axis=0), typical)
-        for group, costs, prices in zip(self.classes, self.costs, self.limit_prices, strict=True):
-            columns[group.column("cost")] = (np.where(group.allowed, costs, np.nan), typical)
-            columns[group.column("limit_price")] = (prices, typical)
+        # A subsidy or a lower limit's price may cancel the rest of a sum.
+        cost_terms, price_terms = np.abs(self.times), np.zeros_like(self.costs)
+        if (self.reported.prices < 0).any() or (self.limits.weights.data < 0).any():
+            price_terms = self._limit_prices(self.reported.multipliers, abs(self.limits.weights))
+        columns["cost"] = ((shares * self.costs).sum(axis=0), cost_terms)
+        columns["limit_price"] = ((shares * self.limit_prices).sum(axis=0), price_terms.max(axis=0))
+        for k, group in enumerate(self.classes):
+            columns[group.column("cost")] = (np.where(group.allowed, self.costs[k], np.nan), cost_terms)
+            columns[group.column("limit_price")] = (self.limit_prices[k], price_terms[k])
         links = self.roads.links
-        columns["volume_capacity"] = ((self.flow + links.numbers("preload")) / links.numbers("capacity"), 1.0)
+        columns["volume_capacity"] = ((self.flow + links.numbers("preload")) / links.numbers("capacity"), 0.0)
         audit.agree("flows.csv", self.flows, columns, self.roads.names)
 
     def _in_planners_terms(self) -> dict[str, Floats]:
@@ -213,7 +217,9 @@ class Assignment:
         pairs = pd.concat([group.pairs.assign(pce=group.pce) for group in self.classes])
         pce, stated, reference = pairs[["pce", "trips", "reference"]].to_numpy().T
         price, made, elastic = np.concatenate(least), np.concatenate(self.trips), pairs["elasticity"].to_numpy() < 0
-        columns = {"price": (price, self.typical_cost), "trips": (np.where(elastic, made, stated), 0.0)}
+        # Only subsidies can make a route's cost smaller than its terms.
+        subsidies = float(-np.minimum(costs, 0.0).sum(axis=1).min())
+        columns = {"price": (price, subsidies), "trips": (np.where(elastic, made, stated), 0.0)}
         if "elasticity" in self.result.prices:
             columns["elasticity"] = (pairs["elasticity"].to_numpy(), 0.0)
         audit.agree("prices.csv", pd.concat(self.prices), columns, self.pair_names(pairs))
