@@ -17,19 +17,26 @@ SPREAD = 1e3
 NOISE = 2.0**-43
 # An idle curve is right if a flow of this share of the least quantity would make it so.
 TRACE = 1e-11
+# Prices that differ by less than this share are one price, reached by two sums.
+LAST_BITS = 2.0**-51
+# Beside ordinary prices, one below this stands for zero.
+EPSILON = 1e-12
 
 
 class Terms:
     """The sizes at some `amounts`. Arrays are for each place, or for each lane and then each market row.
 
     A unit's cost is `constant` + `varying`, apart from duties on prices. That of a demand row is minus its bid.
+    The rows of `constants` add up to the first: the freight or the market's price, the export tax, and the tariff.
     """
 
     def __init__(self, lanes: Lanes, amounts: Floats) -> None:
         self._lanes, self._amounts = lanes, amounts
         self._flow, self._traded = np.split(amounts, [len(lanes.link)])
         self.home: Ints = np.r_[lanes.tail, lanes.markets.place]
-        self.constant = np.r_[self._lane_constants(), self._sign * self._intercepts]
+        self.constants = np.pad(self._lane_constants(), ((0, 0), (0, len(self._traded))))
+        self.constants[0, len(self._flow) :] = self._sign * self._intercepts
+        self.constant = self.constants.sum(axis=0)
         self.varying = self._varying(self._flow, self._traded)
 
     @cached_property
@@ -86,7 +93,8 @@ class Terms:
     def _lane_constants(self) -> Floats:
         column = self._lanes.column
         empty = self._lanes.share * (column("cost") + np.where(column("cost_power") == 0, column("cost_slope"), 0.0))
-        return (empty + column("export_tax")) * (1 + column("tariff_rate")) + column("tariff")
+        rate = 1 + column("tariff_rate")
+        return np.array([empty * rate, column("export_tax") * rate, column("tariff")])
 
     def _congestion(self, loads: Floats) -> Floats:
         column = self._lanes.column
@@ -116,18 +124,36 @@ class Terms:
 
     @cached_property
     def least_price(self) -> Floats:
-        """A lane that costs nothing when it is empty counts by its cost at the median quantity of its part."""
+        """A curve that starts from zero counts by its value at the median quantity of its part."""
         lanes, markets = self._lanes, self._lanes.markets
-        typical = self._congestion(lanes.share * self._stated_flow(0.5)[lanes.tail])
-        otherwise = np.r_[typical, np.where(markets.shaped, markets.rows["price"], 0.0)]
+        typical = self._stated_flow(0.5)
+        on_markets = self._market_curves(typical[markets.place]) * ~(markets.shaped & markets.buys)
+        rises = np.abs(np.r_[self._congestion(lanes.share * typical[lanes.tail]), on_markets])
+        shaped = np.r_[np.zeros(len(self._flow)), np.where(markets.shaped, markets.rows["price"], 0.0)]
+        prices = np.abs(np.select([self.constant != 0, shaped > 0], [self.constant, shaped], rises))
         least = np.full(len(lanes.places), np.inf)
-        prices = np.abs(np.where(self.constant == 0, otherwise, self.constant))
-        np.minimum.at(least, self.home[prices > 0], prices[prices > 0])
-        return self._in_parts(np.arange(len(least)), least, 0.0)
+        for stated in (prices, np.abs(self.constants[0])):
+            np.minimum.at(least, self.home[stated > 0], stated[stated > 0])
+        return self._lowered(self._in_parts(np.arange(len(least)), least, 0.0), rises)
 
-    def _in_parts(self, places: Ints, values: Floats, quantile: float) -> Floats:
-        """For each place, this quantile of the positive values in its part, or else in the whole model, or else 1."""
+    def _lowered(self, least: Floats, rises: Floats) -> Floats:
+        """Where all prices are far, the steps between them and the curves' rises decide."""
+        is_open = np.isfinite(self.constant)
+        distinct = pd.DataFrame({"place": self.part[self.home], "price": np.abs(self.constant)})[
+            is_open
+        ].drop_duplicates()
+        places, prices = self.home[distinct.index], distinct["price"].to_numpy()
+        steps = prices - self._in_parts(places, prices, 0.0)[places]
+        step = self._in_parts(places, np.where(steps > LAST_BITS * prices, steps, 0.0), 0.25, np.inf)
+        rise = self._in_parts(self.home[is_open], rises[is_open], 0.5, np.inf)
+        # The solver reads these from a sample of a large model's lanes, so they are given twice the room.
+        for decisive in (2 * step, 2 * rise):
+            least = np.where(least > SPREAD * decisive, decisive, least)
+        return np.maximum(least, np.minimum(EPSILON, self._in_parts(places, prices, 1.0, 0.0) / 1e6))
+
+    def _in_parts(self, places: Ints, values: Floats, quantile: float, otherwise: float | None = None) -> Floats:
+        """For each place, this quantile of the positive values in its part. One with none has the model's by default."""
         stated = pd.Series(values, self.part[places])[np.isfinite(values) & (values > 0)]
         own = stated.groupby(level=0).quantile(quantile, interpolation="lower")
         overall = stated.quantile(quantile, interpolation="lower") if len(stated) else 1.0
-        return np.asarray(own.reindex(self.part).fillna(overall), np.float64)
+        return np.asarray(own.reindex(self.part).fillna(overall if otherwise is None else otherwise), np.float64)

@@ -123,7 +123,7 @@ class Trade:
         changes = Changes.both_ways(
             tail=np.r_[leaving[lanes.tail], np.where(markets.buys, markets.place, outside)],
             head=np.r_[lanes.head, np.where(markets.buys, outside, leaving[markets.place])],
-            costs=np.array([terms.constant, terms.varying, by_others]),
+            costs=np.vstack([terms.constants, terms.varying, by_others]),
             slip=2 * allowed + terms.noise,
             more=more & plain,
             less=less & plain,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from transeq.arrays import Floats
+from transeq.arrays import Floats, Ints
 from transeq.errors import Fault, Findings
 from transeq.models.commodity.cross_effects import read_cross_effects
 from transeq.models.commodity.curves import Curves
@@ -15,7 +15,8 @@ from transeq.models.commodity.geography import Geography, read_geography
 from transeq.models.commodity.limits import all_limits
 from transeq.models.commodity.markets import Markets, commodity_names, read_markets
 from transeq.models.commodity.network import Arcs, Network, Trade, easing, largest_in_rows
-from transeq.models.commodity.sizes import Sizes, connected, stated_flows, stated_prices
+from transeq.models.commodity.precision import two_sum
+from transeq.models.commodity.sizes import SAMPLE, Sizes, connected, finest_price, stated_flows, stated_prices
 from transeq.models.commodity.spec import CommoditySpec
 from transeq.models.limits.build import build_limits
 from transeq.models.limits.rows import Limits
@@ -107,7 +108,7 @@ def _network(
         excess, columns = easing(rows, soft, penalties, arcs, outside)
         arcs, rows = Arcs.join(arcs, excess), sparse.hstack([rows, columns], format="csr")
     curves = _curves(spec, links, markets, cross)
-    sizes = _sizes(markets, lanes, market_arcs, own_sales, curves, outside)
+    sizes = _sizes(geography, markets, lanes, market_arcs, own_sales, curves)
     return Network(arcs, len(lanes), outside, curves, rows, bounds, sizes)
 
 
@@ -116,12 +117,18 @@ def _lane_arcs(geography: Geography, own_costs: bool) -> Arcs:
     duty_rate = 1 + column("tariff_rate")
     empty_cost = 0.0 if own_costs else geography.empty_costs()
     tails = geography.departure(topology.tails[geography.link], geography.commodity)
+    base, residue = weight * empty_cost * duty_rate, np.zeros(1)
+    for duty in (column("export_tax") * duty_rate, column("tariff")):
+        if duty.any():
+            base, lost = two_sum(base, duty)
+            residue = residue + lost
     return Arcs.of(
         len(geography.link),
         tail=tails,
         home=tails,
         head=geography.arrival(topology.heads[geography.link], geography.commodity),
-        base=(weight * empty_cost + column("export_tax")) * duty_rate + column("tariff"),
+        base=base,
+        residue=residue,
         upper=np.where(geography.forbidden, 0.0, np.inf),
         markup=(1 + column("export_tax_rate")) * duty_rate,
         kept=1 - column("loss"),
@@ -160,15 +167,31 @@ def _curves(spec: CommoditySpec, links: Table, markets: Markets, cross: sparse.c
     return replace(curves, cross=sparse.block_diag([sparse.csr_array((count, count)), cross], format="csr"))
 
 
-def _sizes(markets: Markets, lanes: Arcs, market_arcs: Arcs, own_sales: Arcs, curves: Curves, outside: int) -> Sizes:
-    lanes = lanes if lanes.upper.all() else lanes.take(np.flatnonzero(lanes.upper))
+def _sizes(
+    geography: Geography, markets: Markets, lanes: Arcs, market_arcs: Arcs, own_sales: Arcs, curves: Curves
+) -> Sizes:
+    outside, open_lanes = geography.outside, np.flatnonzero(lanes.upper) if geography.forbidden.any() else slice(None)
+    lanes = lanes.take(open_lanes)
     part = connected(lanes.tail, lanes.head, outside + 1)
     part = connected(part[own_sales.tail], part[own_sales.head], outside + 1)[part]
     least_flow, flow, most_flow = stated_flows(part, market_arcs.home, markets.size)
 
-    # A lane that costs nothing when it is empty counts by its cost at a typical flow.
-    costs, free = np.abs(lanes.base), np.flatnonzero(lanes.base == 0)
-    costs[free] = lanes.share[free] * curves.rising(lanes.curve[free], lanes.weight[free] * flow[lanes.home[free]])
-    prices = np.abs(np.where(markets.constant_elasticity, markets.slope, markets.intercept))
-    least_price, modest_price = stated_prices(part, (lanes.home, costs), (market_arcs.home, prices))
-    return Sizes(part, least_flow, flow, most_flow, least_price, modest_price)
+    def rises(arcs: Arcs) -> Floats:
+        return np.abs(arcs.share) * curves.rising(arcs.curve, arcs.weight * flow[arcs.home])
+
+    def prices(arcs: Arcs, stated: Floats) -> tuple[Ints, Floats]:
+        """A curve that starts from zero counts by its value at a typical flow."""
+        sizes, free = np.abs(stated), np.flatnonzero(stated == 0)
+        sizes[free] = rises(arcs.take(free))
+        return arcs.home, sizes
+
+    at_markets = np.where(markets.constant_elasticity, markets.slope, markets.intercept)
+    stated = [prices(lanes, lanes.base), prices(market_arcs, at_markets)]
+    least, modest = stated_prices(part, *stated)
+    if not curves.own and any(name in geography.topology.links for name in ("tariff", "export_tax")):
+        # Beside a prohibitive duty, it is the freight that decides.
+        freight = geography.lane_weights[open_lanes] * geography.empty_costs(open_lanes)
+        least, _ = stated_prices(part, *stated, (lanes.home, np.abs(freight)))
+    sample = Arcs.join(lanes.take(slice(None, None, len(lanes) // SAMPLE + 1)), market_arcs)
+    least = finest_price(part, least, (sample.home, np.abs(sample.base)), (sample.home, rises(sample)))
+    return Sizes(part, least_flow, flow, most_flow, least, modest)

@@ -103,10 +103,11 @@ def _breach(network: Network, effort: Effort, working: Flags, eased: Ints, unser
     relief = Arcs.of(len(demands), tail=outside, head=arcs.tail[demands], upper=arcs.lower[demands], base=unserved_cost)
     loosening, easing_columns = easing(network.rows, eased, 1.0, arcs, outside)
     columns = [network.rows, sparse.csr_array((rows, len(relief))), easing_columns]
+    nothing = np.broadcast_to(0.0, count)
     program = replace(
         network,
         arcs=Arcs.join(
-            replace(arcs, base=np.broadcast_to(0.0, count), markup=np.broadcast_to(1.0, count)), relief, loosening
+            replace(arcs, base=nothing, residue=nothing, markup=np.broadcast_to(1.0, count)), relief, loosening
         ),
         curves=None,
         rows=sparse.hstack(columns, format="csr"),

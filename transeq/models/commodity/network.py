@@ -53,12 +53,13 @@ class Arcs:
     """A unit sent on an arc costs `markup` * the price at its tail + `base` + `share` * the value of its `curve`.
 
     It adds `weight` to the load of that curve, and `kept` of it arrives at the head. It is judged by the sizes of
-    the part in which its `home` node lies.
+    the part in which its `home` node lies. `residue` is what `base` lost by rounding, as beside a prohibitive duty.
     """
 
     tail: Ints
     head: Ints
     base: Floats
+    residue: Floats
     lower: Floats
     upper: Floats
     markup: Floats
@@ -71,7 +72,7 @@ class Arcs:
     @classmethod
     def of(cls, count: int, **given: ArrayLike) -> Self:
         """`count` arcs, free and unlimited unless `given` says otherwise. One number stands for all of them."""
-        plain = {"base": 0.0, "lower": 0.0, "upper": np.inf, "markup": 1.0, "kept": 1.0}
+        plain = {"base": 0.0, "residue": 0.0, "lower": 0.0, "upper": np.inf, "markup": 1.0, "kept": 1.0}
         unloaded = {"curve": 0, "weight": 0.0, "share": 0.0}
         if "home" not in given:
             given["home"] = np.minimum(given["tail"], given["head"])
@@ -84,7 +85,7 @@ class Arcs:
     def __len__(self) -> int:
         return len(self.tail)
 
-    def take(self, chosen: Ints) -> Self:
+    def take(self, chosen: Ints | slice) -> Self:
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
@@ -195,7 +196,7 @@ class Network:
         """The margins of these arcs without their varying costs, exact however high the prices are."""
         by_price = -self.incidence(chosen, self.arcs.markup[chosen])
         pricing = sparse.vstack([by_price, sparse.csr_array((1, len(chosen))), self.rows[:, chosen]])
-        return exact_product(pricing.T, trade.duals, self.arcs.base[chosen])
+        return exact_product(pricing.T, trade.duals, self.arcs.base[chosen]) + self.arcs.residue[chosen]
 
     def price_magnitudes(self, trade: Trade, chosen: Ints | slice) -> Floats:
         """The sum of the prices and multipliers in each arc's margin, regardless of sign."""

@@ -21,7 +21,7 @@ def added(parts: Floats, change: Floats) -> Floats:
     rows = [*parts, change, *np.zeros((PARTS, len(change)))][: max(len(parts) + 1, PARTS)]
     for _ in range(PARTS):
         for low in range(len(rows) - 1, 0, -1):
-            rows[low - 1], rows[low] = _two_sum(rows[low - 1], rows[low])
+            rows[low - 1], rows[low] = two_sum(rows[low - 1], rows[low])
     return np.array(rows[:PARTS])
 
 
@@ -42,7 +42,7 @@ def exact_product(matrix: sparse.csr_array, parts: Floats, constant: Floats) -> 
     return sums
 
 
-def _two_sum(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+def two_sum(a: Floats, b: Floats) -> tuple[Floats, Floats]:
     """a + b, and its rounding error."""
     total = a + b
     of_b = total - a

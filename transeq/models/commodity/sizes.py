@@ -7,14 +7,20 @@ part cannot be raised by any far value, so tolerances rest on that. The typical 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.vi.parts import quantiles
+from transeq.vi.residuals import SPREAD
 
 # A cost above this multiple of its part's modest price is prohibitive.
 FAR = 1e6
+# Prices that differ by less than this share are one price, reached by two sums.
+LAST_BITS = 2.0**-51
+# Beside ordinary prices, one below this is a modeller's way of writing zero.
+EPSILON = 1e-12
 # So many arcs are tried first, which leaves few of the others anything to join.
 SAMPLE = 20_000
 
@@ -48,6 +54,23 @@ def stated_prices(part: Ints, *prices: tuple[Ints, Floats]) -> tuple[Floats, Flo
     for nodes, values in prices:
         np.minimum.at(at_nodes, nodes, values if values.all() else np.where(values > 0, values, np.inf))
     return _quantile(part, every, at_nodes, 0.0), _quantile(part, every, at_nodes, 0.5)
+
+
+def finest_price(part: Ints, least: Floats, prices: tuple[Ints, Floats], rises: tuple[Ints, Floats]) -> Floats:
+    """The `least` price of each node's part, lowered to what decides where all its prices are far.
+
+    That is the step from the least of the `prices` to their lower quartile, or the median of the curves' `rises`.
+    """
+    count = len(part)
+    distinct = pd.DataFrame({"part": part[prices[0]], "price": prices[1]}).drop_duplicates()
+    owners, values = distinct["part"].to_numpy(), distinct["price"].to_numpy()
+    steps = values - quantiles(owners, values, 0.0, count)[owners]
+    step = quantiles(owners, np.where(steps > LAST_BITS * values, steps, 0.0), 0.25, count)
+    rise = quantiles(part[rises[0]], rises[1], 0.5, count)
+    for decisive in (step[part], rise[part]):
+        least = np.where((decisive > 0) & (least > SPREAD * decisive), decisive, least)
+    dearest = quantiles(owners, values, 1.0, count)[part]
+    return np.maximum(least, np.minimum(EPSILON, dearest / FAR))
 
 
 def largest_in_parts(part: Ints, nodes: Ints, values: Floats) -> Floats:

@@ -53,12 +53,13 @@ def _states(conditions: Conditions, state: State, tolerance: float) -> Iterator[
 
 
 def _without_prohibitive(conditions: Conditions, state: State) -> tuple[Conditions, State] | None:
-    """A fresh start with the variables that are plainly priced out held at their bounds, if they set the scale."""
+    """A fresh start with the variables that are plainly priced out held at their bounds, if they hid the rest."""
     bound = np.where(state.reduced > 0, conditions.lower, conditions.upper)
     held = (np.abs(state.x - bound) < NEAR * conditions.amount) & (np.abs(state.reduced) > PLAINLY * conditions.price)
     problem, x = copy(conditions.problem), np.where(held, bound, state.x)
     problem.lower, problem.upper = np.where(held, x, problem.lower), np.where(held, x, problem.upper)
     finer = Conditions(problem, typical_scales(problem, x))
-    if held.all() or not (finer.price < conditions.price / SPREAD)[~held].any():
+    dwarfing = held & (conditions.lower < conditions.upper) & (np.abs(state.reduced) > conditions.price / PLAINLY)
+    if held.all() or not (dwarfing.any() or (finer.price < conditions.price / SPREAD)[~held].any()):
         return None
     return finer, finer.at(x, np.zeros_like(state.multipliers))
