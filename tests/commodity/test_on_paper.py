@@ -1,5 +1,6 @@
 """Reported numbers and limits against their values on paper. All data here is invented."""
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -7,6 +8,7 @@ import transeq
 from tests.commodity.instances import frame
 from tests.commodity.test_features import CITY, FARM, MILL, TOWN, column, ship
 from transeq.errors import InputError
+from transeq.models.commodity.network import Trade
 
 
 def mills_in_a_row(**lanes):
@@ -123,3 +125,45 @@ def test_flat_curves_gain_without_end_only_if_the_bid_covers_the_tariff(bid, bou
     else:
         with pytest.raises(InputError, match="unbounded"):
             transeq.spatial_price(ship(tariff_rate=0.5), supply, demand)
+
+
+def test_multipliers_with_a_range_are_named_beside_a_limit_with_slack():
+    lanes = [("a", "Mill", "Port", 1), ("b", "Mill", "Port", 1), ("c", "Port", "Town", 1), ("d", "Port", "Town", 1)]
+    limits = [
+        {"name": "out", "links": ["a", "b"], "max": 6},
+        {"name": "in", "links": ["c", "d"], "max": 6},
+        {"name": "roomy", "links": ["a", "road"], "max": 99},
+    ]
+    links = frame("link_id from to cost", *lanes, ("road", "Mill", "Town", 5))
+    result = transeq.transportation(links, MILL, TOWN, constraints=limits)
+    [notice] = [notice for notice in result.notices if "anywhere in a range" in notice]
+    assert "roomy" not in notice
+
+
+def test_a_change_may_take_a_price_below_zero_but_stops_a_multiplier_there():
+    trade = Trade(np.zeros(1), np.array([1.0, 2.0]), np.array([1.0, 2.0]))
+    raised = trade.raised(np.array([-3.0, 1.0]), np.array([-3.0, 1.0]))
+    assert (raised.prices.tolist(), raised.multipliers.tolist()) == ([-2, 3], [0, 3])
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"supply": FARM[:0]}, "no supply at all|no rows"),
+        ({"demand": frame("node slope", ("City", -1))}, "has no intercept beside it"),
+        ({"demand": CITY.assign(curve="constant-elasticity")}, "needs a price, a quantity and an elasticity"),
+        ({"demand": frame("node price quantity elasticity", ("City", 5, 0, -1))}, "gives no curve"),
+        ({"demand": frame("node quantity capacity", ("City", 5, 3))}, "limits a quantity that is fixed"),
+        (
+            {
+                "links": frame("from to cost", ("Farm", "City", 5), ("Farm", "Town", 5)),
+                "demand": frame("node quantity intercept slope", ("City", 5, None, None), ("Town", None, 100, -1)),
+                "cross_effects": frame("side node other_node slope", ("demand", "City", "Town", -0.1)),
+            },
+            "has a fixed quantity, so no price to move",
+        ),
+    ],
+)
+def test_a_market_that_makes_no_sense_is_refused(changes, said):
+    with pytest.raises(InputError, match=said):
+        transeq.spatial_price(**{"links": ship(), "supply": FARM, "demand": CITY} | changes)

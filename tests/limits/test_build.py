@@ -27,6 +27,20 @@ def test_columns_give_a_row_for_each_bound():
     assert limits.weights.indices.tolist() == [0, 3, 0, 2]
 
 
+@pytest.mark.parametrize(("each", "count"), [(False, 1), (True, 4)])
+@pytest.mark.parametrize(
+    ("bounds", "lower", "upper"), [({"max": 5}, -INF, 5), ({"min": 2}, 2, INF), ({"min": 2, "max": 5}, 2, 5)]
+)
+def test_a_bound_that_is_not_given_is_open(bounds, lower, upper, each, count):
+    limits = limits_of(roads(), bounds | {"each": each})
+    assert (limits.lower.tolist(), limits.upper.tolist()) == ([lower] * count, [upper] * count)
+
+
+@pytest.mark.parametrize(("given", "advice"), [("widht", "Did you mean 'width'"), ("zzz", "There are: link_id, from")])
+def test_an_unknown_column_is_met_with_the_nearest_or_else_with_those_there_are(given, advice):
+    assert advice in refusal(roads(width=[2.0] * 4), {"weight": given, "max": 1})
+
+
 def test_only_a_two_way_link_is_named_by_direction():
     assert list(limits_of(TWO_WAY | {"max_flow": [1.0, 2, 3]}).names) == [
         "max_flow[1/ab]",
@@ -113,13 +127,15 @@ def test_emissions_are_factors_by_class_and_link_times_length():
         ({"count": "units"}, False),
         ({"weight": "length"}, False),
         ({"weight": "distance"}, False),
+        ({"weight": "width"}, True),
         ({"weight": "length", "count": "equivalents"}, True),
         ({"times_length": True}, False),
         ({"weight": {"car": 1, "truck": 3}}, False),
     ],
 )
 def test_budgets_count_vehicles_and_road_space_counts_equivalents(keys, in_equivalents):
-    assert limits_of(roads(length=[1.0] * 4), keys | {"max": 1}, **CLASSES).in_equivalents.tolist() == [in_equivalents]
+    links = roads(length=[1.0] * 4, width=[2.0] * 4)
+    assert limits_of(links, keys | {"max": 1}, **CLASSES).in_equivalents.tolist() == [in_equivalents]
 
 
 def test_a_limit_on_some_classes():

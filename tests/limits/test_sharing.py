@@ -68,3 +68,15 @@ def test_a_closed_link_gets_the_least_price_that_keeps_it_empty():
     keys = ({}, {}, {}, {"max": 0})
     found = shared([0, 0, 0, 50], [[0, 0, 0, 0]], [([0, 0, 0, 1], 44.0)], values=(1, 1, 1, 0), keys=keys)
     assert found == ([0, 0, 0, 6], [""] * 4)
+
+
+def test_a_soft_minimum_takes_no_more_than_its_penalty_and_the_others_share_the_rest():
+    floor = {"min": 10, "max": None}
+    keys = (floor, floor | {"penalty": 1}, floor, {})
+    assert shared([-9, 0, 0, 0], SERIES, values=THREE, keys=keys)[0] == [-4, -1, -4, 0]
+
+
+def test_limits_are_in_series_however_much_more_often_one_is_passed():
+    """Least squares give each limit a price in proportion to its passes."""
+    split, partners = shared([14, 0, 0, 0], [[1, 2, 3, 0], [0, 0, 0, 0]], values=THREE)
+    assert (split, partners) == ([1, 2, 3, 0], ["B; C", "A; C", "A; B", ""])

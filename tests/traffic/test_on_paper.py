@@ -62,3 +62,19 @@ def test_an_interaction_is_unused_only_on_a_link_of_constant_time(slowed, other,
     interactions = pd.DataFrame({"link_id": [slowed], "other_link": other, "weight": 0.5})
     result = transeq.traffic(two_roads(alpha=[1, 0]), trips((1, 2, 350)), interactions=interactions)
     assert any("their time is constant" in notice for notice in result.notices) == warned
+
+
+def test_a_minimum_that_can_be_met_leaves_the_shortfall_known():
+    """Even on the light road only 300 fit the budget, and those meet its minimum."""
+    links = two_roads(min_flow=[50, None], wear=[1, 10])
+    budget = {"name": "budget", "weight": "wear", "max": 300}
+    result = transeq.traffic(links, trips((1, 2, 350)), constraints=[budget])
+    assert (result.status, result.summary["shortfall"]) == ("infeasible", approx(50))
+
+
+@pytest.mark.parametrize("count", [1e-12, 1, 1e6])
+def test_a_bound_of_zero_keeps_out_trips_however_few_they_are(count):
+    links = two_roads(alpha=0, barred=[1, 0])
+    result = transeq.traffic(links, trips((1, 2, count)), constraints=[{"name": "ban", "weight": "barred", "max": 0}])
+    assert result.status == "solved"
+    assert (result.flows["flow"] / count).tolist() == approx([0, 1], abs=1e-7)

@@ -186,6 +186,8 @@ FAULTS = {
         (cell("flows.csv", "link_id == 'barge'", flow=more), "the flows keep the hard limits: gates"),
         (cell("flows.csv", "link_id == 'barge'", duty=2.0), "duty of barge/grain is 2, recomputed blank"),
         (cell("prices.csv", "node == 'Mill'", supply=more), "prices.csv agrees on supply: that of Mill/grain"),
+        (cell("prices.csv", "node == 'City'", supply=more), "prices.csv agrees on supply: that of City/grain"),
+        (cell("prices.csv", "node == 'Mill'", demand=more), "prices.csv agrees on demand: that of Mill/grain"),
         (cell("prices.csv", "node == 'Yard'", demand=more), "prices.csv agrees on demand: that of Yard/grain"),
         (cell("prices.csv", "node == 'City'", shortage=more), "prices.csv agrees on shortage: that of City/grain"),
         (cell("prices.csv", "node == 'City'", demand=more), "the flows leave the shortfall unserved"),
@@ -237,7 +239,13 @@ def test_a_residual_is_held_to_the_tolerance(error, passed):
 
 @pytest.mark.parametrize(
     ("shown", "wanted", "passed"),
-    [(1 + 5e-10, 1, True), (1 + 2e-9, 1, False), (np.nan, 1, False), (np.inf, np.nan, False), (np.nan, np.inf, True)],
+    [
+        *((sign * (1 + 5e-10), sign, True) for sign in (1, -1)),
+        *((sign * (1 + 2e-9), sign, False) for sign in (1, -1)),
+        (np.nan, 1, False),
+        (np.inf, np.nan, False),
+        (np.nan, np.inf, True),
+    ],
 )
 def test_a_column_is_held_to_rounding(shown, wanted, passed):
     audit = Audit(tolerance=1e-3)

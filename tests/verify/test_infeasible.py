@@ -146,6 +146,18 @@ def test_a_proof_that_leans_on_elastic_trips_fails(tmp_path):
     assert failures(results).startswith("FAIL  no flow can meet the limits of the conflict")
 
 
+def test_a_proof_by_a_minimum_that_elastic_trips_could_meet_fails(tmp_path):
+    """The trips on B could be as many as its minimum asks, so that proves nothing."""
+    links = {"link_id": ["A", "B"], "from": "o", "to": ["d", "e"], "free_flow_time": 1}
+    links |= {"max_flow": [100, None], "min_flow": [None, 200]}
+    demand = {"origin": "o", "destination": ["d", "e"], "trips": 150, "elasticity": [0, -0.5]}
+    results = run_from_files(roads(links, data={"demand": demand}), tmp_path, "infeasible")
+    assert_verified(results)
+    edit_table(results / "proof.csv", lambda table: table.assign(name="min_flow[B]", weight=-1))
+    edit_summary(results, conflict=["min_flow[B]"])
+    assert failures(results).startswith("FAIL  no flow can meet the limits of the conflict")
+
+
 def test_a_kleinrock_time_below_the_empty_links_fails(tmp_path):
     results = run_from_files(two_roads(delay="kleinrock", capacity=[100, 200]), tmp_path, "infeasible")
     edit_cells(results / "flows.csv", "time", {"A": 9})

@@ -1,0 +1,54 @@
+"""What each error is measured against, with the sizes worked on paper. All data here is invented."""
+
+import pytest
+
+from tests.verify.folders import assert_verified, edit_cells, edit_table, failures, run_from_files
+from tests.verify.test_commodity import two_lanes
+from tests.verify.test_traffic import roads, two_roads
+from transeq.verify import verify
+
+
+@pytest.mark.parametrize(
+    ("terms", "price", "gap"),
+    [
+        ({}, 101.5, 0.5 / 1),
+        ({"loss": 0.5}, 203, 0.5 / (1 + 0.5 * 203)),
+        ({"tariff_rate": 0.5}, 152, 0.5 / (1.5 + 0.5 * 100)),
+        ({"export_tax_rate": 0.25}, 126.5, 0.5 / (1 + 0.25 * 100)),
+    ],
+)
+def test_a_lanes_gap_is_a_share_of_its_cost_with_its_duties_and_losses(terms, price, gap, tmp_path):
+    """Goods cost 100 at the mill, and at each of these prices in town a unit shipped by rail would gain 0.5."""
+    scenario = two_lanes(cost=[1, 90], max_flow=[1000, None], **terms)
+    scenario["data"]["supply"] = scenario["data"]["supply"].assign(quantity=500, cost=100)
+    results = run_from_files(scenario, tmp_path)
+    edit_cells(results / "prices.csv", "price", {"Town": price})
+    assert f"FAIL  gap: {gap:.1e} at rail" in failures(results)
+
+
+def test_the_slack_of_a_bound_of_zero_is_held_to_its_own_terms(tmp_path):
+    results = run_from_files(two_roads(max_flow=[0, None]), tmp_path)
+    assert_verified(results)
+    edit_cells(results / "constraints.csv", "slack", {"max_flow[A]": 1e-8})
+    assert "slack of max_flow[A] is 1e-08" in failures(results)
+
+
+def test_a_vast_pair_hides_no_elastic_trips_that_are_off_their_curve(tmp_path):
+    links = {"link_id": ["A", "B"], "from": "o", "to": ["d", "e"], "free_flow_time": 1}
+    demand = {"origin": "o", "destination": ["d", "e"], "trips": [100, 1e12], "elasticity": [-0.5, 0]}
+    results = run_from_files(roads(links, data={"demand": demand}), tmp_path)
+    assert_verified(results)
+    edit_cells(results / "flows.csv", "flow", {"A": 101})
+    edit_table(results / "prices.csv", lambda table: table.assign(trips=[101, 1e12]))
+    assert "FAIL  elastic trips against their own curves" in failures(results)
+
+
+@pytest.mark.parametrize(("moved", "passes"), [(1e2, True), (1e10, False)])
+def test_a_vast_pair_with_a_choice_of_routes_is_judged_by_its_own_size(moved, passes, tmp_path):
+    """It splits evenly between like roads. Moving 1e2 of its 1e12 trips is within the tolerance, and 1e10 is not."""
+    links = {"link_id": ["A", "B", "C"], "from": "o", "to": ["d", "d", "e"], "free_flow_time": 1}
+    links |= {"capacity": [5e11, 5e11, 100], "alpha": 1, "beta": 1}
+    demand = {"origin": "o", "destination": ["d", "e"], "trips": [1e12, 100]}
+    results = run_from_files(roads(links, data={"demand": demand}), tmp_path)
+    edit_cells(results / "flows.csv", "flow", {"A": 5e11 + moved, "B": 5e11 - moved})
+    assert ("ok    gap with far values set apart" in "\n".join(verify(results).lines)) == passes
