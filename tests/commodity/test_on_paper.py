@@ -167,3 +167,10 @@ def test_a_change_may_take_a_price_below_zero_but_stops_a_multiplier_there():
 def test_a_market_that_makes_no_sense_is_refused(changes, said):
     with pytest.raises(InputError, match=said):
         transeq.spatial_price(**{"links": ship(), "supply": FARM, "demand": CITY} | changes)
+
+
+def test_a_market_at_an_unknown_node_is_one_fault_and_no_more():
+    supply = frame("node quantity", ("Mill", 5), ("Town", 5), ("Nowhere", 5))
+    with pytest.raises(InputError) as refusal:
+        transeq.transportation(frame("from to cost", ("Mill", "Town", 1)), supply, TOWN)
+    assert [fault.column for fault in refusal.value.faults] == ["node"]

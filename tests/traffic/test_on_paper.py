@@ -78,3 +78,10 @@ def test_a_bound_of_zero_keeps_out_trips_however_few_they_are(count):
     result = transeq.traffic(links, trips((1, 2, count)), constraints=[{"name": "ban", "weight": "barred", "max": 0}])
     assert result.status == "solved"
     assert (result.flows["flow"] / count).tolist() == approx([0, 1], abs=1e-7)
+
+
+@pytest.mark.parametrize("alpha", [0, 1])
+@pytest.mark.parametrize(("tolerance", "status"), [(1e-8, "infeasible"), (1e-4, "solved")])
+def test_limits_that_miss_by_less_than_the_tolerance_are_not_infeasible(tolerance, status, alpha):
+    links = two_roads(max_flow=[120, 230 - 1e-3], alpha=alpha)
+    assert transeq.traffic(links, trips((1, 2, 350)), solver={"tolerance": tolerance}).status == status

@@ -52,3 +52,12 @@ def test_a_vast_pair_with_a_choice_of_routes_is_judged_by_its_own_size(moved, pa
     results = run_from_files(roads(links, data={"demand": demand}), tmp_path)
     edit_cells(results / "flows.csv", "flow", {"A": 5e11 + moved, "B": 5e11 - moved})
     assert ("ok    gap with far values set apart" in "\n".join(verify(results).lines)) == passes
+
+
+@pytest.mark.parametrize(("price", "passes"), [(3.5, True), (4, False)])
+def test_an_idle_lane_is_excused_what_a_trace_of_flow_would_add(price, passes, tmp_path):
+    """The rail is full, so it bears any price. A trace of 1e-10 adds 1e-10^0.01, or 0.79, to the road's cost of 3."""
+    results = run_from_files(two_lanes(max_flow=[10, None], cost_slope=[0, 1], cost_power=[1, 0.01]), tmp_path)
+    edit_cells(results / "prices.csv", "price", {"Town": price})
+    edit_cells(results / "constraints.csv", "multiplier", {"max_flow[rail]": price - 1})
+    assert any(line.startswith("ok    gap:") for line in verify(results).lines) == passes
