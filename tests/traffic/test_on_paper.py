@@ -10,6 +10,7 @@ from scipy.integrate import quad
 
 import transeq
 from tests.traffic.towns import roads, trips, two_roads
+from transeq.models.traffic.infeasible import Sceptic
 
 
 def test_each_class_is_skimmed_over_its_own_trips():
@@ -80,8 +81,20 @@ def test_a_bound_of_zero_keeps_out_trips_however_few_they_are(count):
     assert (result.flows["flow"] / count).tolist() == approx([0, 1], abs=1e-7)
 
 
-@pytest.mark.parametrize("alpha", [0, 1])
 @pytest.mark.parametrize(("tolerance", "status"), [(1e-8, "infeasible"), (1e-4, "solved")])
-def test_limits_that_miss_by_less_than_the_tolerance_are_not_infeasible(tolerance, status, alpha):
-    links = two_roads(max_flow=[120, 230 - 1e-3], alpha=alpha)
+def test_limits_that_miss_by_less_than_the_tolerance_are_never_proved_infeasible(tolerance, status, monkeypatch):
+    """Not even if a proof is sought from the first round on."""
+    monkeypatch.setattr(Sceptic, "_stuck", lambda self, rounds: True)
+    links = two_roads(max_flow=[120, 230 - 1e-3])
     assert transeq.traffic(links, trips((1, 2, 350)), solver={"tolerance": tolerance}).status == status
+
+
+@pytest.mark.parametrize("weight", [1e-9, 1, 1e9])
+def test_no_finite_price_is_found_whatever_the_units_of_the_limit(weight):
+    """The fixed trips fill the limit, and the others never fall to zero."""
+    links = roads(("a", "x", 1), ("b", "x", 1), ("x", "y", 1))
+    demand = trips(("a", "y", 100), ("b", "y", 50)).assign(elasticity=[0, -1])
+    limit = {"name": "bridge", "links": ["xy"], "weight": weight, "max": 100 * weight}
+    result = transeq.traffic(links, demand, constraints=[limit], assignment={"demand_curve": "exponential"})
+    assert result.status == "not-converged"
+    assert result.summary["reason"].startswith("No finite price exists. No room is left within bridge")

@@ -174,6 +174,7 @@ FAULTS = {
         (cell("prices.csv", "node == 'Town'", departure_price=0.0), "gap at closed nodes"),
         (key("penalties", 13.0), "summary.json agrees on penalties"),
         (key("accounts.freight", 1.0), "accounts.freight of the run is 1"),
+        (key("shortage", False), "shortage in summary.json is not a number"),
         (key("quantity", "100"), "quantity in summary.json is not a number"),
         (summary(lambda keys: keys.pop("shortage")), "summary.json has no shortage"),
         (unlisted("flows.csv", "duty"), "flows.csv has no column duty"),

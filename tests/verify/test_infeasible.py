@@ -14,7 +14,7 @@ from tests.verify.test_traffic import roads, two_roads
 from transeq.errors import Findings
 from transeq.formats import read_inputs
 from transeq.scenario import load
-from transeq.verify import origins
+from transeq.verify import origins, verify
 from transeq.verify.audit import Audit
 from transeq.verify.infeasible import check_verdict
 from transeq.verify.lanes import Lanes
@@ -156,6 +156,15 @@ def test_a_proof_by_a_minimum_that_elastic_trips_could_meet_fails(tmp_path):
     edit_table(results / "proof.csv", lambda table: table.assign(name="min_flow[B]", weight=-1))
     edit_summary(results, conflict=["min_flow[B]"])
     assert failures(results).startswith("FAIL  no flow can meet the limits of the conflict")
+
+
+def test_a_minimum_that_no_flow_meets_has_a_null_shortfall_and_no_other(tmp_path):
+    results = run_from_files(two_lanes(min_flow=[None, 30]), tmp_path, "infeasible")
+    verdict = verify(results)
+    assert verdict.passed
+    assert "cannot help" not in "\n".join(verdict.lines)
+    edit_summary(results, shortfall=0.0)
+    assert "FAIL  summary.json agrees on shortfall: serving less cannot help" in failures(results)
 
 
 def test_a_kleinrock_time_below_the_empty_links_fails(tmp_path):

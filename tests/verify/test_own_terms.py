@@ -2,6 +2,8 @@
 
 import pytest
 
+from tests.verify import test_far_values
+from tests.verify.examples import frame
 from tests.verify.folders import assert_verified, edit_cells, edit_table, failures, run_from_files
 from tests.verify.test_commodity import two_lanes
 from tests.verify.test_traffic import roads, two_roads
@@ -61,3 +63,29 @@ def test_an_idle_lane_is_excused_what_a_trace_of_flow_would_add(price, passes, t
     edit_cells(results / "prices.csv", "price", {"Town": price})
     edit_cells(results / "constraints.csv", "multiplier", {"max_flow[rail]": price - 1})
     assert any(line.startswith("ok    gap:") for line in verify(results).lines) == passes
+
+
+@pytest.mark.parametrize("unit", [1, 1e-6])
+def test_a_price_on_a_limit_with_slack_is_a_share_of_the_cost_that_it_adds_to(unit, tmp_path):
+    results = run_from_files(two_lanes(cost=[unit, 3 * unit], max_flow=[6, 100]), tmp_path)
+    edit_cells(results / "constraints.csv", "multiplier", {"max_flow[road]": 0.03 * unit})
+    assert "FAIL  complementarity: 1.0e-02 at max_flow[road]" in failures(results)
+
+
+@pytest.mark.parametrize(("price", "passes"), [(3, True), (1, False)])
+def test_a_buyer_may_stay_out_only_at_a_price_above_its_bid(price, passes, tmp_path):
+    scenario = two_lanes(cost=[5, 6]) | {"model": "spatial-price"}
+    scenario["data"]["supply"] = frame("node intercept slope", ("Mill", 1, 1))
+    scenario["data"]["demand"] = frame("node intercept slope", ("Town", 2, -1))
+    results = run_from_files(scenario, tmp_path)
+    edit_cells(results / "prices.csv", "price", {"Town": price})
+    assert any(line.startswith("ok    gap:") for line in verify(results).lines) == passes
+
+
+def test_huge_prices_hide_no_saving_on_a_lane_with_room_under_its_limit(tmp_path):
+    scenario = test_far_values.two_roads(1, mill=120 - 1e-3) | {"market": {"shortage_cost": 1e20}}
+    scenario["data"]["links"]["max_flow"] = 1000
+    results = run_from_files(scenario, tmp_path)
+    assert_verified(results)
+    edit_cells(results / "flows.csv", "flow", {"rail": 61 - 5e-4, "road": 39 - 5e-4})
+    assert "no other flow is cheaper" in failures(results)
