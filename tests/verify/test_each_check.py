@@ -117,6 +117,8 @@ FAULTS = {
         (key("price_of_anarchy", 3.0), "the price of anarchy is within its bounds"),
         (key("price_of_anarchy", None), "the price of anarchy is null only for a reason"),
         (key("objective", None), "the objective is null only where there is none"),
+        (key("total_cost", 1.0), "total_cost of the run is 1"),
+        (key("objective", 1.0), "objective of the run is 1"),
         (key("trips.dropped", 0.0), "trips.dropped of the run is 0, recomputed 7"),
         (key("gap", 1e-7), "the residuals claimed are within the tolerance: that of gap"),
         (key("gap", -1e-12), "no residual is negative"),
