@@ -117,6 +117,8 @@ FAULTS = {
         (key("price_of_anarchy", 3.0), "the price of anarchy is within its bounds"),
         (key("price_of_anarchy", None), "the price of anarchy is null only for a reason"),
         (key("objective", None), "the objective is null only where there is none"),
+        (key("total_cost", 1.0), "total_cost of the run is 1"),
+        (key("objective", 1.0), "objective of the run is 1"),
         (key("trips.dropped", 0.0), "trips.dropped of the run is 0, recomputed 7"),
         (key("gap", 1e-7), "the residuals claimed are within the tolerance: that of gap"),
         (key("gap", -1e-12), "no residual is negative"),
@@ -174,6 +176,7 @@ FAULTS = {
         (cell("prices.csv", "node == 'Town'", departure_price=0.0), "gap at closed nodes"),
         (key("penalties", 13.0), "summary.json agrees on penalties"),
         (key("accounts.freight", 1.0), "accounts.freight of the run is 1"),
+        (key("shortage", False), "shortage in summary.json is not a number"),
         (key("quantity", "100"), "quantity in summary.json is not a number"),
         (summary(lambda keys: keys.pop("shortage")), "summary.json has no shortage"),
         (unlisted("flows.csv", "duty"), "flows.csv has no column duty"),
@@ -186,6 +189,8 @@ FAULTS = {
         (cell("flows.csv", "link_id == 'barge'", flow=more), "the flows keep the hard limits: gates"),
         (cell("flows.csv", "link_id == 'barge'", duty=2.0), "duty of barge/grain is 2, recomputed blank"),
         (cell("prices.csv", "node == 'Mill'", supply=more), "prices.csv agrees on supply: that of Mill/grain"),
+        (cell("prices.csv", "node == 'City'", supply=more), "prices.csv agrees on supply: that of City/grain"),
+        (cell("prices.csv", "node == 'Mill'", demand=more), "prices.csv agrees on demand: that of Mill/grain"),
         (cell("prices.csv", "node == 'Yard'", demand=more), "prices.csv agrees on demand: that of Yard/grain"),
         (cell("prices.csv", "node == 'City'", shortage=more), "prices.csv agrees on shortage: that of City/grain"),
         (cell("prices.csv", "node == 'City'", demand=more), "the flows leave the shortfall unserved"),
@@ -237,7 +242,13 @@ def test_a_residual_is_held_to_the_tolerance(error, passed):
 
 @pytest.mark.parametrize(
     ("shown", "wanted", "passed"),
-    [(1 + 5e-10, 1, True), (1 + 2e-9, 1, False), (np.nan, 1, False), (np.inf, np.nan, False), (np.nan, np.inf, True)],
+    [
+        *((sign * (1 + 5e-10), sign, True) for sign in (1, -1)),
+        *((sign * (1 + 2e-9), sign, False) for sign in (1, -1)),
+        (np.nan, 1, False),
+        (np.inf, np.nan, False),
+        (np.nan, np.inf, True),
+    ],
 )
 def test_a_column_is_held_to_rounding(shown, wanted, passed):
     audit = Audit(tolerance=1e-3)

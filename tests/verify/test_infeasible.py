@@ -14,7 +14,7 @@ from tests.verify.test_traffic import roads, two_roads
 from transeq.errors import Findings
 from transeq.formats import read_inputs
 from transeq.scenario import load
-from transeq.verify import origins
+from transeq.verify import origins, verify
 from transeq.verify.audit import Audit
 from transeq.verify.infeasible import check_verdict
 from transeq.verify.lanes import Lanes
@@ -144,6 +144,27 @@ def test_a_proof_that_leans_on_elastic_trips_fails(tmp_path):
     edit_table(results / "proof.csv", lambda table: table.assign(name="max_flow[B]"))
     edit_summary(results, conflict=["max_flow[B]"])
     assert failures(results).startswith("FAIL  no flow can meet the limits of the conflict")
+
+
+def test_a_proof_by_a_minimum_that_elastic_trips_could_meet_fails(tmp_path):
+    """The trips on B could be as many as its minimum asks, so that proves nothing."""
+    links = {"link_id": ["A", "B"], "from": "o", "to": ["d", "e"], "free_flow_time": 1}
+    links |= {"max_flow": [100, None], "min_flow": [None, 200]}
+    demand = {"origin": "o", "destination": ["d", "e"], "trips": 150, "elasticity": [0, -0.5]}
+    results = run_from_files(roads(links, data={"demand": demand}), tmp_path, "infeasible")
+    assert_verified(results)
+    edit_table(results / "proof.csv", lambda table: table.assign(name="min_flow[B]", weight=-1))
+    edit_summary(results, conflict=["min_flow[B]"])
+    assert failures(results).startswith("FAIL  no flow can meet the limits of the conflict")
+
+
+def test_a_minimum_that_no_flow_meets_has_a_null_shortfall_and_no_other(tmp_path):
+    results = run_from_files(two_lanes(min_flow=[None, 30]), tmp_path, "infeasible")
+    verdict = verify(results)
+    assert verdict.passed
+    assert "cannot help" not in "\n".join(verdict.lines)
+    edit_summary(results, shortfall=0.0)
+    assert "FAIL  summary.json agrees on shortfall: serving less cannot help" in failures(results)
 
 
 def test_a_kleinrock_time_below_the_empty_links_fails(tmp_path):
