@@ -102,7 +102,7 @@ def tie_breakers(rng):
     """Some lanes cost nothing, or next to nothing."""
     case = either(rng)
     links = case["links"]
-    links["cost"] = np.where(rng.random(len(links)) < 0.3, rng.choice([0, 1e-6, 1e-9, 1e-12]), links["cost"])
+    links["cost"] = np.where(rng.random(len(links)) < 0.3, rng.choice([0, 1e-6, 1e-9, 1e-12, 1e-30]), links["cost"])
     return forbid(rng, case, rng.choice([0, 0.2]))
 
 

@@ -298,3 +298,42 @@ def test_prices_with_a_range_stay_put_beside_forbidden_lanes_and_a_dear_supplier
     assert other.summary["objective"] == approx(base.summary["objective"])
     assert other.prices["price"].tolist() == approx(base.prices["price"].tolist(), abs=1e-5)
     assert not other.notices
+
+
+@seeded
+def test_an_idle_big_m_sets_no_scale_where_all_else_starts_from_zero(seed):
+    """Suppliers whose price is slope x quantity share a free market in inverse proportion to their slopes."""
+    rng = np.random.default_rng(seed)
+    slopes, dear = rng.uniform(0.01, 1, 3), 10.0 ** rng.integers(5, 31)
+    links = frame("from to cost", ("A", "X", 0), ("B", "X", 0), ("C", "X", 0), ("A", "X", dear))
+    supply = pd.DataFrame({"node": list("ABC"), "intercept": 0.0, "slope": slopes})
+    demand = frame("node quantity shortage_cost", ("X", 100, dear if seed % 2 else None))
+    result = transeq.spatial_price(links, supply, demand)
+    assert result.flows["flow"].tolist() == approx([*(100 / slopes / (1 / slopes).sum()), 0], rel=1e-5)
+
+
+@seeded
+@pytest.mark.parametrize("column", ["cost", "tariff", "export_tax"])
+def test_a_far_charge_on_every_lane_changes_no_flow(column, seed):
+    rng = np.random.default_rng(seed)
+    case = far.table(rng, 4)
+    links = case["links"] = case["links"].assign(cost=(8 * case["links"]["cost"]).round() / 8)
+    # A float holds a cost of eighths beside 1e14, and no more. A duty has a column of its own.
+    dear = 10.0 ** rng.integers(6, 15 if column == "cost" else 31)
+    base, other = run(case), run(case, links=links.assign(**{column: links.get(column, 0) + dear}))
+    assert other.status == "solved"
+    assert _area(links, other.flows["flow"]) == approx(base.summary["objective"], rel=1e-6)
+
+
+def _area(links, flows):
+    return links["cost"] @ flows + links["cost_slope"] @ flows**2 / 2
+
+
+def test_the_least_loosening_of_a_limit_with_far_coefficients():
+    links = frame("from to cost counts", ("A", "X", 1, 1e-10), ("A", "Y", 1, 1), ("B", "Y", 2, 0))
+    supply, demand = frame("node quantity", ("A", 900), ("B", 900)), frame("node quantity", ("X", 600), ("Y", 300))
+    result = transeq.transportation(
+        links, supply, demand, constraints=[{"name": "cap", "weight": "counts", "max": 5e-8}]
+    )
+    assert result.summary["shortfall"] == approx(100)
+    assert result.tables["loosening"]["loosen_by"].tolist() == approx([1e-8], rel=1e-6, abs=0)

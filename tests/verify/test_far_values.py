@@ -95,3 +95,13 @@ def test_results_of_the_first_version_have_leeway_for_small_errors_only(tmp_path
     assert "FAIL  gap" not in failures(results)
     shift_to_rail(results)
     assert "FAIL  gap" in failures(results)
+
+
+@pytest.mark.parametrize("column", ["cost", "tariff"])
+def test_a_far_charge_on_every_lane_hides_no_dear_route(column, tmp_path):
+    scenario = two_roads(1)
+    links = scenario["data"]["links"]
+    links[column] = links.get(column, 0) + (1e14 if column == "cost" else 1e25)
+    assert_verified(results := run_from_files(scenario, tmp_path))
+    edit_cells(results / "flows.csv", "flow", {"rail": 61, "road": 39})
+    assert "no other flow is cheaper" in failures(results)

@@ -43,10 +43,11 @@ def side_by_side(one, other):
 
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("curved", [False, True])
-def test_prohibitive_costs_act_as_bounds_of_zero(curved, seed):
+@pytest.mark.parametrize("count", [4, 11])
+def test_prohibitive_costs_act_as_bounds_of_zero(count, curved, seed):
     rng = np.random.default_rng(seed)
     costs, slopes, parts = shipping(rng, curved)
-    banned = np.isin(np.arange(20), [0, 1, 2, 5, 6, 8, 9, 12, 14, 18, 19])
+    banned = np.isin(np.arange(20), [0, 6, 12, 18, 1, 2, 5, 8, 9, 14, 19][:count])
     shut = vi.solve(known(costs, slopes, parts | {"upper": np.where(banned, 0.0, np.inf)}).problem())
     dear = vi.solve(known(np.where(banned, 10.0 ** rng.integers(9, 31), costs), slopes, parts).problem())
     if shut.status == "solved":

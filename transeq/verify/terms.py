@@ -152,7 +152,7 @@ class Terms:
         return np.maximum(least, np.minimum(EPSILON, self._in_parts(places, prices, 1.0, 0.0) / 1e6))
 
     def _in_parts(self, places: Ints, values: Floats, quantile: float, otherwise: float | None = None) -> Floats:
-        """For each place, this quantile of the positive values in its part. One with none has the model's by default."""
+        """For each place, this quantile of the positive values in its part; by default the model's, if none."""
         stated = pd.Series(values, self.part[places])[np.isfinite(values) & (values > 0)]
         own = stated.groupby(level=0).quantile(quantile, interpolation="lower")
         overall = stated.quantile(quantile, interpolation="lower") if len(stated) else 1.0

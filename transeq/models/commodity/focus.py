@@ -40,7 +40,7 @@ class Focus:
     arc_price: Floats
     row_flow: Floats
     row_price: Floats
-    floors: Floors
+    floors: Floors | None
     relative: bool
     held: Flags
     held_rows: Flags

@@ -4,7 +4,7 @@ A round that adds no arc is followed by one in finer units, for as long as that 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,10 +29,14 @@ MOST_REGROWTHS = 3
 
 
 class _Approach(NamedTuple):
-    """Whether a round expects the largest sizes that there are, and whether taxed prices have a floor."""
+    """Whether a round expects the largest sizes that there are, and whether taxed prices have a floor.
+
+    A round is run `strictly`, to the whole network's standard, after one that found nothing to do by its own.
+    """
 
     boldly: bool = False
     floored: bool = True
+    strictly: bool = False
 
 
 # What the next round tries, each time that one fails.
@@ -99,7 +103,7 @@ class _Rounds:
             admitted = self._admit(trade, margins)
             refinements = 0 if admitted else refinements + 1
             if solution.ending == "solved" or approach.boldly:
-                approach = approach._replace(boldly=False)
+                approach = approach._replace(boldly=False, strictly=not (solution.iterations or admitted))
             elif self._has_outgrown and regrowths < MOST_REGROWTHS:
                 regrowths += 1
             elif fallbacks:
@@ -126,6 +130,7 @@ class _Rounds:
         network = self._network.take(chosen)
         start = network.without_bounds(start._replace(flows=start.flows[chosen]))
         focus = focus_on(network, start, solver.tolerance, self._expected[chosen], approach.boldly)
+        focus = replace(focus, floors=None) if approach.strictly else focus
         formulation = Formulation(network, start, focus, approach.floored)
         self.last = solution = vi.solve(
             formulation.problem,

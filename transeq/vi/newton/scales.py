@@ -9,6 +9,9 @@ from transeq.vi.parts import parts_of, quantiles
 from transeq.vi.problem import Problem, Scales
 from transeq.vi.residuals import SPREAD, typical
 
+# A cost of this many times the median sets the scale. The method can then see whether it must be paid.
+PROHIBITIVE = 1e9
+
 
 def typical_scales(problem: Problem, x: Floats) -> Scales:
     """One amount and one price, adjusted to the size of each row and column, and of each part that is far off."""
@@ -44,13 +47,12 @@ def _typical_amount(problem: Problem, x: Floats, costs: Floats, stated: Floats, 
 def _for_each_part(problem: Problem, rows: sparse.csr_array, common: Scales, x: Floats, costs: Floats) -> Scales:
     part, row_part = parts_of(rows)
     count, equations = len(part) + len(row_part), slice(len(problem.b))
-    if part.min() == part.max():
-        return common
     stated = quantiles(row_part[equations], np.abs(problem.b) / common.row_amount[equations], 0.5, count)
     with np.errstate(all="ignore"):
         doubling = quantiles(part, np.abs(costs / _slopes(problem, x)) / common.amount, 0.5, count)
     by_amount = _if_far(np.where(stated > 0, stated, doubling))
-    by_price = _if_far(quantiles(part, np.abs(costs) / common.price, 0.5, count))
+    median, dearest = (quantiles(part, np.abs(costs) / common.price, share, count) for share in (0.5, 1.0))
+    by_price = _if_far(np.where(dearest > PROHIBITIVE * median, dearest, median))
     return Scales(
         common.amount * by_amount[part],
         common.price * by_price[part],
