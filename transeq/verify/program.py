@@ -12,6 +12,7 @@ from scipy import sparse
 
 from transeq.arrays import Flags, Floats
 from transeq.verify.audit import Unusable
+from transeq.verify.far_values import lowest_tier
 
 # An error below this share of its own terms is the rounding of their sum.
 PRIMAL_ROUNDING = 2e-15
@@ -20,6 +21,8 @@ DUAL_ROUNDING = 1e-13
 MOST_ROUNDS = 20
 # An optimum uses no more columns than there are rows, so a round of sifting adds only this many for each.
 COLUMNS_FOR_A_ROW = 3
+# A bound of this many times all that is called for seldom binds, and flow at a lesser one blurs too little to matter.
+REMOTE = 1e3
 # Geometric scaling has all but settled after this many passes.
 MOST_PASSES = 12
 # The least that HiGHS can be told to keep. By default it drops entries below 1e-9.
@@ -56,20 +59,26 @@ def sift(
 ) -> tuple[Optimum, Flags]:
     """As `minimise`, on the `working` columns and any others that would pay, which are returned too.
 
-    The others must have a lower bound of zero, and the program must be feasible without them.
+    The others must have a lower bound of zero, and the program must be feasible without them. Remote upper bounds are
+    left out until a solution passes them, so the program must have an optimum without those.
     """
     batch = COLUMNS_FOR_A_ROW * matrix.shape[0]
     working = working | (len(costs) <= 2 * batch)
     columns = matrix.tocsc()
     # Many columns pay alike, and neighbours tend to serve the same row, so ties are broken by a fixed shuffle.
     shuffled = np.random.default_rng(0).permutation(len(costs))
+    left_out = _remote(lower, upper)
     while True:
-        found = minimise(costs[working], columns[:, working].tocsr(), lower[working], upper[working])
+        most = np.where(left_out, np.inf, upper)
+        found = minimise(costs[working], columns[:, working].tocsr(), lower[working], most[working])
+        x = np.zeros(len(costs))
+        x[working] = found.x
+        if (passed := left_out & (x > upper)).any():
+            left_out &= ~passed
+            continue
         reduced = _beyond(costs - found.duals @ columns, DUAL_ROUNDING * (np.abs(found.duals) @ abs(columns)))
         paying = shuffled[((reduced < 0) & ~working & (upper > 0))[shuffled]]
         if not len(paying):
-            x = np.zeros(len(costs))
-            x[working] = found.x
             return Optimum(x, found.duals), working
         working[paying[np.argsort(reduced[paying], kind="stable")[:batch]]] = True
 
@@ -114,6 +123,16 @@ def minimise(costs: Floats, matrix: sparse.csr_array, lower: Floats, upper: Floa
         x = np.clip(_beyond(x + step.x, PRIMAL_ROUNDING * np.abs(step.x)), *bounds)
         duals = _beyond(duals + step.duals, DUAL_ROUNDING * np.abs(step.duals))
     raise Unusable("a linear program of the check could not be solved, as its numbers lie too far apart")
+
+
+def _remote(lower: Floats, upper: Floats) -> Flags:
+    """The upper bounds that dwarf the ordinary amounts which other bounds call for.
+
+    Where flow costs nothing, it may as well circle at such a bound, and the rounding of that hides everything else.
+    """
+    called_for = np.abs(np.clip(0.0, lower, upper))
+    ordinary = called_for[lowest_tier(called_for)].sum()
+    return np.asarray(upper > REMOTE * ordinary)
 
 
 def _beyond(values: Floats, rounding: Floats) -> Floats:
