@@ -16,7 +16,7 @@ from tests.report import samples
 from transeq import InputError
 from transeq.report.maps import measures, parts
 from transeq.report.maps.flow_map import flow_scene
-from transeq.report.maps.scene import DEPTH, graded
+from transeq.report.maps.scene import DEPTH, ORANGE, graded
 from transeq.report.maps.schematic import schematic_places
 
 
@@ -136,7 +136,8 @@ def test_every_value_lies_in_its_legend_entry(values):
     for value, entry in zip(values, shading.entries, strict=False):
         ends = pd.to_numeric(shading.legend[entry][0].replace(",", "").split(" to "))
         assert ends[0] <= value <= ends[-1]
-    assert shading.legend[shading.entries[-1]][0] == "blank" and len(shading.legend) <= 1 + len(DEPTH)
+    assert shading.legend[shading.entries[-1]][0] == "blank"
+    assert len([colour for _, colour in shading.legend[1:] if colour != ORANGE]) <= len(DEPTH)
 
 
 def test_the_notebook_display_escapes_names():

@@ -4,10 +4,8 @@ import math
 import re
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from transeq.arrays import Floats
 from transeq.report.answer import Answer, binding, is_traffic, on_roads, setting, still_broken, total_unit, units_of
 from transeq.report.joins import link_keys
 from transeq.tables import ids
@@ -37,11 +35,6 @@ def amount(value: Any, unit: str = "", signed: bool = False, figures: int = 4) -
         text = f"{value:{sign},.{max(0, figures - 1 - math.floor(math.log10(size)))}f}"
         text = text.rstrip("0").rstrip(".") if "." in text else text
     return f"{text} {unit}".rstrip()
-
-
-def without_dust(values: Floats) -> Floats:
-    """The values, with what a solver leaves in place of zero made zero. For showing only: the files keep it."""
-    return np.where(np.abs(values) < 1e-9 * np.abs(values[np.isfinite(values)]).max(initial=0.0), 0.0, values)
 
 
 def counted(number: int, noun: str) -> str:

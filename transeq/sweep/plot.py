@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from transeq.arrays import Floats
 from transeq.report import words
+from transeq.report.magnitudes import far_from, ordinary_sizes
 from transeq.scenario import Scenario
 from transeq.sweep.plan import VARIANT, main_axis
 from transeq.sweep.table import limits_in, multiplier_column
@@ -20,6 +22,8 @@ from transeq.sweep.values import spelt
 
 MOST_LIMITS, MOST_CURVES_NAMED = 3, 16
 # Okabe and Ito's colours, which stay apart under colour blindness.
+# The most steps between minus and plus the largest ordinary value, on an axis that also shows a far one.
+ORDINARY_TICKS = 6
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 BOUNDS = {"max": "Upper bound of", "min": "Lower bound of", "factor": "Factor on the bounds of"}
 MARKS = {"infeasible": "x", "failed": "s", "not-converged": "^"}
@@ -147,9 +151,26 @@ def _finish_panel(panel: Axes, title: str, values: "pd.Series[float]", from_zero
     panel.set_title(_short(title, 80))
     panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: words.amount(round(value, 12), figures=8)))
     low, high = 0.0 if from_zero else values.min(), values.max()
-    if pd.notna(high):  # A level curve stays level, and is not stretched until the solver's last digits show.
+    numbers = np.asarray(values, dtype=np.float64)
+    if np.isfinite(far_from(numbers)):
+        _lay_out_far_values(panel, numbers)
+    elif pd.notna(high):  # A level curve stays level, and is not stretched until the solver's last digits show.
         margin = 0.06 * max(high - low, 1e-3 * abs(high)) or 1.0
         panel.set_ylim(low - margin, high + margin)
+
+
+def _lay_out_far_values(panel: Axes, values: Floats) -> None:
+    """The axis is linear over the ordinary values, which get at least half of it, and logarithmic beyond them."""
+    linear = float(ordinary_sizes(values).max())
+    decades = np.log10(np.nanmax(np.abs(values)) / linear)
+    panel.set_yscale("symlog", linthresh=linear, linscale=decades)
+    panel.set_ylabel(f"log scale beyond {words.amount(linear)}")
+    ticks = np.asarray(MaxNLocator(ORDINARY_TICKS).tick_values(-linear, linear))
+    ticks = ticks[(np.abs(ticks) <= linear) & (ticks >= min(np.nanmin(values), 0.0))]
+    far_ends = [end for end in (np.nanmin(values), np.nanmax(values)) if abs(end) > linear]
+    panel.set_yticks([*ticks, *far_ends], [words.amount(tick) for tick in [*ticks, *far_ends]])
+    panel.minorticks_off()
+    panel.autoscale(axis="y")
 
 
 def _add_legend(figure: Figure, panel: Axes, table: pd.DataFrame, curves: int) -> None:

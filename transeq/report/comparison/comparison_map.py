@@ -9,6 +9,7 @@ from transeq.report import joins, words
 from transeq.report.answer import Answer, binding, is_traffic, units_of
 from transeq.report.comparison import comparison_words
 from transeq.report.comparison.differences import Differences
+from transeq.report.magnitudes import far_from
 from transeq.report.maps import parts
 from transeq.report.maps.plan import has_coordinates
 from transeq.report.maps.scene import BLUE, INK, ORANGE, QUIET, Bands, Dots, Scene, Shading
@@ -88,7 +89,9 @@ def _change_bands(links: pd.DataFrame, unit: str) -> Bands:
     legend = [("No change", QUIET), *reversed(kinds)]
     entries = np.select([np.asarray(rows) for rows in kinds.values()], range(len(kinds), 0, -1), 0)
     size_title = words.labelled("Size of the change", unit)
-    return Bands(Shading("Change in flow", legend, entries), np.arange(len(links)), np.abs(change), size_title)
+    # Real changes are not far for dwarfing the noise.
+    far = far_from(change[~links["within_noise"].to_numpy(bool)])
+    return Bands(Shading("Change in flow", legend, entries), np.arange(len(links)), np.abs(change), size_title, far)
 
 
 def _node_changes(compared: Differences, network: Answer) -> tuple[pd.DataFrame, list[Dots]]:

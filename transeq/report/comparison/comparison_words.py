@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 
 from transeq.report import joins
-from transeq.report.answer import is_traffic, total_unit, units_of
+from transeq.report.answer import NEGLIGIBLE, is_traffic, total_unit, units_of
 from transeq.report.comparison.differences import Differences
+from transeq.report.magnitudes import ordinary_sizes
 from transeq.report.words import amount, counted, listed
 
 PARTIES = {
@@ -79,7 +80,7 @@ def _gains(compared: Differences) -> list[str]:
     traffic = is_traffic(compared.other)
     parties = {"travellers": "travellers"} if traffic else PARTIES
     sums: Any = gains[list(parties)].sum(skipna=False)
-    least = 1e-6 * sums.abs().max()
+    least = NEGLIGIBLE * min(sums.abs().max(), _ordinary_spending(compared))
     told = [f"{parties[party]} {_gain(value, unit)}" for party, value in sums.items() if abs(value) > least]
     if not told:
         return []
@@ -89,6 +90,15 @@ def _gains(compared: Differences) -> list[str]:
     net = [] if sums.isna().any() else [f"Together they {_gain(sums.sum(), unit)}."]
     by_node = gains.groupby("node")[["consumers", "producers"]].sum().sum(axis=1)
     return [f"In all, {listed(told)}.", *net, *_extremes(by_node, "Those who buy or sell at", least, unit)]
+
+
+def _ordinary_spending(compared: Differences) -> float:
+    """The highest price times the whole quantity of a run, far ones aside. The noise in a gain is a share of it."""
+    prices = compared.prices
+    bought = "trips" if is_traffic(compared.other) else "demand"
+    price = ordinary_sizes(prices[["price_base", "price_other"]].to_numpy(float).ravel()).max(initial=0.0)
+    quantities = ordinary_sizes(prices[[f"{bought}_base", f"{bought}_other"]].to_numpy(float).ravel())
+    return float(price * quantities.sum() / 2)
 
 
 def _gain(value: float, unit: str) -> str:

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from transeq.arrays import Floats
 from transeq.errors import Fault, InputError
 from transeq.report import joins, words
 from transeq.report.answer import NEGLIGIBLE, Answer, binding, is_traffic
 from transeq.report.comparison.demand_curves import curve_warnings
 from transeq.report.limit_words import is_charged
+from transeq.report.magnitudes import far_from
 
 # A difference below this share of a typical value is rounding, and is no difference at all.
 ROUNDING = 1e-9
@@ -48,11 +50,14 @@ def differences(base: Answer, other: Answer, names: tuple[str, str]) -> dict[str
     return tables | {"base": base, "other": other, "names": names, "warnings": _warnings(base, other, names, tables)}
 
 
-def _noise_in(changes: pd.DataFrame, measure: str, noise: float) -> float:
-    """`noise` is a share of the typical value: the root mean square of those that are not zero."""
-    values = changes[[f"{measure}_base", f"{measure}_other"]].to_numpy(float)
-    values = values[np.isfinite(values) & (values != 0)]
-    return noise * float(np.sqrt(np.mean(values**2))) if len(values) else 0.0
+def _noise_in(changes: pd.DataFrame, measure: str, noise: float) -> Floats:
+    """`noise` is a share of each row's typical value: the root mean square of the ordinary ones, or its own if far."""
+    sizes = np.abs(changes[[f"{measure}_base", f"{measure}_other"]].to_numpy(float))
+    sizes = np.where(np.isfinite(sizes), sizes, 0.0)
+    is_far = sizes >= far_from(sizes.ravel())
+    ordinary = sizes[(sizes > 0) & ~is_far]
+    typical = np.sqrt(np.mean(ordinary**2)) if len(ordinary) else 0.0
+    return np.asarray(noise * np.where(is_far.any(axis=1), sizes.max(axis=1), typical))
 
 
 def _check_comparable(base: Answer, other: Answer, names: tuple[str, str]) -> None:
@@ -186,7 +191,7 @@ def _doubtful(tables: Mapping[str, pd.DataFrame]) -> list[str]:
     told = []
     for key, noun in (("flows", "flow"), ("prices", "price"), ("constraints", "multiplier")):
         sizes, noise = tables[key][f"{noun}_change"].abs(), tables[key]["within_noise"]
-        if (sizes[noise] > _noise_in(tables[key], noun, NEGLIGIBLE)).any():
+        if (noise & (sizes > _noise_in(tables[key], noun, NEGLIGIBLE))).any():
             changed = words.counted(int((sizes > 0).sum()), f"changed {noun}")
             told.append(f"{noise.sum():,} of the {changed} (by up to {words.amount(sizes[noise].max(), figures=2)})")
     totals = tables["totals"]

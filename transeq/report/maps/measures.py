@@ -6,6 +6,7 @@ import pandas as pd
 from transeq.arrays import Floats, Ints
 from transeq.report import joins, words
 from transeq.report.answer import Answer, units_of
+from transeq.report.magnitudes import far_from, without_dust
 from transeq.report.maps.parts import by_commodity, market_dots
 from transeq.report.maps.scene import (
     CATEGORIES,
@@ -39,12 +40,13 @@ def link_bands(answer: Answer, links: pd.DataFrame, flows: pd.DataFrame) -> dict
     if "volume_capacity" in links and links["volume_capacity"].notna().any():
         shadings["volume_capacity"] = _load_shading(links["volume_capacity"].to_numpy(float))
     plain = Shading("Flow", [("", QUIET), ("", SLATE)], (links["flow"] > 0).to_numpy().astype(int))
-    prices = words.without_dust(links["limit_price"].to_numpy(float))
+    prices = without_dust(links["limit_price"].to_numpy(float))
     priced = _price_shading(words.labelled("Limit price", units.cost), prices, plain.entries)
     others = [("limit_price", priced), ("flow", plain)]
     shadings |= dict(others if np.nan_to_num(prices).any() else others[::-1])
     size_title, sizes = words.labelled("Flow", units.flow), links["flow"].to_numpy(float)
-    bands = {key: Bands(shading, np.arange(len(links)), sizes, size_title) for key, shading in shadings.items()}
+    far = far_from(sizes)
+    bands = {key: Bands(shading, np.arange(len(links)), sizes, size_title, far) for key, shading in shadings.items()}
     if "commodity" in flows and (flows["flow"] > 0).any():
         bands = {"commodity": _commodity_bands(links, flows, size_title)} | bands
     if answer.status == "infeasible":
@@ -55,7 +57,7 @@ def link_bands(answer: Answer, links: pd.DataFrame, flows: pd.DataFrame) -> dict
 
 
 def _price_shading(title: str, prices: Floats, used: Ints) -> Shading:
-    _, legend, entries = graded(title, np.where(prices != 0, prices, np.nan), HEAT, ("None", SLATE))
+    _, legend, entries = graded(title, np.where(prices != 0, prices, np.nan), HEAT, ("None", SLATE), DEPTH[-1])
     return Shading(title, [("Unused", QUIET), *legend], np.where(entries > 0, entries + 1, used))
 
 
@@ -74,7 +76,8 @@ def _commodity_bands(links: pd.DataFrame, flows: pd.DataFrame, size_title: str) 
     parts = pd.concat([parts[parts["link"] >= 0], idle]).groupby(["link", "entry"], as_index=False).sum()
     legend = [("Unused", QUIET), ("Others", INK), *zip(map(str, largest), CATEGORIES, strict=False)]
     shading = Shading("Commodity", legend, parts["entry"].to_numpy())
-    return Bands(shading, parts["link"].to_numpy(), parts["flow"].to_numpy(), size_title)
+    sizes = parts["flow"].to_numpy(float)
+    return Bands(shading, parts["link"].to_numpy(), sizes, size_title, far_from(sizes))
 
 
 def price_dots(answer: Answer) -> list[Dots]:
@@ -85,7 +88,7 @@ def price_dots(answer: Answer) -> list[Dots]:
         market = rows.set_index("node").reindex(answer.nodes["node"])
         price, supply, demand = market[["price", "supply", "demand"]].to_numpy(float).T
         shading = graded(
-            words.labelled(f"Price{of}", units_of(answer).cost), words.without_dust(price), DEPTH, ("No price", "white")
+            words.labelled(f"Price{of}", units_of(answer).cost), without_dust(price), DEPTH, ("No price", "white")
         )
         dots.append(market_dots(shading, supply, demand))
     return dots

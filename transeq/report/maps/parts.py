@@ -8,9 +8,11 @@ import pandas as pd
 from transeq.arrays import Flags, Floats
 from transeq.report import joins, words
 from transeq.report.answer import Answer, is_traffic, setting
+from transeq.report.magnitudes import far_from
 from transeq.report.maps.backdrop import read_backdrop
 from transeq.report.maps.plan import Plan, plan_of
 from transeq.report.maps.scene import (
+    FAR_SIZE,
     Dots,
     Shading,
 )
@@ -81,4 +83,6 @@ def by_commodity(rows: pd.DataFrame, volume: "pd.Series[Any]") -> list[tuple[str
 def market_dots(shading: Shading, supply: Floats, demand: Floats) -> Dots:
     volume = np.nan_to_num(np.fmax(supply, demand)).clip(0)
     square: Flags = supply > demand
-    return Dots(shading, np.sqrt(volume / (volume.max() or 1.0)), square)
+    is_far = volume >= far_from(volume)
+    fullest = volume[~is_far].max(initial=0.0) or 1.0
+    return Dots(shading, np.where(is_far, FAR_SIZE, np.sqrt(volume / fullest)), square)

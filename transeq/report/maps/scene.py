@@ -11,6 +11,7 @@ import pandas as pd
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.errors import Fault, InputError
+from transeq.report.magnitudes import far_from
 from transeq.report.maps.plan import Plan
 from transeq.report.words import amount, listed
 
@@ -22,6 +23,10 @@ CATEGORIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", 
 MOST_NODES_NAMED = 80
 # As shares of the widest band: the space beside a two-way link's middle, and the outline of a marked link.
 GAP, CASING = 0.04, 0.17
+# A far amount is off the scale. It is drawn this many times the largest ordinary one, to stand out and cover little.
+FAR_SIZE = 1.6
+# For values far below zero: darker than either ramp's low end, and of a hue that neither has.
+BROWN = "#5c3d1e"
 
 
 class Shading(NamedTuple):
@@ -37,27 +42,38 @@ class Shading(NamedTuple):
 
 
 class Bands(NamedTuple):
-    """One way to show the links: bands along them, each with a size and a colour. A link's bands lie side by side."""
+    """One way to show the links: bands along them, each with a size and a colour. A link's bands lie side by side.
+
+    Sizes from `far` upwards are off the scale, and all have one width.
+    """
 
     shading: Shading
     links: Ints
     sizes: Floats
     size_title: str
+    far: float = math.inf
 
     def fullest(self) -> float:
-        """The size that is drawn widest. Sizes with no title measure nothing, and are shares of it already."""
-        return float(np.bincount(self.links, np.nan_to_num(self.sizes)).max(initial=0.0) * bool(self.size_title)) or 1.0
+        """The size that has the full width. Sizes with no title measure nothing, and are shares of it already."""
+        ordinary = np.where(self.sizes < self.far, self.sizes, 0.0)
+        return float(np.bincount(self.links, ordinary).max(initial=0.0) * bool(self.size_title)) or 1.0
+
+    def widths(self) -> Floats:
+        """As shares of the full width."""
+        return np.where(self.sizes >= self.far, FAR_SIZE, np.nan_to_num(self.sizes) / self.fullest())
 
     def width_key(self) -> list[tuple[str, float]]:
-        """Round amounts for the legend, with their widths as shares of the widest."""
+        """Round amounts for the legend, with their widths as shares of the full width."""
         if not self.size_title or not np.nansum(self.sizes):
             return []
         fullest = self.fullest()
-        return [(amount(size), size / fullest) for size in (round_down(fullest / part) for part in (1, 2.5, 10))]
+        key = [(amount(size), size / fullest) for size in (round_down(fullest / part) for part in (1, 2.5, 10))]
+        far = self.sizes[self.sizes >= self.far]
+        return [(f"{_span(far.min(), far.max())} (off the scale)", FAR_SIZE), *key] if len(far) else key
 
 
 class Dots(NamedTuple):
-    """One way to show the nodes. Sizes run from 0 to 1, and a net supplier is `square`."""
+    """One way to show the nodes. Ordinary sizes run from 0 to 1, and a net supplier is `square`."""
 
     shading: Shading
     sizes: Floats
@@ -107,7 +123,7 @@ class Scene:
 
     def strokes(self, bands: Bands) -> tuple[Floats, Floats]:
         """The width of each band, and how far to the right of its link its middle lies, as shares of the widest."""
-        widths = np.nan_to_num(bands.sizes) / bands.fullest()
+        widths = bands.widths()
         totals = np.bincount(bands.links, widths, len(self.links))
         pairs = self.plan.tails * len(self.nodes) + self.plan.heads
         aside = self.roads | np.isin(self.plan.heads * len(self.nodes) + self.plan.tails, pairs[totals > 0])
@@ -128,17 +144,35 @@ def round_down(value: float) -> float:
     return max(step * power for step in (1, 2, 5) if step == 1 or step * power <= value * (1 + 1e-9))
 
 
-def graded(title: str, values: Floats, ramp: Sequence[str], blank: tuple[str, str]) -> Shading:
-    """Round steps that span the values, outliers aside. NaN takes the first entry, `blank`."""
-    known = values[np.isfinite(values)]
-    if not len(known):
-        return Shading(title, [blank], np.zeros(len(values), int))
-    edges = _round_edges(known, len(ramp))
-    steps = map(amount, [known.min(), *edges, known.max()])
-    labels = [low if low == high else f"{low} to {high}" for low, high in pairwise(steps)]
-    colours = [ramp[round(step)] for step in np.linspace(0, len(ramp) - 1, len(labels))] if edges else [ramp[2]]
-    entries = np.where(np.isfinite(values), 1 + np.searchsorted(edges, values, side="right"), 0)
-    return Shading(title, [blank, *zip(labels, colours, strict=True)], entries)
+def graded(title: str, values: Floats, ramp: Sequence[str], blank: tuple[str, str], above: str = ORANGE) -> Shading:
+    """Round steps that span the values, outliers aside. NaN takes the first entry, `blank`.
+
+    Far values have an entry of their own on each side of zero, and the higher has the colour `above`.
+    """
+    is_known = np.isfinite(values)
+    is_far = is_known & (np.abs(values) >= far_from(values))
+    is_ordinary = is_known & ~is_far
+    legend = [blank]
+    entries = np.zeros(len(values), int)
+
+    def add_far(members: Flags, colour: str) -> None:
+        if members.any():
+            entries[members] = len(legend)
+            legend.append((_span(values[members].min(), values[members].max()), colour))
+
+    add_far(is_far & (values < 0), BROWN)
+    if len(ordinary := values[is_ordinary]):
+        edges = _round_edges(ordinary, len(ramp))
+        labels = [_span(low, high) for low, high in pairwise([ordinary.min(), *edges, ordinary.max()])]
+        colours = [ramp[round(step)] for step in np.linspace(0, len(ramp) - 1, len(labels))] if edges else [ramp[2]]
+        entries[is_ordinary] = len(legend) + np.searchsorted(edges, ordinary, side="right")
+        legend.extend(zip(labels, colours, strict=True))
+    add_far(is_far & (values > 0), above)
+    return Shading(title, legend, entries)
+
+
+def _span(low: float, high: float) -> str:
+    return amount(low) if amount(low) == amount(high) else f"{amount(low)} to {amount(high)}"
 
 
 def _round_edges(values: Floats, most: int) -> list[float]:

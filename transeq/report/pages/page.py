@@ -17,6 +17,7 @@ import pandas as pd
 from transeq.arrays import Floats
 from transeq.report import words
 from transeq.report.answer import rebased
+from transeq.report.magnitudes import without_dust
 from transeq.report.maps.scene import CASING, CATEGORIES, Bands, Dots, Scene
 
 MOST_ROWS = 1000
@@ -94,7 +95,7 @@ def _cells(rows: pd.DataFrame) -> list[tuple[tuple[str, float | None], ...]]:
             signed = str(column.name).endswith("change")
             return [
                 (words.amount(value, signed=signed), value)
-                for value in words.without_dust(column.to_numpy(float, na_value=np.nan))
+                for value in without_dust(column.to_numpy(float, na_value=np.nan))
             ]
         texts = column.map({True: "yes", False: ""}) if column.dtype.kind == "b" else column.astype("str")
         return [(words.printable(text), None) for text in texts.fillna("")]
