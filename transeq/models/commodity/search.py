@@ -24,6 +24,8 @@ from transeq.vi.residuals import SPREAD
 MOST_ROUNDS = 1000
 # Each round gains at least five digits, so these many on one working set span any two sizes that a model may hold.
 MOST_REFINEMENTS = 12
+# A stalled round has not failed if it cut its residuals to this share, and they are small.
+GAIN = 1e-2
 # So many stalled rounds are tried again with larger units, before any other approach.
 MOST_REGROWTHS = 3
 
@@ -102,7 +104,7 @@ class _Rounds:
                 return
             admitted = self._admit(trade, margins)
             refinements = 0 if admitted else refinements + 1
-            if solution.ending == "solved" or approach.boldly:
+            if self._has_gained(solution) or approach.boldly:
                 approach = approach._replace(boldly=False, strictly=not (solution.iterations or admitted))
             elif self._has_outgrown and regrowths < MOST_REGROWTHS:
                 regrowths += 1
@@ -114,6 +116,11 @@ class _Rounds:
     @property
     def _is_newton(self) -> bool:
         return self.last is not None and self.last.method in ("newton", "highs")
+
+    def _has_gained(self, solution: vi.Solution) -> bool:
+        """A round that ends on its own rounding has still done what one round can."""
+        worst, at_first = solution.residuals.worst, vi.Residuals(*solution.history[0][2:]).worst
+        return solution.ending == "solved" or (self._is_newton and worst < GAIN * min(at_first, 0.01))
 
     def _fallbacks(self) -> list[_Approach]:
         """Only Newton's method takes its units from us, and a floor matters only under ad valorem rates."""
