@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import transeq
-from tests.traffic.towns import by_link, grid, roads, trips, two_roads
+from tests.traffic.towns import by_link, grid, roads, trips, two_roads, with_widening_ladder
 from tests.verify.folders import assert_verified, edit_cells, edit_table, failures, run_from_files
 
 NEW_LINK = {"free_flow_time": 1.0, "length": 1.0}
@@ -118,7 +118,38 @@ def second_town(seed, far, kind):
     return Town(scenario_of(pd.concat([links, others]), pd.concat([demand, their_demand])), exactly(links, demand))
 
 
+def gates(seed, far, kind):
+    """All trips pay to enter the town. So would any on the idle roads, which outnumber its own."""
+    links, demand = town(seed)
+    demand["elasticity"] = 0.0  # A toll in the links table would move the curves.
+    wanted, random = exactly(links, demand), np.random.default_rng(seed)
+    costs = far * random.uniform(1, 2, 2 * len(links))
+    if kind == "rising":
+        costs = np.geomspace(100, far, len(costs))
+    column = "free_flow_time" if kind == "time" else "toll"
+    idle = [link(f"idle{k}", "0", "5", capacity=100.0, **{column: cost}) for k, cost in enumerate(costs)]
+    ways_in = [link(f"gate{node}", f"z{node}", node, **{column: far}) for node in demand["origin"].unique()]
+    demand["origin"] = "z" + demand["origin"]
+    return Town(scenario_of(with_rows(links, *idle, *ways_in), demand), wanted)
+
+
+def ladder(seed, far, kind):
+    """Pairs on roads of their own rise from the town's size to a far one, in small steps of trips or of cost."""
+    links, demand = town(seed)
+    steps = np.geomspace(10, far, 12) * np.random.default_rng(seed).uniform(0.5, 1, 12)
+    times, counts = (steps, np.full(12, 100.0)) if kind == "cost" else (np.ones(12), 100 * steps)
+    ways = [link(f"rung{k}", "0", f"y{k}", free_flow_time=time) for k, time in enumerate(times)]
+    more = with_rows(links, *ways)
+    if kind == "choosing":
+        more.loc[len(links) :, "capacity"] = counts / 3
+        more = with_rows(more, *(link(f"other{k}", "0", f"y{k}", capacity=q / 2) for k, q in enumerate(counts)))
+    rungs = trips(*(("0", f"y{k}", count) for k, count in enumerate(counts)))
+    return Town(scenario_of(more, pd.concat([demand, rungs])), exactly(links, demand))
+
+
 CASES = [
+    *((gates, kind, (1e9, 1e15, 1e30)) for kind in ("toll", "time", "rising")),
+    *((ladder, kind, (1e7, 1e10, 1e13)) for kind in ("trips", "cost", "choosing")),
     *((unused, kind, (1e9, 1e15, 1e30)) for kind in ("free_flow_time", "congested", "toll", "turn", "soft")),
     *((forced, kind, (1e9, 1e15, 1e30)) for kind in ("free_flow_time", "congested", "toll", "turn", "soft")),
     *((vast_pair, kind, (1e9, 1e12, 1e15)) for kind in ("constant", "choosing", "jammed", "class")),
@@ -143,6 +174,23 @@ def test_a_far_value_changes_nothing_else(make, kind, sizes, place, tmp_path):
 def test_equal_far_tolls_on_every_way_in_leave_the_choice_to_the_rest(seed, far, tmp_path):
     for kind in "turn", "toll", "free_flow_time":
         assert_right(forced(seed, far, kind, ways=2), tmp_path / kind)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_ladder_whose_rungs_hold_ever_more_pairs_hides_nothing(seed):
+    links, demand = with_widening_ladder(two_roads(beta=4.0), trips((1, 2, 350)), seed)
+    result = transeq.traffic(links, demand)
+    assert result.status == "solved"
+    assert by_link(result)[["A", "B"]].tolist() == approx(exactly(two_roads(beta=4.0), demand[:1]).tolist(), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tiny_cost_that_makes_all_others_far_changes_nothing(seed, tmp_path):
+    links, demand = town(seed)
+    wanted = exactly(links, demand)
+    ways_in = [link(f"in{node}", f"z{node}", node, free_flow_time=1e-9) for node in demand["origin"].unique()]
+    demand["origin"] = "z" + demand["origin"]
+    assert_right(Town(scenario_of(with_rows(links, *ways_in), demand), wanted), tmp_path)
 
 
 def test_equal_far_tolls_do_not_round_away_the_fixed_costs_between_them():

@@ -37,5 +37,19 @@ def grid(side, zones, seed=0):
     return links, demand
 
 
+def with_ladder(links, demand, counts):
+    """With a pair from node 1 for each count of trips, on a road of its own."""
+    ends = 100 + np.arange(len(counts))
+    ways = pd.DataFrame({"link_id": [f"to{end}" for end in ends], "from": 1, "to": ends, "free_flow_time": 20.0})
+    rungs = pd.DataFrame({"origin": 1, "destination": ends, "trips": counts})
+    return pd.concat([links, ways], ignore_index=True), pd.concat([demand, rungs], ignore_index=True)
+
+
+def with_widening_ladder(links, demand, seed):
+    """Each rung has so many more pairs than all below it that it is the low quantile for the next."""
+    counts = np.repeat([5e4, 1e7, 2e9], [15, 200, 100])
+    return with_ladder(links, demand, counts * np.random.default_rng(seed).uniform(0.9, 1, len(counts)))
+
+
 def by_link(result, column="flow"):
     return result.flows.set_index("link_id")[column]

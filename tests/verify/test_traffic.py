@@ -1,8 +1,10 @@
 """All data here is invented."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from tests.traffic import towns
 from tests.traffic.oracle_cases import LIMITS, MODELLING, make_case
 from tests.verify.folders import (
     assert_verified,
@@ -55,6 +57,30 @@ def test_flows_that_are_consistent_and_no_equilibrium_fail(tmp_path):
     edit_cells(results / "prices.csv", "price", {"o": 20})
     edit_summary(results, total_cost=8875, objective=6812.5)
     assert failures(results) == "FAIL  gap: 2.7e-01"
+
+
+def hidden(kind, seed):
+    """Two roads and 350 trips, beside far values that are most of the costs or that rise in small steps."""
+    links, demand, random = towns.two_roads(), towns.trips((1, 2, 350)), np.random.default_rng(seed)
+    steps = np.cumprod(random.uniform(30, 100, 6))
+    if kind == "trips":
+        return towns.with_ladder(links, demand, 350 * steps)
+    if kind == "widening":
+        return towns.with_widening_ladder(links, demand, seed)
+    tolls = 10 * steps if kind == "rising" else steps[-1] * random.uniform(1, 2, 6)
+    idle = pd.DataFrame({"link_id": list("uvwxyz"), "from": 1, "to": 2, "free_flow_time": 20.0, "toll": tolls})
+    gate = pd.DataFrame({"link_id": ["gate"], "from": 0, "to": 1, "free_flow_time": 1.0, "toll": tolls.max() / 50})
+    return pd.concat([links, idle, gate]), demand.assign(origin=0)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", ["most", "rising", "trips", "widening"])
+def test_many_far_values_hide_no_wrong_split(kind, seed, tmp_path):
+    links, demand = hidden(kind, seed)
+    results = run_from_files({"model": "traffic", "data": {"links": links, "demand": demand}}, tmp_path)
+    assert_verified(results)
+    edit_cells(results / "flows.csv", "flow", {"A": 140, "B": 210})
+    assert "FAIL  gap with far values set apart" in failures(results)
 
 
 def test_a_wrong_multiplier_fails_even_with_its_limit_price(tmp_path):

@@ -233,7 +233,7 @@ class Assignment:
             audit.agree("constraints.csv", self.reported.table, terms, self.limits.names)
         off_curve = (pce * np.abs(made - wanted) * reference)[elastic].sum()
         audit.within("gap", (abs(self._total(costs) - pce * made @ price) + off_curve) / total)
-        if LEEWAY * own.floor < total or len(own.gaps) > len(self.classes):
+        if LEEWAY * own.floor < total or own.has_wide_tier or len(own.gaps) > len(self.classes):
             audit.within("gap with far values set apart", own.gaps, own.names)
         if elastic.any():
             self._check_curves(

@@ -19,10 +19,15 @@ from transeq.verify.roads import Roads, Split
 from transeq.verify.travellers import Travellers
 
 # An amount starts a new tier at this many times the sum of all smaller ones, and a cost is far at this many times the
-# middle one. Both are ten times what a run goes by, as is the leeway, so that no run is held to more than it aimed at.
+# middle one, or the least. All are ten times what a run goes by, as are the leeways, so that no run is held to more
+# than it aimed at.
 NEW_TIER = 1e4
 FAR_COST = 1e5
+WIDEST_SPREAD = 1e6
 LEEWAY = 100.0
+WIDEST_LEEWAY = 1e4
+# Small steps add up, so a tier also ends before its mean is NEW_TIER times this quantile of the smaller amounts.
+LOW_QUANTILE = 0.1
 # The rounding of a sum of flows times costs.
 ROUNDING = 1e-13
 
@@ -47,9 +52,13 @@ def connected_parts(roads: Roads) -> Ints:
 
 
 def lowest_tier(sizes: Floats) -> Flags:
-    """The smallest amounts, up to the first that dwarfs them all together."""
+    """The smallest amounts, up to the first that dwarfs them, in one step or in many."""
     rising = np.sort(sizes[sizes > 0])
-    dwarfing = rising[1:][rising[1:] > NEW_TIER * np.cumsum(rising)[:-1]]
+    sums, smaller = np.cumsum(rising), np.arange(1, len(rising))
+    steps_up = rising[1:] > NEW_TIER * sums[:-1]
+    low = rising[(LOW_QUANTILE * smaller).astype(int)]
+    has_climbed = sums[1:] / (smaller + 1) > NEW_TIER * low
+    dwarfing = rising[1:][steps_up | has_climbed]
     return np.asarray(sizes < dwarfing.min(initial=np.inf))
 
 
@@ -57,6 +66,11 @@ def middle_cost(costs: Floats) -> float:
     """The median of the distinct sizes, since a prohibitive value is often repeated. Infinite if there is none."""
     distinct = np.unique(np.abs(costs[np.isfinite(costs) & (costs != 0)]))
     return float(distinct[(len(distinct) - 1) // 2]) if len(distinct) else np.inf
+
+
+def least_cost(costs: Floats) -> float:
+    """The least size but zero, which no number of prohibitive values can raise. Infinite if there is none."""
+    return float(np.abs(costs[np.isfinite(costs) & (costs != 0)]).min(initial=np.inf))
 
 
 class OwnGaps:
@@ -68,12 +82,16 @@ class OwnGaps:
         link_part = node_part[roads.topology.tails]
         turn_part = np.zeros(0, int) if roads.turns is None else node_part[roads.turns["node"].to_numpy()]
         pair_parts = [node_part[own.group.pairs["origin"].to_numpy()] for own in classes]
-        empty = np.array([roads.empty_times() + own.group.fixed_costs for own in classes])
+        times = roads.empty_times()
+        empty = np.array([times + own.group.fixed_costs for own in classes])
         self.gaps: list[float] = []
         self.names: list[str] = []
         self.floor = np.inf
+        self.has_wide_tier = False
         for part in np.unique(np.concatenate(pair_parts)):
-            far_above = FAR_COST * middle_cost(empty[:, link_part == part])
+            costs = empty[:, link_part == part]
+            least = least_cost(np.append(costs, times[link_part == part]))
+            far_above = min(FAR_COST * middle_cost(costs), WIDEST_SPREAD * least)
             here = [
                 _within(own, link_part == part, turn_part == part, pairs == part)
                 for own, pairs in zip(classes, pair_parts, strict=True)
@@ -96,11 +114,22 @@ class OwnGaps:
             is_vast = summed.sizes > top
             if is_vast.any():
                 may_err += summed.sizes[is_vast & self._has_choice(own, self._whole(own))].sum()
+        # Where a tier is this wide, its own large pairs may hide its small ones.
+        is_wide = sizes[in_tier & (sizes > 0)].mean() > NEW_TIER * least_cost(sizes)
+        most = WIDEST_LEEWAY / LEEWAY * self._up_to_last_choice(classes, sums) if is_wide else np.inf
+        self.has_wide_tier |= bool(is_wide)
         for own, summed in zip(classes, sums, strict=True):
             has_vast = (summed.sizes > top).any()
-            allowed = floor + may_err * has_vast + summed.contested
+            allowed = min(floor + may_err * has_vast, most) + summed.contested
             self.gaps.append(max(summed.excess - ROUNDING * summed.paid, 0.0) / (LEEWAY * allowed))
             self.names.append(f"{own.group.name or 'the'} trips in the network of node {node}")
+
+    def _up_to_last_choice(self, classes: list[Loaded], sums: list["_Sums"]) -> float:
+        """The total of the pairs up to twice the largest that has a choice, since a run ranks by powers of two."""
+        sizes = np.concatenate([own.sizes for own in sums])
+        has_choice = np.concatenate([self._has_choice(own, self._whole(own)) for own in classes])
+        largest = sizes[has_choice].max(initial=least_cost(sizes))
+        return float(sizes[sizes <= 2 * largest].sum())
 
     def _sums(self, own: Loaded, far_above: float) -> "_Sums":
         roads, group = self._roads, own.group

@@ -25,7 +25,7 @@ class Costs:
 
     The first curves are those of the `links` whose time varies, and the rest are demand curves. `felt` is `loading`
     itself unless links interact. `own` takes the place of the links' curves. A link's or turn's cost is far from the
-    rest once it is above `far_above`.
+    least or from the middle one once it is above `far_above`, and from the middle one above `far_above_middle`.
     """
 
     fixed: Floats
@@ -36,6 +36,7 @@ class Costs:
     own: OwnCost | None
     marginal: bool
     far_above: Floats
+    far_above_middle: Floats
 
     @property
     def has_slopes(self) -> bool:
@@ -119,5 +120,12 @@ def build_costs(roads: Roads, classes: Classes, scales: Scales, marginal: bool, 
         own,
         marginal,
         np.zeros(0),
+        np.zeros(0),
     )
-    return replace(costs, far_above=scales.far_above(costs.at(np.zeros(size))[: fixed.size]))
+    empty = costs.at(np.zeros(size))[: fixed.size]
+    # A link's time also counts alone, since every link may have a far toll.
+    constant_times = totals.T @ np.where(varies | roads.closed, 0.0, curves["base"])
+    times = (constant_times + costs.varying(np.zeros(size)))[: fixed.size]
+    above_middle = scales.far_above_middle(empty)
+    above_least = scales.far_above_least(np.array([empty, times]))
+    return replace(costs, far_above=np.minimum(above_middle, above_least), far_above_middle=above_middle)

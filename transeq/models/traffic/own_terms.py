@@ -5,6 +5,9 @@ The usual relative gap is a mean weighted by cost, so one vast term hides any er
 - **Far costs are set apart.** Where two routes share one it cancels exactly, and they are compared on what remains.
 - **Small flows are judged without large ones.** The routes of each connected part are ranked by their total cost, and
   the relative gap is taken of all up to each rank. None is judged on less than the total of the lowest tier.
+
+A tier is found by thresholds, and some table of trips stays under each. So before a run ends, the same gaps are taken
+up from the very smallest pair, with no tier and a wider leeway.
 """
 
 from contextlib import suppress
@@ -24,6 +27,8 @@ from transeq.network.potentials import NegativeCycle
 
 # A share of the trips may be this many times further from equilibrium than the tolerance lets the whole be.
 LEEWAY = 10.0
+# The same, however small the share. The smallest pairs of real networks are well within it.
+WIDEST_LEEWAY = 1e3
 # A far cost that varies with flow is known only to this share.
 ROUNDING = 1e-14
 
@@ -57,6 +62,7 @@ def own_terms(
     added: Floats,
     least: Floats,
     misplaced: Floats,
+    may_end: bool,
 ) -> tuple[Assignment, OwnTerms | None]:
     """None where no value is far, so that the usual gap sees everything. The assignment may gain routes.
 
@@ -64,6 +70,7 @@ def own_terms(
         added: What the limits add to each element's cost.
         least: Each pair's least cost.
         misplaced: Each elastic pair's error in trips, times its reference price.
+        may_end: Whether the usual gap is within the tolerance.
     """
     split = _split(problem, costs, flows, added)
     uses_far = bool(split.far[flows > 0].any())
@@ -81,27 +88,46 @@ def own_terms(
     sizes = np.append(problem.trips * pair_terms, curve_sizes)
     part = np.append(scales.pair_part, curve_part)
     floors = np.bincount(part, sizes * in_lowest_tier(sizes, part, scales.parts), scales.parts)
-    if not floors.any() or not (uses_far or LEEWAY * floors[floors > 0].min() < sizes.sum()):
+    has_far_values = floors.any() and (uses_far or LEEWAY * floors[floors > 0].min() < sizes.sum())
+    if not floors.any() or not (has_far_values or may_end):
         return assignment, None
-    floor = float(floors[floors > 0].min())
 
     if not uses_far:
         terms = pair_terms[assignment.pair]
         excess = assignment.sums(split.near + split.far) - least[assignment.pair]
     route_sizes = np.append(assignment.flow * terms, curve_sizes)
     errors = np.append(assignment.flow * np.maximum(excess, 0.0), misplaced)
+    if may_end:
+        of_pairs = np.bincount(assignment.pair, errors[: len(assignment.pair)], len(problem.trips))
+        neglected = _neglected(problem, sizes, part, np.append(of_pairs, misplaced))
+        if not has_far_values and np.isinf(neglected).all():
+            return assignment, None
+        floors = np.minimum(floors, neglected)
+
+    floor = float(floors[floors > 0].min())
     ranks = Octaves(route_sizes, np.append(scales.pair_part[assignment.pair], curve_part), scales.parts)
     gaps = ranks.up_to(errors) / np.maximum(ranks.up_to(route_sizes), np.maximum(floors, floor)[:, None])
     trip_cost = float(pair_terms[pair_terms > 0].min(initial=floor / problem.typical_flow))
     return assignment, OwnTerms(float(gaps.max()) / LEEWAY, floor, trip_cost, np.abs(split.near) + split.blur)
 
 
+def _neglected(problem: TrafficProblem, sizes: Floats, part: Ints, errors: Floats) -> Floats:
+    """For each part, the least total of its smallest pairs whose gap is beyond the widest leeway; else infinite."""
+    ranks = Octaves(sizes, part, problem.scales.parts)
+    totals = ranks.up_to(sizes)
+    is_beyond = (totals > 0) & (ranks.up_to(errors) > WIDEST_LEEWAY * problem.spec.solver.tolerance * totals)
+    return np.asarray(np.where(is_beyond, totals, np.inf).min(axis=1))
+
+
 def _split(problem: TrafficProblem, costs: Costs, flows: Floats, added: Floats) -> _Split:
     """The kinds of cost are split one by one, since their sum would round a link's time away beside its far toll."""
     kinds = np.array([costs.fixed, costs.varying(flows), added])
-    far_above = np.pad(costs.far_above, (0, problem.size - len(costs.far_above)), constant_values=np.inf)
-    far = np.where(np.abs(kinds) > far_above, kinds, 0.0)
-    blur = np.abs(far[1:]).sum(axis=0) * min(1.0, ROUNDING / problem.spec.solver.tolerance)
+    homes = np.full(problem.size - len(costs.far_above), np.inf)
+    far = np.where(np.abs(kinds) > np.append(costs.far_above, homes), kinds, 0.0)
+    moving = np.abs(far[1:])
+    # What is far only from the least cost may be an ordinary time beside a tiny one, and is held to the tolerance.
+    is_vast = moving > np.append(costs.far_above_middle, homes)
+    blur = (moving * np.where(is_vast, min(1.0, ROUNDING / problem.spec.solver.tolerance), 1.0)).sum(axis=0)
     return _Split((kinds - far).sum(axis=0), far.sum(axis=0), blur)
 
 

@@ -2,7 +2,7 @@
 
 A model may hold a prohibitive cost, a pair with vastly more trips than the others, or networks that never meet. One
 mean would then describe none of it. So each connected part of the network has its own scales, and they are those of
-its lowest tier: the smallest amounts, up to the first that dwarfs them all together.
+its lowest tier: the smallest amounts, up to the first that dwarfs them, in one step or in many.
 """
 
 from dataclasses import dataclass
@@ -20,6 +20,11 @@ from transeq.models.traffic.roads import Roads
 NEW_TIER = 1e3
 # A cost is far at this many times the middle cost of an empty link, which congestion at equilibrium does not reach.
 FAR_COST = 1e4
+# Small steps add up, so a tier also ends before its mean is NEW_TIER times this quantile of the smaller amounts.
+LOW_QUANTILE = 0.1
+# Prohibitive costs may be most costs, and so the middle one. They cannot be the least, and a cost is far at this many
+# times that too. The links of a real network are not so unlike.
+WIDEST_SPREAD = 1e5
 
 
 @dataclass(frozen=True)
@@ -42,8 +47,15 @@ class Scales:
         """The part of the first element in each row of a matrix, none of which is empty."""
         return np.asarray(self.element_part[rows.indices[rows.indptr[:-1]]])
 
-    def far_above(self, empty_costs: Floats) -> Floats:
-        """The cost from which each link or turn is far. Prohibitive values repeat, so each value counts once."""
+    def far_above_least(self, empty_costs: Floats) -> Floats:
+        """The cost from which each link or turn is far from the least. `empty_costs` has a row for each kind."""
+        part = self.element_part[: empty_costs.shape[1]]
+        least = np.full(self.parts, np.inf)
+        np.minimum.at(least, part, np.where(empty_costs != 0, np.abs(empty_costs), np.inf).min(axis=0))
+        return np.asarray(WIDEST_SPREAD * least[part])
+
+    def far_above_middle(self, empty_costs: Floats) -> Floats:
+        """The cost from which each is far from the middle. Prohibitive values repeat, so each value counts once."""
         part = self.element_part[: len(empty_costs)]
         costs = pd.DataFrame({"part": part, "cost": np.abs(empty_costs)})
         distinct = costs[costs["cost"] > 0].drop_duplicates()
@@ -89,7 +101,11 @@ class Octaves:
 
 def in_lowest_tier(sizes: Floats, part: Ints, parts: int) -> Flags:
     octaves = Octaves(sizes, part, parts)
-    below = octaves.up_to(sizes)[:, :-1]
-    steps_up = (below > 0) & (octaves.starts[1:] > NEW_TIER * below)
-    octaves_in_tier = 1 + (steps_up.cumsum(axis=1) == 0).sum(axis=1)
+    sums, counts = octaves.up_to(sizes), octaves.up_to((sizes > 0) * 1.0)
+    below = sums[:, :-1]
+    steps_up = octaves.starts[1:] > NEW_TIER * below
+    low = octaves.starts[np.array([np.searchsorted(row, LOW_QUANTILE * row[:-1]) for row in counts])]
+    has_climbed = sums[:, 1:] > NEW_TIER * counts[:, 1:] * low
+    ends = (below > 0) & (steps_up | has_climbed)
+    octaves_in_tier = 1 + (ends.cumsum(axis=1) == 0).sum(axis=1)
     return np.asarray(octaves.octave < octaves_in_tier[part])
