@@ -177,11 +177,10 @@ def test_equal_far_tolls_on_every_way_in_leave_the_choice_to_the_rest(seed, far,
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_a_ladder_whose_rungs_hold_ever_more_pairs_hides_nothing(seed):
-    links, demand = with_widening_ladder(two_roads(beta=4.0), trips((1, 2, 350)), seed)
-    result = transeq.traffic(links, demand)
-    assert result.status == "solved"
-    assert by_link(result)[["A", "B"]].tolist() == approx(exactly(two_roads(beta=4.0), demand[:1]).tolist(), rel=1e-4)
+@pytest.mark.parametrize(("columns", "wanted"), [({}, [150, 200]), ({"alpha": 0, "max_flow": [149, None]}, [149, 201])])
+def test_a_ladder_whose_rungs_hold_ever_more_pairs_hides_nothing(columns, wanted, seed, tmp_path):
+    links, demand = with_widening_ladder(two_roads(**columns), trips((1, 2, 350)), seed)
+    assert_right(Town(scenario_of(links, demand), pd.Series(wanted, ["A", "B"])), tmp_path)
 
 
 @pytest.mark.parametrize("seed", range(6))

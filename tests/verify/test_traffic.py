@@ -83,6 +83,16 @@ def test_many_far_values_hide_no_wrong_split(kind, seed, tmp_path):
     assert "FAIL  gap with far values set apart" in failures(results)
 
 
+@pytest.mark.parametrize("kind", ["most", "rising", "trips", "widening"])
+def test_many_far_values_hide_no_price_on_a_slack_limit(kind, tmp_path):
+    links, demand = hidden(kind, 0)
+    links["max_flow"] = links["link_id"].map({"A": 300})
+    results = run_from_files({"model": "traffic", "data": {"links": links, "demand": demand}}, tmp_path)
+    assert_verified(results)
+    edit_cells(results / "constraints.csv", "multiplier", {"max_flow[A]": 0.5})
+    assert "FAIL  complementarity" in failures(results)
+
+
 def test_a_wrong_multiplier_fails_even_with_its_limit_price(tmp_path):
     results = run_from_files(two_roads(max_flow=[120, None]), tmp_path)
     edit_cells(results / "constraints.csv", "multiplier", {"max_flow[A]": 5})

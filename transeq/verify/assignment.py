@@ -15,7 +15,7 @@ from transeq.result import Result
 from transeq.tables.table import Table
 from transeq.verify import turns
 from transeq.verify.audit import ROUNDING, Audit, Unusable, in_order, labels, numbers
-from transeq.verify.far_values import LEEWAY, Loaded, OwnGaps, connected_parts, lowest_tier
+from transeq.verify.far_values import LEEWAY, WIDEST_LEEWAY, Loaded, OwnGaps, connected_parts, lowest_tier
 from transeq.verify.limits import Reported, counting_units, excess_over
 from transeq.verify.roads import Roads
 from transeq.verify.travellers import Travellers
@@ -227,13 +227,13 @@ class Assignment:
         total = float(pce * made @ np.abs(price)) or float(np.nansum(pce * stated * reference)) or 1.0
         own = OwnGaps(self.roads, self._loaded(least), audit.tolerance)
         self.reported.check(self.values, self.limit_sizes, audit)
-        self.reported.check_complementarity(self.values, self._limit_costs(total, own.floor), audit)
+        self.reported.check_complementarity(self.values, self._limit_costs(total, own), audit)
         if len(self.limits):
             terms = {name: (wanted, 0.0) for name, wanted in self._in_planners_terms().items()}
             audit.agree("constraints.csv", self.reported.table, terms, self.limits.names)
         off_curve = (pce * np.abs(made - wanted) * reference)[elastic].sum()
         audit.within("gap", (abs(self._total(costs) - pce * made @ price) + off_curve) / total)
-        if LEEWAY * own.floor < total or own.has_wide_tier or len(own.gaps) > len(self.classes):
+        if LEEWAY * own.floor < total or np.isfinite(own.smallest) or len(own.gaps) > len(self.classes):
             audit.within("gap with far values set apart", own.gaps, own.names)
         if elastic.any():
             self._check_curves(
@@ -269,12 +269,13 @@ class Assignment:
     def _shown_prices(self) -> list[Floats]:
         return [numbers(rows, "price", "prices.csv") for rows in self.prices]
 
-    def _limit_costs(self, total: float, floor: float) -> Floats:
+    def _limit_costs(self, total: float, own: OwnGaps) -> Floats:
         """What each limit's multiplier times its slack is measured against, in the limit's own currency."""
         limits, multipliers = self.limits, self.reported.multipliers
         bounds = np.where(self.reported.at_upper, limits.upper, limits.lower)
         sizes = np.maximum(np.abs(bounds), self.limit_sizes)
-        costs = np.minimum(np.maximum(2 * multipliers * sizes, LEEWAY * floor / self.worth), total / self.worth)
+        costs = np.minimum(np.maximum(2 * multipliers * sizes, LEEWAY * own.floor / self.worth), total / self.worth)
+        costs = np.minimum(costs, WIDEST_LEEWAY * np.maximum(multipliers * sizes, own.smallest / self.worth))
         # A soft limit that is met as nearly as a hard one must be need not charge its penalty.
         is_exceeded = np.isfinite(limits.penalty) & (excess_over(limits, self.values) > 0)
         return np.where(is_exceeded, np.maximum(costs, (limits.penalty - multipliers) * sizes), costs)

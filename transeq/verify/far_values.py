@@ -74,7 +74,10 @@ def least_cost(costs: Floats) -> float:
 
 
 class OwnGaps:
-    """`gaps` has one for each of `names`, and `floor` is the least total cost that any is measured against."""
+    """`gaps` has one for each of `names`, and `floor` is the least total cost that any is measured against.
+
+    `smallest` is the total of the smallest pair that its own tier dwarfs, and infinite if there is none.
+    """
 
     def __init__(self, roads: Roads, classes: list[Loaded], tolerance: float) -> None:
         self._roads, self._tolerance = roads, tolerance
@@ -87,7 +90,7 @@ class OwnGaps:
         self.gaps: list[float] = []
         self.names: list[str] = []
         self.floor = np.inf
-        self.has_wide_tier = False
+        self.smallest = np.inf
         for part in np.unique(np.concatenate(pair_parts)):
             costs = empty[:, link_part == part]
             least = least_cost(np.append(costs, times[link_part == part]))
@@ -117,7 +120,7 @@ class OwnGaps:
         # Where a tier is this wide, its own large pairs may hide its small ones.
         is_wide = sizes[in_tier & (sizes > 0)].mean() > NEW_TIER * least_cost(sizes)
         most = WIDEST_LEEWAY / LEEWAY * self._up_to_last_choice(classes, sums) if is_wide else np.inf
-        self.has_wide_tier |= bool(is_wide)
+        self.smallest = min(self.smallest, least_cost(sizes) if is_wide else np.inf)
         for own, summed in zip(classes, sums, strict=True):
             has_vast = (summed.sizes > top).any()
             allowed = min(floor + may_err * has_vast, most) + summed.contested

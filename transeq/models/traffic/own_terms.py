@@ -21,7 +21,7 @@ from scipy import sparse
 from transeq.arrays import Floats, Ints
 from transeq.models.traffic.costs import Costs
 from transeq.models.traffic.problem import TrafficProblem
-from transeq.models.traffic.scales import Octaves, in_lowest_tier
+from transeq.models.traffic.scales import NEW_TIER, Octaves, in_lowest_tier
 from transeq.network.assignment import Assignment
 from transeq.network.potentials import NegativeCycle
 
@@ -59,6 +59,7 @@ def own_terms(
     assignment: Assignment,
     costs: Costs,
     flows: Floats,
+    prices: Floats,
     added: Floats,
     least: Floats,
     misplaced: Floats,
@@ -67,6 +68,7 @@ def own_terms(
     """None where no value is far, so that the usual gap sees everything. The assignment may gain routes.
 
     Args:
+        prices: Those of the limits' sides.
         added: What the limits add to each element's cost.
         least: Each pair's least cost.
         misplaced: Each elastic pair's error in trips, times its reference price.
@@ -100,6 +102,7 @@ def own_terms(
     if may_end:
         of_pairs = np.bincount(assignment.pair, errors[: len(assignment.pair)], len(problem.trips))
         neglected = _neglected(problem, sizes, part, np.append(of_pairs, misplaced))
+        neglected = np.minimum(neglected, _neglected_by_limits(problem, sizes, part, flows, prices))
         if not has_far_values and np.isinf(neglected).all():
             return assignment, None
         floors = np.minimum(floors, neglected)
@@ -117,6 +120,17 @@ def _neglected(problem: TrafficProblem, sizes: Floats, part: Ints, errors: Float
     totals = ranks.up_to(sizes)
     is_beyond = (totals > 0) & (ranks.up_to(errors) > WIDEST_LEEWAY * problem.spec.solver.tolerance * totals)
     return np.asarray(np.where(is_beyond, totals, np.inf).min(axis=1))
+
+
+def _neglected_by_limits(problem: TrafficProblem, sizes: Floats, part: Ints, flows: Floats, prices: Floats) -> float:
+    """The smallest pair's total, if it is dwarfed and the limits' prices are too far off beside it; else infinite."""
+    smallest = float(sizes[sizes > 0].min())
+    is_dwarfed = np.bincount(part, sizes) > NEW_TIER * smallest * np.bincount(part, sizes > 0)
+    sides = problem.sides.judged_at(flows)
+    excess = sides.counted @ flows - sides.bound
+    complementarity = sides.breaches(excess, prices, float(sizes.sum()), smallest)[1]
+    is_beyond = complementarity > WIDEST_LEEWAY * problem.spec.solver.tolerance
+    return smallest if is_beyond and is_dwarfed.any() else np.inf
 
 
 def _split(problem: TrafficProblem, costs: Costs, flows: Floats, added: Floats) -> _Split:

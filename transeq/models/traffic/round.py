@@ -77,7 +77,7 @@ def measure(
     terms = None
     if gap <= max(CLOSE, problem.spec.solver.tolerance):
         may_end = gap <= problem.spec.solver.tolerance
-        assignment, terms = own_terms(problem, assignment, costs, flows, added, least, misplaced, may_end)
+        assignment, terms = own_terms(problem, assignment, costs, flows, prices, added, least, misplaced, may_end)
         gap = max(gap, terms.gap) if terms else gap
 
     excess = sides.counted @ flows - sides.bound

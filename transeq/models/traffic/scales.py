@@ -101,7 +101,7 @@ class Octaves:
 
 def in_lowest_tier(sizes: Floats, part: Ints, parts: int) -> Flags:
     octaves = Octaves(sizes, part, parts)
-    sums, counts = octaves.up_to(sizes), octaves.up_to((sizes > 0) * 1.0)
+    sums, counts = octaves.up_to(sizes), octaves.up_to(np.where(sizes > 0, 1.0, 0.0))
     below = sums[:, :-1]
     steps_up = octaves.starts[1:] > NEW_TIER * below
     low = octaves.starts[np.array([np.searchsorted(row, LOW_QUANTILE * row[:-1]) for row in counts])]

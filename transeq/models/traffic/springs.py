@@ -68,7 +68,9 @@ def _link_costs(problem: TrafficProblem, first: Round) -> Floats:
     scales, far_above = problem.scales, first.costs.far_above
     part = scales.element_part[: len(far_above)]
     costs = np.abs(first.costs.at(0 * first.flows)[: len(far_above)])
-    flows = np.where(costs > far_above, 0.0, first.flows[: len(far_above)])
+    # A time that varies with flow sets the scale of a queue, even if some other link's is tiny.
+    is_far = (np.abs(first.costs.fixed[: len(far_above)]) > far_above) | (costs > first.costs.far_above_middle)
+    flows = np.where(is_far, 0.0, first.flows[: len(far_above)])
     spent = np.bincount(part, flows * costs, scales.parts)
     travelled = np.bincount(part, flows, scales.parts)
     means = np.where(spent > 0, spent, first.floor) / np.where(travelled > 0, travelled, 1.0)
