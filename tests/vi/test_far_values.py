@@ -125,3 +125,9 @@ def test_rounding_in_balanced_data_is_not_infeasibility():
     solution = vi.solve(vi.Problem(costs, A=into, b=wanted, C=out_of, d=offered, lower=0.0))
     assert solution.status == "solved"
     assert costs @ solution.x == approx(optimize.linprog(costs, out_of, offered * (1 + 1e-12), into, wanted).fun)
+
+
+@pytest.mark.parametrize("near", [1e-4, 1e-7, 1e-10])
+def test_a_start_that_is_right_but_for_a_broken_limit_is_left(near):
+    solution = vi.solve(affine([0.2, 0.3], [-near, 0], C=[1, -1], d=-40).problem())
+    assert (solution.status, solution.x) == ("solved", approx([-24, 16], abs=1e-3))

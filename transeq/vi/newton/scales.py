@@ -20,6 +20,9 @@ def typical_scales(problem: Problem, x: Floats) -> Scales:
     stated = np.where(np.diff(rows.indptr) > 0, sides / row_size, 0.0)
     costs = np.where(problem.lower < problem.upper, problem.f(x), 0.0)
     common = _typical_amount(problem, x, costs, stated, column_size)
+    # A start at which the costs all but vanish says nothing of how far x must move to meet its limits.
+    excess = typical(np.maximum(problem.C @ x - problem.d, 0.0) / row_size[len(problem.b) :])
+    common = excess if excess > SPREAD * common else common
     amount, row_amount = common / column_size, common * row_size
     cost = typical(costs * amount) or typical(_slopes(problem, inside(problem, x, amount)) * amount**2) or 1.0
     scales = Scales(amount, cost / amount, row_amount, cost / row_amount)
