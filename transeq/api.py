@@ -101,7 +101,9 @@ def _start(earlier: Result | Folder, prepared: Prepared) -> State | None:
     result = earlier if isinstance(earlier, Result) else load_results(Path(earlier))
     if result.summary["model"] == prepared.scenario.model and result.state:
         return result.state
-    prepared.findings.notice("The earlier result has no saved state that fits this model, so this run starts cold.")
+    prepared.findings.notice(
+        "cold-start", "The earlier result has no saved state that fits this model, so this run starts cold."
+    )
     return None
 
 

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any, Literal, Self
 
 MOST_FAULTS_SHOWN = 20
+
+Level = Literal["note", "warning"]
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,34 @@ class InputError(ValueError):
         return "\n".join([*map(str, self.faults), *([f"... and {hidden:,} more."] if hidden else [])])
 
 
+class Notice(str):
+    """A sentence for the user, which reads as a string. Programs go by its `level` and its `code`, which are stable.
+
+    A note tells of a choice made for the user. A warning tells of something that is probably not what was meant, and
+    as a string it starts with "Warning: ". `text` is the sentence without that.
+    """
+
+    code: str
+    text: str
+    level: Level
+
+    def __new__(cls, code: str, text: str, level: Level = "note") -> Self:
+        notice = super().__new__(cls, f"Warning: {text}" if level == "warning" else text)
+        notice.code = code
+        notice.text = text
+        notice.level = level
+        return notice
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.code, self.text, self.level
+
+
 @dataclass
 class Findings:
     """The faults and notices of one run. A notice tells of a choice made for the user; a fault stops the run."""
 
     faults: list[Fault] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     count: int = 0
 
     def add(self, *faults: Fault, count: int = 0) -> None:
@@ -51,9 +76,15 @@ class Findings:
         self.faults.extend(faults)
         self.count += max(count, len(faults))
 
-    def notice(self, text: str) -> None:
-        if text not in self.notices:
-            self.notices.append(text)
+    def notice(self, code: str, text: str) -> None:
+        self.tell(Notice(code, text))
+
+    def warn(self, code: str, text: str) -> None:
+        self.tell(Notice(code, text, "warning"))
+
+    def tell(self, notice: Notice) -> None:
+        if notice not in self.notices:
+            self.notices.append(notice)
 
     def raise_faults(self) -> None:
         if self.faults:

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from transeq.errors import Fault, InputError
+from transeq.errors import Fault, InputError, Notice
 from transeq.report import words
 from transeq.report.answer import Answer, setting
 from transeq.report.comparison import comparison_words
@@ -124,7 +124,7 @@ def result_of(
     *,
     scenario: Mapping[str, Any],
     inputs: Mapping[str, str],
-    notices: Iterable[str],
+    notices: Iterable[Notice],
     seconds: Mapping[str, float],
 ) -> Result:
     """A model's outcome, with the record of how it came about."""

@@ -8,7 +8,7 @@ from pytest import approx
 
 import transeq
 from tests.commodity.instances import dense, economy, frame, run
-from transeq.models.commodity.gains import gains
+from transeq.models.commodity.results.welfare import gains
 
 FARM = frame("node intercept slope", ("Farm", 10, 1))
 CITY = frame("node intercept slope", ("City", 100, -1))

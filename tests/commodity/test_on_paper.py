@@ -8,7 +8,7 @@ import transeq
 from tests.commodity.instances import frame
 from tests.commodity.test_features import CITY, FARM, MILL, TOWN, column, ship
 from transeq.errors import InputError
-from transeq.models.commodity.network import Trade
+from transeq.models.commodity.build.network import Trade
 
 
 def mills_in_a_row(**lanes):

@@ -7,9 +7,9 @@ from pytest import approx
 from tests.commodity.instances import frame
 from transeq.errors import Findings
 from transeq.formats import read_inputs
-from transeq.models.commodity.economy import read_economy
-from transeq.models.commodity.network import Trade
-from transeq.models.commodity.residuals import measure
+from transeq.models.commodity.build.economy import read_economy
+from transeq.models.commodity.build.network import Trade
+from transeq.models.commodity.solve.residuals import measure
 from transeq.scenario import load
 
 

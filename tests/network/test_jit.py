@@ -1,6 +1,6 @@
 import numba
 
-from transeq.network.jit import announce_compiling, kernel
+from transeq.jit import announce_compiling, kernel
 
 
 def test_a_kernel_with_nowhere_to_cache_still_runs_and_compiling_is_announced_once():

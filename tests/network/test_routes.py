@@ -3,9 +3,9 @@ import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import NegativeCycleError, shortest_path
 
+from transeq.jit import Workers
 from transeq.network.assignment import Router, Swaps
 from transeq.network.graph import Turns, build_graph, label
-from transeq.network.jit import Workers
 from transeq.network.potentials import NegativeCycle
 from transeq.network.reach import reachable
 
@@ -52,7 +52,7 @@ def test_every_search_is_exact_whatever_order_the_last_one_left(seed, share_of_p
     assignment, costs = maze.router().empty(), maze.costs()
     for change in (1, 1, 1e-3, 0.1, 0, 1):
         costs = (1 - change) * costs + change * maze.costs()
-        assignment, least = assignment.grown(costs)
+        assignment, least = assignment.with_shortest_paths(costs)
         np.testing.assert_allclose(least, maze.least(costs), rtol=1e-13)
         held = np.full(len(least), np.inf)
         np.minimum.at(held, assignment.pair, assignment.sums(costs))
@@ -67,12 +67,12 @@ def test_negative_costs_give_the_least_cost_or_a_negative_cycle(seed):
         wanted = maze.least(costs)
     except NegativeCycleError:
         with pytest.raises(NegativeCycle) as caught:
-            maze.router().empty().grown(costs)
+            maze.router().empty().with_shortest_paths(costs)
         cycle = caught.value.elements
         assert costs[cycle].sum() < 0
         assert sorted(maze.tails[cycle]) == sorted(maze.heads[cycle])
     else:
-        np.testing.assert_allclose(maze.router().empty().grown(costs)[1], wanted, atol=1e-12)
+        np.testing.assert_allclose(maze.router().empty().with_shortest_paths(costs)[1], wanted, atol=1e-12)
 
 
 @pytest.mark.parametrize("hops", [1, 2, 4])
@@ -83,16 +83,16 @@ def test_a_limit_on_hops_is_exact(hops):
     for _ in range(hops - 1):
         within = np.minimum(within, (within[:, :, None] + direct).min(axis=1))
     wanted = within[maze.origin, maze.destination]
-    np.testing.assert_allclose(maze.router().empty().grown(costs)[1], wanted, rtol=1e-13)
+    np.testing.assert_allclose(maze.router().empty().with_shortest_paths(costs)[1], wanted, rtol=1e-13)
     assert (reachable(maze.graph, maze.allowed[0], maze.origin, maze.destination) == np.isfinite(wanted)).all()
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_any_moves_within_their_box_change_link_flows_as_the_swaps_say(seed):
     maze = Maze(seed)
-    assignment, _ = maze.router().empty().grown(maze.costs())
+    assignment, _ = maze.router().empty().with_shortest_paths(maze.costs())
     for _ in range(4):
-        assignment, _ = assignment.grown(maze.costs())
+        assignment, _ = assignment.with_shortest_paths(maze.costs())
         (flows, trips), swaps = assignment.loaded(), Swaps(assignment, np.zeros(len(maze.origin)))
         assert 0 < len(swaps.lower) < len(assignment.flow) - np.count_nonzero(trips)
         moves = np.clip(maze.random.normal(0, swaps.upper - swaps.lower), swaps.lower, swaps.upper)

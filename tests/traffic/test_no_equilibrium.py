@@ -7,9 +7,9 @@ from pytest import approx
 import transeq
 from tests.traffic.towns import by_link, roads, trips, two_roads
 from tests.verify.folders import assert_verified, run_from_files
-from transeq.models.traffic import sorting
+from transeq.models.traffic.solve import sorting
 from transeq.vi import Problem
-from transeq.vi.watch import Watch
+from transeq.vi.monitor import CostMonitor
 
 ONE_ROAD = roads(("a", "b", 10), capacity=100)
 CURVES = ["exponential", "constant-elasticity"]
@@ -202,7 +202,7 @@ def test_rounding_is_not_taken_for_costs_that_fall():
     moves = np.linspace(0, 1e-12, 200)[:, None]
     assert np.diff([difference(move)[0] for move in moves]).min() < 0
     for sign, notices in (1, 0), (-1, 1):
-        watch = Watch(Problem(lambda x, sign=sign: sign * difference(x), lower=-150.0, upper=200.0, size=1), True)
+        watch = CostMonitor(Problem(lambda x, sign=sign: sign * difference(x), lower=-150.0, upper=200.0, size=1), True)
         for move in moves:
             watch.problem.f(move)
         assert not watch.notices(unsolved=False)

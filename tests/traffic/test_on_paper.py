@@ -10,7 +10,7 @@ from scipy.integrate import quad
 
 import transeq
 from tests.traffic.towns import roads, trips, two_roads
-from transeq.models.traffic.infeasible import Sceptic
+from transeq.models.traffic.solve.infeasibility import FeasibilityCheck
 
 
 def test_each_class_is_skimmed_over_its_own_trips():
@@ -84,7 +84,7 @@ def test_a_bound_of_zero_keeps_out_trips_however_few_they_are(count):
 @pytest.mark.parametrize(("tolerance", "status"), [(1e-8, "infeasible"), (1e-4, "solved")])
 def test_limits_that_miss_by_less_than_the_tolerance_are_never_proved_infeasible(tolerance, status, monkeypatch):
     """Not even if a proof is sought from the first round on."""
-    monkeypatch.setattr(Sceptic, "_stuck", lambda self, rounds: True)
+    monkeypatch.setattr(FeasibilityCheck, "_stuck", lambda self, rounds: True)
     links = two_roads(max_flow=[120, 230 - 1e-3])
     assert transeq.traffic(links, trips((1, 2, 350)), solver={"tolerance": tolerance}).status == status
 

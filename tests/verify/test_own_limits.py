@@ -12,7 +12,7 @@ from tests.verify import examples
 from tests.verify.folders import assert_verified, failures, run_from_files
 from tests.verify.test_commodity import two_lanes
 from tests.verify.test_traffic import two_roads
-from transeq.models.commodity import lanes as lane_maker
+from transeq.models.commodity.build import lanes as lane_maker
 from transeq.models.limits import areas, build
 
 MOVEMENTS = ["entering", "leaving", "crossing", "inside"]

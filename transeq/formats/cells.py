@@ -83,7 +83,10 @@ def _decimal_mark(columns: dict[str, Any], raw: Table, request: Request) -> str 
             if not doubtful.any() or (mark == "." and delimiter in (",", None)):
                 continue
             if delimiter == "," or (mark == "." and delimiter != ";"):
-                request.notice(f"the decimal mark in {name} is taken to be a point. If it is not, set `decimal`")
+                request.notice(
+                    "decimal-mark-assumed",
+                    f"the decimal mark in {name} is taken to be a point. If it is not, set `decimal`",
+                )
             else:
                 advice = 'Give the table decimal = "," or decimal = ".".'
                 raw.report(request.findings, doubtful, name, "may hold decimals or grouped thousands", advice)
@@ -118,7 +121,9 @@ class _Check:
     def _without_placeholders(self, cells: Any) -> Any:
         if not (nothing := numerals.matches(cells, NOTHING)).any():
             return cells
-        self.request.notice(f"{cells[int(nothing.argmax())].as_py()!r} in {self.column.name} is read as a blank")
+        self.request.notice(
+            "text-read-as-blank", f"{cells[int(nothing.argmax())].as_py()!r} in {self.column.name} is read as a blank"
+        )
         return pc.if_else(nothing, None, cells)
 
     def _numbers(self, cells: Any, blank: Flags) -> Floats:

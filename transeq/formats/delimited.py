@@ -78,7 +78,10 @@ def _warn_of_short_rows(rows: grid.Rows, header: grid.Header, request: Request) 
     named = max(at for at, name in enumerate(header.names, 1) if name)
     body = enumerate(rows[header.row + 1 :], header.row + 2)
     if short := [number for number, row in body if len(row) < named and "".join(row).strip()]:
-        request.warn(f"these rows have fewer cells than the header, and are read as ending in blanks: {listed(short)}")
+        request.warn(
+            "short-rows",
+            f"these rows have fewer cells than the header, and are read as ending in blanks: {listed(short)}",
+        )
 
 
 def _number_columns(names: Sequence[str], request: Request) -> list[int]:

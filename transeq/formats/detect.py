@@ -1,6 +1,7 @@
 """Which format a source is in. A file's first bytes decide, since names are often wrong."""
 
 import re
+from functools import partial
 
 from transeq.formats.delimited import read_delimited
 from transeq.formats.excel import read_workbook
@@ -38,7 +39,7 @@ def read_raw(request: Request) -> Table:
     for start, reader, _ in BINARY:
         if data.startswith(start):
             return reader(data, request)
-    return _read_text(to_utf8(data, request.source.encoding, request.notice), request)
+    return _read_text(to_utf8(data, request.source.encoding, partial(request.notice, "encoding-assumed")), request)
 
 
 def _read_text(text: bytes, request: Request) -> Table:

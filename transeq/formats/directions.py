@@ -42,7 +42,10 @@ def split(raw: Table, request: Request) -> tuple[Table, Ways | None]:
         ours = ab if ab in request.source.columns.values() else name
         frame = frame.drop(columns=ba).rename(columns={ours: unused_name(f"input_{ours}", raw), ab: ours})
     if two_way := int((codes == 0).sum()):
-        request.notice(f"{two_way:,} of its {len(raw):,} links run both ways, and have a row for each in the results")
+        request.notice(
+            "two-way-links",
+            f"{two_way:,} of its {len(raw):,} links run both ways, and have a row for each in the results",
+        )
     return _set_aside(replace(raw, frame=frame), request), Ways(rows, backward, codes[rows] == 0)
 
 
@@ -91,7 +94,10 @@ def _flagged(raw: Table, request: Request) -> Ints | None:
             flags = _one_column(raw, Column(header, "flag", "", default=not both_ways), request).flags(header)
             return np.where(flags == both_ways, 0, 1) if (flags == both_ways).any() else None
     if (header := header_of(raw, "oneway")) and not header_of(raw, "osmid"):
-        request.notice(f"{header} is not used: a row is one way, from `from` to `to`, unless a column two_way is true")
+        request.notice(
+            "one-way-column-unused",
+            f"{header} is not used: a row is one way, from `from` to `to`, unless a column two_way is true",
+        )
     return None
 
 
@@ -110,5 +116,7 @@ def _set_aside(raw: Table, request: Request) -> Table:
     if not (header := header_of(raw, "direction")):
         return raw
     name = unused_name("input_direction", raw)
-    request.notice(f"its column `direction` does not say which way links run, and is kept as {name}")
+    request.notice(
+        "direction-column-kept", f"its column `direction` does not say which way links run, and is kept as {name}"
+    )
     return replace(raw, frame=raw.frame.rename(columns={header: name}), headers={name: header})

@@ -53,7 +53,7 @@ def _choose_sheet(book: Any, request: Request) -> Any:
         fitting = [name for name, merit in merits.items() if merit == max(merits.values())]
         names = [name for name in fitting if name.strip().lower() == request.layout.name] or fitting
         if len(names) == 1:
-            request.notice(f"the {request.layout.name} table is read from the sheet {names[0]!r}")
+            request.notice("sheet-chosen", f"the {request.layout.name} table is read from the sheet {names[0]!r}")
     return book[request.choose("sheet", names)]
 
 

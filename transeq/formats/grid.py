@@ -150,7 +150,7 @@ def melt(frame: pd.DataFrame, request: Request) -> Table:
     down, across = frame.iloc[:, 0].astype("str").str.strip(), pd.Series(frame.columns[1:], dtype="str")
     totals = [labels.str.fullmatch(TOTAL).to_numpy(bool) for labels in (down, across)]
     if totals[0].any() or totals[1].any():
-        request.notice("the totals at the edge of the matrix are left out")
+        request.notice("matrix-totals-dropped", "the totals at the edge of the matrix are left out")
     for labels in (down.dropna(), across):
         if len(twice := labels[labels.duplicated() & (labels != "")]):
             refuse(f"the label {twice.iloc[0]!r} is used twice on one side of the matrix")
@@ -160,7 +160,9 @@ def melt(frame: pd.DataFrame, request: Request) -> Table:
         filled &= ~matches(cells, r"^\s*0+([.,]0*)?\s*$").reshape(len(across), len(down)).T
     rows, columns = np.nonzero(filled)
     values = pd.array(cells.take(columns * len(down) + rows), dtype="str")
-    request.notice(f"it is read as a matrix, with each row's {request.layout.matrix[0]} in its first column")
+    request.notice(
+        "read-as-matrix", f"it is read as a matrix, with each row's {request.layout.matrix[0]} in its first column"
+    )
     return square(down.array.take(rows), across.array.take(columns), values, frame.index[rows], request)
 
 

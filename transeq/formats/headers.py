@@ -85,7 +85,7 @@ def match(headers: Sequence[str], layout: Layout, request: Request) -> dict[str,
         refuse("its cells are parted by spaces", 'Give the table delimiter = " ", or save it as CSV.')
     for ours, named in found.items():
         if len(named) > 1 and (best := _preferred(ours, named)):
-            request.notice(f"of its columns {listed(named)}, {best} is read as {ours}")
+            request.notice("column-chosen", f"of its columns {listed(named)}, {best} is read as {ours}")
             found[ours] = [best]
     faults = [_doubt(ours, named, stated, headers) for ours, named in found.items() if len(named) != 1]
     others = [header for header in headers if not any(header in named for named in found.values())]
@@ -98,7 +98,7 @@ def match(headers: Sequence[str], layout: Layout, request: Request) -> dict[str,
         elif column.required:
             faults.append(Fault(f"has no column {column.name}, only: {listed(headers, 12)}", suggestion=f"{advice}."))
         elif near:
-            request.warn(f"its column {near} is not used, and it has no {column.name}. {advice}")
+            request.warn("column-near-miss", f"its column {near} is not used, and it has no {column.name}. {advice}")
     if faults:
         raise InputError(faults)
     return {ours: named[0] for ours, named in found.items()}

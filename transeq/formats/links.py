@@ -35,24 +35,25 @@ def _roads(raw: Table, request: Request, habits: Habits) -> Table:
     links = roads.complete_times(links, columns, habits, request)
     roads.warn_of_other_uses(links, request)
     if "currency" in habits.config and links.numbers("toll").any():
-        request.notice(f"toll is in {habits.config['currency']} (config.csv)")
+        request.notice("toll-currency", f"toll is in {habits.config['currency']} (config.csv)")
     return links
 
 
 def _lanes(raw: Table, request: Request, data: NetworkData) -> Table:
     """The links of a commodity model. A matrix's diagonal is none, since goods that stay take no link."""
     if data.period_hours or data.speed_unit:
-        request.warn("data.period_hours and data.speed_unit are for traffic, and are not used")
+        request.warn("traffic-keys-unused", "data.period_hours and data.speed_unit are for traffic, and are not used")
     links = check(raw, request)
     if (unused := header_of(links, "capacity")) and "max_flow" not in request.source.columns:
-        request.warn(f"it has both max_flow and {unused}, and only max_flow limits the flow")
+        request.warn("capacity-column-unused", f"it has both max_flow and {unused}, and only max_flow limits the flow")
     if not links.square or not (local := (links.frame["from"] == links.frame["to"]).to_numpy()).any():
         return links
     left_out = f"its diagonal of {local.sum():,} cells is left out, since goods used at their own node take no link"
     advice = (
         "If a row and a column with the same label are different places, give them different ids, such as P1 and M1"
     )
-    (request.warn if links.numbers("cost")[local].any() else request.notice)(f"{left_out}. {advice}")
+    tell = request.warn if links.numbers("cost")[local].any() else request.notice
+    tell("diagonal-dropped", f"{left_out}. {advice}")
     return replace(links, frame=links.frame[~local])
 
 

@@ -21,7 +21,7 @@ def read_nodes(raw: Table, request: Request) -> Table:
         nodes = shapes.as_coordinates(nodes, drawn, overrule=shapes.holds_shapes(raw.frame[drawn]))
     check_unique(nodes, ["node"], "Give each node one row.", request.findings)
     if (half := np.isnan(nodes.numbers("x")) != np.isnan(nodes.numbers("y"))).any():
-        request.warn(f"these rows have only one of x and y: {listed(nodes.frame.index[half])}")
+        request.warn("half-coordinates", f"these rows have only one of x and y: {listed(nodes.frame.index[half])}")
     return _close_centroids(nodes, flag, request)
 
 
@@ -34,9 +34,10 @@ def _close_centroids(nodes: Table, flag: str | None, request: Request) -> Table:
     if not centroid.any():
         return nodes
     if centroid.all():
-        request.notice("every node is a centroid, so routes may pass through them all")
+        request.notice("all-nodes-centroids", "every node is a centroid, so routes may pass through them all")
         return nodes
     request.notice(
-        f"routes do not pass through its {centroid.sum():,} centroids. A column `through` would decide instead"
+        "centroids-not-through",
+        f"routes do not pass through its {centroid.sum():,} centroids. A column `through` would decide instead",
     )
     return replace(nodes, frame=nodes.frame.assign(through=pd.array(~centroid, dtype="boolean")))

@@ -50,7 +50,7 @@ def _datasets(file: Any, name: str) -> dict[str, Any]:
 
 def _labels(lookups: dict[str, Any], zones: int, request: Request) -> Any:
     if not lookups and request.source.lookup is None:
-        request.notice(f"it has no lookup, so its zones are taken to be 1 to {zones}")
+        request.notice("zones-numbered", f"it has no lookup, so its zones are taken to be 1 to {zones}")
         return pd.RangeIndex(1, zones + 1).astype("str").array
     lookup = lookups[request.choose("lookup", list(lookups))]
     if lookup.shape != (zones,) or lookup.dtype.itemsize > 1000:

@@ -14,7 +14,7 @@ from transeq.formats.links import read_links
 from transeq.formats.nodes import read_nodes
 from transeq.formats.request import Request
 from transeq.formats.turns import read_turns
-from transeq.models.commodity.lanes import make_lanes
+from transeq.models.commodity.build.lanes import make_lanes
 from transeq.models.commodity.spec import CommoditySpec
 from transeq.models.traffic.columns import UNEDITED_LINKS
 from transeq.models.traffic.spec import TrafficSpec

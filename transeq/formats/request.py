@@ -29,11 +29,11 @@ class Request:
     def path(self) -> Path:
         return Path(self.source.file or "")
 
-    def notice(self, text: str) -> None:
-        self.findings.notice(f"{self.name}: {text}.")
+    def notice(self, code: str, text: str) -> None:
+        self.findings.notice(code, f"{self.name}: {text}.")
 
-    def warn(self, text: str) -> None:
-        self.findings.notice(f"Warning: {self.name}: {text}.")
+    def warn(self, code: str, text: str) -> None:
+        self.findings.warn(code, f"{self.name}: {text}.")
 
     def raw(self, frame: pd.DataFrame, declared: Mapping[str, str | float] | None = None) -> Table:
         return Table(frame, self.layout, self.name, declared or {})

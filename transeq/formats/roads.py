@@ -76,7 +76,9 @@ def set_capacities(links: Table, columns: RoadColumns, hours: float | None, requ
         capacity = _first_known(links.numbers(whole), capacity)
     if columns.gmns or hours:
         period = f"{hours or 1:g} h (data.period_hours)"
-        request.notice(f"capacity is {', else '.join(terms) or 'for the whole link'}, hourly, over {period}")
+        request.notice(
+            "capacity-basis", f"capacity is {', else '.join(terms) or 'for the whole link'}, hourly, over {period}"
+        )
     return _with(links, "capacity", capacity * (hours or 1))
 
 
@@ -85,7 +87,10 @@ def overrule(links: Table, columns: RoadColumns, request: Request) -> Table:
     for name, header in used.items():
         links = _with(links, name, _first_known(links.numbers(header), links.numbers(name, np.nan)))
     if used:
-        request.notice(", ".join(f"{name} is {header}" for name, header in used.items()) + "; times are in minutes")
+        request.notice(
+            "columns-read-as",
+            ", ".join(f"{name} is {header}" for name, header in used.items()) + "; times are in minutes",
+        )
     return links
 
 
@@ -93,7 +98,7 @@ def from_seconds(links: Table, request: Request) -> Table:
     """OSMnx's `travel_time`."""
     if squash(links.headers.get("free_flow_time")) != "traveltime" or "free_flow_time" in request.source.columns:
         return links
-    request.notice("travel_time is in seconds, as OSMnx writes it, and is turned into minutes")
+    request.notice("time-unit-converted", "travel_time is in seconds, as OSMnx writes it, and is turned into minutes")
     return _with(links, "free_flow_time", links.numbers("free_flow_time") / 60)
 
 
@@ -103,11 +108,11 @@ def complete_times(links: Table, columns: RoadColumns, habits: Habits, request: 
     if columns.speed and untimed.any():
         return _from_speeds(links, columns.speed, length_unit, habits.unit("speed", columns.speed), request)
     if habits.data.speed_unit:
-        request.warn("data.speed_unit is not used, since no link takes its time from a speed")
+        request.warn("speed-unit-unused", "data.speed_unit is not used, since no link takes its time from a speed")
     if header := columns.overruling.get("free_flow_time"):
         links.report(request.findings, untimed, header, "is no time")
     if length_unit and "length" in links:
-        request.notice(f"length is in {length_unit}")
+        request.notice("length-unit", f"length is in {length_unit}")
     return links
 
 
@@ -119,7 +124,9 @@ def _from_speeds(
     if not length_unit or not speed_unit:
         advice = 'Set data.length_unit ("m", "km", "ft", "mi") and data.speed_unit ("km/h", "mph", "m/s").'
         refuse(f"free_flow_time can come from length and {speed}, but their units are not known", advice)
-    request.notice(f"free_flow_time is in minutes, from length in {length_unit} and {speed} in {speed_unit}")
+    request.notice(
+        "time-from-speed", f"free_flow_time is in minutes, from length in {length_unit} and {speed} in {speed_unit}"
+    )
     times, lengths, speeds = (links.numbers(name, np.nan) for name in ("free_flow_time", "length", speed))
     moving = np.isnan(times) & (lengths != 0)
     advice = "A link with no free_flow_time needs a length, and a speed above zero."
@@ -136,7 +143,10 @@ def warn_of_other_uses(links: Table, request: Request) -> None:
     for name, cars in (("allowed_uses", "auto|car|all|sov|drive"), ("modes", "c")):
         uses = links.frame[header].dropna().astype("str") if (header := header_of(links, name)) else None
         if uses is not None and (others := int((~uses.str.contains(cars, case=False)).sum())):
-            request.warn(f"{header} is not applied, and leaves cars out on {others:,} links. Ban them in [[classes]]")
+            request.warn(
+                "allowed-uses-not-applied",
+                f"{header} is not applied, and leaves cars out on {others:,} links. Ban them in [[classes]]",
+            )
 
 
 def _first_known(values: Floats, fallback: Floats) -> Floats:

@@ -87,7 +87,10 @@ def with_ends(raw: Table, nodes: Table | None, request: Request) -> Table:
         return raw
     ends: Any = np.full((2, len(raw)), None)
     ends[:, drawn] = _names(points, nodes).reshape(2, -1)
-    request.notice(f"it has no from and to, so lines run as they are drawn, and meet at the nodes of {nodes.file}")
+    request.notice(
+        "ends-from-geometry",
+        f"it has no from and to, so lines run as they are drawn, and meet at the nodes of {nodes.file}",
+    )
     return replace(raw, frame=raw.frame.assign(**{"from": ends[0], "to": ends[1]}))
 
 

@@ -82,11 +82,14 @@ def _links(lines: list[str], tags: Tags, request: Request) -> Table:
     header = tags.get("ORIGINAL HEADER", "") if "\t" in tags.get("ORIGINAL HEADER", "") else "".join(comments[-1:])
     frame = _frame(rows, _field_names(header), least=5)
     if re.search(r"(?i)capacity\W*per lane", header):
-        request.notice("its header says that capacity is per lane. It is used as it stands, for the whole link")
+        request.notice(
+            "capacity-per-lane",
+            "its header says that capacity is per lane. It is used as it stands, for the whole link",
+        )
     if (count := _number(tags, "NUMBER OF LINKS")) not in (None, len(frame)):
-        request.warn(f"it declares {count:,.0f} links, and holds {len(frame):,}")
+        request.warn("link-count-differs", f"it declares {count:,.0f} links, and holds {len(frame):,}")
     if (first := _number(tags, "FIRST THRU NODE")) is None:
-        request.notice("it has no <FIRST THRU NODE>, so routes may pass through every node")
+        request.notice("no-first-through-node", "it has no <FIRST THRU NODE>, so routes may pass through every node")
     declared = {
         "first_thru_node": first or 1,
         "toll_weight": _number(tags, "TOLL FACTOR") or 0.0,
@@ -141,7 +144,7 @@ def _trips(lines: Any, tags: Tags, request: Request) -> Table:
     if np.isfinite(trips).all():
         values = pa.array(trips)
         if declared is not None and not math.isclose(declared, trips.sum(), rel_tol=1e-4, abs_tol=0.5):
-            request.warn(f"it declares {declared:,.10g} trips, and holds {trips.sum():,.10g}")
+            request.warn("trip-total-differs", f"it declares {declared:,.10g} trips, and holds {trips.sum():,.10g}")
     kept = np.flatnonzero(trips != 0)
     down, across = (pd.array(words.take(places[kept]), dtype="str") for places in (origins, starts))
     return grid.square(down, across, values.take(kept).to_pandas().array, rows[starts[kept]], request)

@@ -68,7 +68,8 @@ def _from_movements(turns: Table, ways: pd.DataFrame, request: Request) -> Table
     unlisted = possible[~pd.MultiIndex.from_frame(possible).isin(pd.MultiIndex.from_frame(allowed[list(ENDS)]))]
     banned = unlisted.set_axis(ENDS, axis=1).assign(penalty=0.0, banned=True).set_axis(np.zeros(len(unlisted), int))
     request.notice(
+        "movements-read",
         f"penalties are in seconds, and are turned into minutes. At the {junctions.nunique():,} nodes that have "
-        f"movements, the {len(banned):,} turns that it does not list are banned"
+        f"movements, the {len(banned):,} turns that it does not list are banned",
     )
     return replace(turns, frame=pd.concat([allowed, banned]).astype({"banned": "boolean"}))

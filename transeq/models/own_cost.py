@@ -7,7 +7,7 @@ from transeq.arrays import Floats
 from transeq.errors import Fault, Findings, InputError
 from transeq.models.spec import ModelSpec
 from transeq.vi.memory import remembering
-from transeq.vi.watch import checked
+from transeq.vi.monitor import checked
 
 
 def check_own_cost(spec: ModelSpec, findings: Findings) -> None:

@@ -16,8 +16,8 @@ Sources = dict[str, tuple[TableSource, Layout]]
 class Solver(Strict):
     """How to solve, and when to stop."""
 
-    method: Literal["auto", "adm", "adm-fast", "newton"] = "auto"
-    """`adm` is Sun's Algorithm 3.1; `adm-fast` also needs only values of the costs; `newton` uses their slopes."""
+    method: Literal["auto", "adm", "adm-fast", "newton", "highs", "coordinate-descent"] = "auto"
+    """The [method](methods.md) that runs in every round. `auto` chooses by the structure of the model."""
     tolerance: float = Field(default=1e-8, gt=0)
     """The bound on gap, violation and complementarity, all relative."""
     max_iterations: int | None = Field(default=None, ge=1)

@@ -13,12 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
+from transeq.jit import Workers
 from transeq.network import routes as kernels
 from transeq.network.graph import FREE, Graph
-from transeq.network.jit import Workers
 from transeq.network.potentials import potentials, reduced_costs
 from transeq.network.routes import Pairs, Routes
-from transeq.network.swaps import Rows, Shifts, list_shifts, merge, share_out, spell_out
+from transeq.network.swaps import Rows, Shifts, incidence_rows, list_shifts, merge, share_out
 
 # A block is worth a thread from this many arcs searched. The number of blocks never depends on the threads.
 BLOCK_WORK = 100_000
@@ -81,7 +81,7 @@ class Assignment:
     router: Router
     blocks: list[Routes]
 
-    def grown(
+    def with_shortest_paths(
         self, costs: Floats, worth: float = 0.0, margin: float = 0.0, far: Floats | None = None
     ) -> tuple[Self, Floats]:
         """With each pair's least-cost route added, and that cost. See `routes.grow`. May raise `NegativeCycle`.
@@ -237,7 +237,9 @@ class Swaps:
         table = Rows(effects.indptr.astype(np.uint32), effects.indices.astype(np.uint32), data.real.copy(), pays, fixed)
 
         def spell(pairs: Pairs, span: slice, routes: Routes, shifts: Shifts, chosen: Ints) -> Rows:
-            return spell_out(pairs, routes, shifts, chosen, router.element, router.home[span], table, effects.shape[1])
+            return incidence_rows(
+                pairs, routes, shifts, chosen, router.element, router.home[span], table, effects.shape[1]
+            )
 
         parts = router.workers.map(
             spell, router.blocks, router.spans, self._assignment.blocks, self._shifts, self._chosen

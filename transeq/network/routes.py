@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from transeq.arrays import Flags, Floats, Ints
+from transeq.jit import inlined, kernel, leaf
 from transeq.network.graph import Arcs
-from transeq.network.jit import inlined, kernel, leaf
 
 ABSENT = np.uint32(2**32 - 1)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transeq.arrays import Floats, Ints
-from transeq.network.jit import inlined, kernel
+from transeq.jit import inlined, kernel
 from transeq.network.routes import Pairs, Routes
 
 # In place of a route: the trips that elastic demand leaves at home.
@@ -104,7 +104,7 @@ def merge(key: Ints, give: Floats, take: Floats) -> tuple[Ints, Ints, Floats, Fl
 
 
 @kernel
-def spell_out(
+def incidence_rows(
     pairs: Pairs, routes: Routes, shifts: Shifts, chosen: Ints, element: Ints, home: Ints, effects: Rows, width: int
 ) -> Rows:
     """For each `chosen` shift, the sum of the `effects` of the elements that it gains, less those that it loses.

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from transeq.errors import Notice
+
 MAIN_TABLES = ("flows", "prices", "constraints", "convergence")
 # A limit that is missed by less than this share is met, to a reader.
 NEGLIGIBLE = 1e-6
@@ -37,7 +39,7 @@ class Answer:
     state: Mapping[str, np.ndarray[Any, Any]] = field(default_factory=dict)
     scenario: Mapping[str, Any] = field(default_factory=dict)
     inputs: Mapping[str, str] = field(default_factory=dict)
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
     @property
     def status(self) -> str:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from transeq.errors import Fault, InputError
+from transeq.errors import Fault, InputError, Notice
 from transeq.report.storage.swap import half_moved, install, workspace_for
 
 SUMMARY = "summary.json"
@@ -17,7 +17,7 @@ MANIFEST = ".transeq-files.json"
 
 
 @contextmanager
-def replacing(folder: Path, notices: list[str]) -> Iterator[Path]:
+def replacing(folder: Path, notices: list[Notice] | list[str]) -> Iterator[Path]:
     """Gives an empty folder to fill. On success its files take the place of those that we last wrote to `folder`."""
     with _explained(folder), workspace_for(folder.resolve()) as workspace:
         new = workspace / "new"
@@ -118,7 +118,7 @@ def _stranger(path: Path) -> Fault:
     return Fault(problem, str(path), suggestion="Move it, or write elsewhere with --out.")
 
 
-def _leaving(folder: Path, new: Path, notices: list[str]) -> list[str]:
+def _leaving(folder: Path, new: Path, notices: list[Notice] | list[str]) -> list[str]:
     """The previous files that must go. One that was edited since is the user's: it stays, or a copy of it does."""
     leaving = [MANIFEST] if (folder / MANIFEST).exists() else []
     for name, fingerprint in _listed(folder).items():
@@ -128,6 +128,7 @@ def _leaving(folder: Path, new: Path, notices: list[str]) -> list[str]:
             copies = (f"{Path(name).stem}.edited-{number}{Path(name).suffix}" for number in count(1))
             copy = next(copy for copy in copies if not os.path.lexists(folder / copy))
             shutil.copy2(folder / name, new / copy, follow_symlinks=False)
-            notices.append(f"{name} had been edited since the last run. That version is kept as {copy}.")
+            text = f"{name} had been edited since the last run. That version is kept as {copy}."
+            notices.append(Notice("edited-file-kept", text))
             leaving.append(name)
     return leaving

@@ -112,7 +112,9 @@ def _anchor(section: Any, schema: type[BaseModel], folder: Path) -> None:
 def _read(path: Path, findings: Findings) -> tuple[dict[str, Any], str]:
     try:
         data = read_bytes(path, {}, MOST_SCENARIO_BYTES)
-        text = to_utf8(data, None, lambda _: findings.notice(f"{path.name} was read as Windows-1252.")).decode()
+        text = to_utf8(
+            data, None, lambda _: findings.notice("encoding-assumed", f"{path.name} was read as Windows-1252.")
+        ).decode()
         return toml.parse(text), text
     except InputError as error:
         raise InputError(

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from transeq.errors import Fault, InputError
+from transeq.errors import Fault, InputError, Notice
 from transeq.models.outcome import State
 from transeq.report.folder import SUMMARY, check_folder, replacing
 from transeq.report.storage.csv_files import write_csv
@@ -109,7 +109,7 @@ class _Sweep:
 
     def _write(self, with_plot: bool) -> pd.DataFrame:
         table = sweep_table(self._plan, self._figures)
-        notices: list[str] = []
+        notices: list[Notice] = []
         with replacing(self._out, notices) as new:
             write_csv(table, new / TABLE)
             if with_plot and (made := table.index[table["status"] != FAILED]).size:

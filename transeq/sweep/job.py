@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from transeq.api import assemble, solve
-from transeq.errors import Fault, Findings, InputError
+from transeq.errors import Fault, Findings, InputError, Notice
 from transeq.formats import Inputs
 from transeq.models.outcome import State
 from transeq.result import Result
@@ -18,7 +18,7 @@ from transeq.sweep.table import Figures, figures_of
 class Job:
     scenario: Scenario
     inputs: Inputs
-    notices: list[str]
+    notices: list[Notice]
     start: State | None
     folder: Path
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from transeq.errors import Fault, Findings, InputError
+from transeq.errors import Fault, Findings, InputError, Notice
 from transeq.scenario import Overrides, Scenario, ScenarioLike
 from transeq.scenario.document import BASE, Document, read_document
 from transeq.scenario.load import check
@@ -50,7 +50,7 @@ class Plan:
     overrides: list[str | Change]
     axes: dict[str, list[Any]]
     runs: list[Run]
-    notices: list[str]
+    notices: list[Notice]
 
     def scenario(self, run: Run) -> Scenario:
         findings, varied = Findings(), dict(run.settings)

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from transeq.errors import Findings, InputError
+from transeq.errors import Findings, InputError, Notice
 from transeq.formats import Inputs, read_inputs
 from transeq.report.folder import is_intact
 from transeq.result import load_results
@@ -19,9 +19,9 @@ class Reader:
 
     def __init__(self) -> None:
         self._key: object = None
-        self._read: tuple[Inputs, list[str]] = (Inputs({}, {}), [])
+        self._read: tuple[Inputs, list[Notice]] = (Inputs({}, {}), [])
 
-    def __call__(self, scenario: Scenario) -> tuple[Inputs, list[str]]:
+    def __call__(self, scenario: Scenario) -> tuple[Inputs, list[Notice]]:
         sources = scenario.sources()
         tables = [(name, source.model_dump(), id(source.content), layout) for name, (source, layout) in sources.items()]
         if (key := (tables, scenario.model_dump(include={"data", "lanes"}))) != self._key:

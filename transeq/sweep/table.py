@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from transeq.errors import InputError
+from transeq.errors import InputError, Notice
 from transeq.report import words
 from transeq.result import Result
 from transeq.sweep.plan import Plan
@@ -25,7 +25,7 @@ class Figures:
     row: dict[str, Any]
     multipliers: "pd.Series[float]" = field(default_factory=lambda: pd.Series(dtype=float))
     values: dict[str, float] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
 
 def figures_of(result: Result) -> Figures:

@@ -26,7 +26,10 @@ def settle_crs(
         findings.add(Fault("is no known reference system", value=str(crs), suggestion='Set data.crs, as "EPSG:3067".'))
         return None
     if stated and (overruled := of_links or of_nodes) and not system.equals(_parse(str(overruled)), True):
-        findings.notice(f"The coordinates are read as data.crs, {stated}, though the files declare another system.")
+        findings.notice(
+            "crs-overridden",
+            f"The coordinates are read as data.crs, {stated}, though the files declare another system.",
+        )
     if of_links and of_nodes and of_links != of_nodes:
         _move(frame, str(of_nodes), str(of_links))
     if system.is_geographic and ((frame["x"].abs() > 360) | (frame["y"].abs() > 90)).any():
@@ -94,13 +97,14 @@ def check_lengths(
 
     if not fits(float(links.declared["metres"])):
         units = " or ".join(f'"{unit}"' for unit, metres in METRES.items() if fits(metres))
-        findings.notice(
-            f"Warning: {links.file}: its lengths disagree with the coordinates of the links' ends. "
+        findings.warn(
+            "lengths-disagree",
+            f"{links.file}: its lengths disagree with the coordinates of the links' ends. "
             + (
                 f"They would agree with data.length_unit = {units}."
                 if units
                 else "Check data.length_unit and data.crs."
-            )
+            ),
         )
 
 

@@ -43,7 +43,8 @@ class Topology:
         found = np.where(zone < 0, -1, centres[zone])
         if len(nodes := ids[(found < 0) & (namesake >= 0)].unique()):
             findings.notice(
-                f"{table.file}: these {column}s are no zone with a centroid, and are read as nodes: {listed(nodes)}."
+                "zones-read-as-nodes",
+                f"{table.file}: these {column}s are no zone with a centroid, and are read as nodes: {listed(nodes)}.",
             )
         found = np.where(found < 0, namesake, found)
         advice = "Give its centroid the zone's id or the node_type `centroid`, or clear the zone of the other nodes."
@@ -111,7 +112,9 @@ def _number_ends(links: Table, findings: Findings) -> tuple[pd.Index, Ints, Ints
     )
     codes, node_ids = pd.factorize(ids)
     if len(twins := node_ids[pd.Index(plain_ids(text_array(node_ids)).to_pandas()).duplicated(keep=False)]):
-        findings.notice(f"{links.file}: these are different nodes, since their ids differ: {listed(twins)}.")
+        findings.notice(
+            "similar-node-ids", f"{links.file}: these are different nodes, since their ids differ: {listed(twins)}."
+        )
     return node_ids, codes[tails.indices.to_numpy()], codes[len(tails.dictionary) + heads.indices.to_numpy()]
 
 
@@ -121,9 +124,11 @@ def _join_nodes(node_ids: pd.Index, nodes: Table, findings: Findings) -> pd.Data
     rows = locate(node_ids, given["node"])
     alone = np.setdiff1d(np.arange(len(given)), rows)
     if len(alone) and len(node_ids):
-        findings.notice(f"{nodes.file}: no link touches these nodes: {listed(given['node'].iloc[alone])}.")
+        findings.notice(
+            "unconnected-nodes", f"{nodes.file}: no link touches these nodes: {listed(given['node'].iloc[alone])}."
+        )
     if "x" in nodes and (rows < 0).any():
-        findings.notice(f"{nodes.file} lacks these nodes of the links: {listed(node_ids[rows < 0])}.")
+        findings.notice("nodes-missing", f"{nodes.file} lacks these nodes of the links: {listed(node_ids[rows < 0])}.")
     frame = given.reindex(np.concatenate([rows, alone])).reset_index(drop=True)
     return frame.assign(node=node_ids.append(pd.Index(given["node"].iloc[alone])))
 

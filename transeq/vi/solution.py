@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from transeq.arrays import Floats
+from transeq.errors import Notice
 from transeq.vi.driver import Ending, Failure, Record
 from transeq.vi.problem import Point
 from transeq.vi.residuals import Residuals
@@ -33,7 +34,7 @@ class Solution:
     ending: Ending
     certificate: Point | None = None
     evaluations: int = 0
-    notices: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     failure: Failure | None = None
 
     @property

@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transeq.arrays import Floats
-from transeq.errors import Fault, InputError
+from transeq.errors import Fault, InputError, Notice
 from transeq.vi.adm import Settings, adm
 from transeq.vi.driver import Progress, Run, Stop, drive
 from transeq.vi.fast import adm_fast
+from transeq.vi.infeasibility import InfeasibilityCheck
 from transeq.vi.linear import MOST_SOLVES, highs
+from transeq.vi.monitor import CostMonitor
 from transeq.vi.newton import newton
 from transeq.vi.problem import Point, Problem, Steps
-from transeq.vi.proof import Sceptic
 from transeq.vi.residuals import Residuals, gauged
 from transeq.vi.solution import NoSolution, Solution, Status
-from transeq.vi.watch import Watch
 
 
 class _Pace(NamedTuple):
@@ -34,7 +34,7 @@ _PACES = {
     "adm": _Pace(500_000, 50_000, 512),
     "adm-fast": _Pace(50_000, 2_000, 16),
 }
-_UNUSED = "beta, delta and mu belong to the method adm, and were not used."
+_UNUSED = Notice("adm-settings-unused", "beta, delta and mu belong to the method adm, and were not used.")
 _PROOFS = {"infeasible": "No x meets the constraints.", "unbounded": "The cost falls without end along a ray."}
 
 
@@ -69,10 +69,10 @@ def solve(
     method, settings = _choose(problem, method), Settings(beta, delta, mu)
     pace = _PACES[method]
     stop = Stop(tolerance, pace.most if max_iterations is None else max_iterations, time_limit, pace.patience)
-    watch = Watch(problem, strict=method != "newton")
+    watch = CostMonitor(problem, strict=method != "newton")
     problem, first = watch.problem, _start_at(problem, start)
     steps = watch.follow(_steps(method, problem, first, stop, settings))
-    sceptic = Sceptic(problem, stop, pace.probation if certify else None)
+    sceptic = InfeasibilityCheck(problem, stop, pace.probation if certify else None)
     measured = ((p, measure(p, fx)) for p, fx in steps) if measure else gauged(problem, steps, tolerance)
     run = drive(sceptic.follow(measured), stop, progress)
     sceptic.conclude(run.ending)
@@ -81,15 +81,20 @@ def solve(
 
 
 def _choose(problem: Problem, method: str) -> str:
-    if method not in ("auto", "newton", "adm", "adm-fast"):
-        raise InputError(Fault(f"there is no method {method!r}", suggestion="Use auto, newton, adm-fast or adm."))
+    if method not in ("auto", *_PACES):
+        raise InputError(
+            Fault(f"there is no method {method!r}", suggestion="Use auto, newton, highs, adm-fast or adm.")
+        )
     suits_newton = problem.jacobian is not None and problem.projection is None
     if method == "newton" and not suits_newton:
         lack = "the derivative of the costs" if problem.projection is None else "a box in place of a projection"
         raise InputError(Fault(f"newton needs {lack}", suggestion="Give that, or use adm-fast."))
+    is_linear = suits_newton and problem.costs is not None
+    if method == "highs" and not is_linear:
+        raise InputError(Fault("highs needs constant costs and a box", suggestion="Use auto."))
     if method == "auto":
-        method = "newton" if suits_newton else "adm-fast"
-    return "highs" if method == "newton" and problem.costs is not None else method
+        return "highs" if is_linear else "newton" if suits_newton else "adm-fast"
+    return method
 
 
 def _steps(method: str, problem: Problem, start: Point, stop: Stop, settings: Settings) -> Steps:
@@ -118,7 +123,7 @@ def _start_at(problem: Problem, start: Point | ArrayLike | None) -> Point:
 
 
 def _solution(
-    run: Run[Point], method: str, watch: Watch, proof: NoSolution | None, notices: tuple[str, ...]
+    run: Run[Point], method: str, watch: CostMonitor, proof: NoSolution | None, notices: tuple[Notice, ...]
 ) -> Solution:
     status: Status = proof.status if proof else "solved" if run.ending == "solved" else "not-converged"
     notices += watch.notices(unsolved=status == "not-converged")

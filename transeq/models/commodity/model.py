@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from transeq.errors import Findings
-from transeq.models.commodity import results
-from transeq.models.commodity.books import Books
-from transeq.models.commodity.economy import Economy, read_economy
-from transeq.models.commodity.effort import Effort
-from transeq.models.commodity.equilibrium import find_equilibrium
-from transeq.models.commodity.explain import explain
-from transeq.models.commodity.feasibility import Breach
-from transeq.models.commodity.ignored import warn_of_ignored
-from transeq.models.commodity.leeway import rows_with_leeway
-from transeq.models.commodity.monotone import modulus, warn_if_not_monotone
-from transeq.models.commodity.oddities import oddities
-from transeq.models.commodity.prices import Settled, unpriced
-from transeq.models.commodity.search import Found
+from transeq.models.commodity.build.economy import Economy, read_economy
+from transeq.models.commodity.build.ignored import warn_of_ignored
+from transeq.models.commodity.build.monotone import modulus, warn_if_not_monotone
+from transeq.models.commodity.results import tables as results
+from transeq.models.commodity.results.books import Books
+from transeq.models.commodity.results.oddities import oddities
+from transeq.models.commodity.solve.budget import Effort
+from transeq.models.commodity.solve.column_generation import Found
+from transeq.models.commodity.solve.equilibrium import find_equilibrium
+from transeq.models.commodity.solve.explain import explain
+from transeq.models.commodity.solve.feasibility import Breach
+from transeq.models.commodity.solve.leeway import rows_with_leeway
+from transeq.models.commodity.solve.prices import Settled, unpriced
+from transeq.models.commodity.solve.warm_start import first_trade, saved
 from transeq.models.commodity.spec import CommoditySpec, SpatialPriceSpec
-from transeq.models.commodity.start import first_trade, saved
 from transeq.models.outcome import Outcome, State
 from transeq.models.own_cost import check_own_cost
 from transeq.tables.ids import listed
@@ -63,17 +63,18 @@ class CommodityModel:
         if not isinstance(answer, Breach) and answer[0].ending == "solved":
             self._tell_of_leeway(answer[1])
             for warning in oddities(self._economy, answer[1].trade):
-                self._findings.notice(f"Warning: {warning}")
+                self._findings.warn("odd-equilibrium", warning)
         for notice in effort.notices:
-            self._findings.notice(notice)
+            self._findings.tell(notice)
         return outcome
 
     def _tell_of_leeway(self, settled: Settled) -> None:
         limits = self._economy.limits
         if len(rows := rows_with_leeway(self._economy.network, settled, self._spec.solver.tolerance)):
             self._findings.notice(
+                "multipliers-not-unique",
                 f"The multipliers of {listed(limits.names[limits.sides()[0][rows]])} could lie anywhere in a range, "
-                "and so could the prices that they shape. Those given hold, but loosening may gain less."
+                "and so could the prices that they shape. Those given hold, but loosening may gain less.",
             )
 
     def _infeasible(self, effort: Effort, breach: Breach) -> Outcome:

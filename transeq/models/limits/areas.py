@@ -69,7 +69,10 @@ def _ends_inside(shapes: Shapes, paths: Paths, topology: Topology, findings: Fin
     starts, ends = inside[topology.tails], inside[topology.heads]
     passing = topology.links.frame["link_id"][~starts & ~ends & shapely.intersects(region, paths.lines)].unique()
     if len(passing):
-        findings.notice(f"{key}: these links pass through with both ends outside, and do not count: {listed(passing)}.")
+        findings.notice(
+            "links-pass-through-area",
+            f"{key}: these links pass through with both ends outside, and do not count: {listed(passing)}.",
+        )
     return starts, ends
 
 
@@ -98,7 +101,8 @@ def _transformer(area: Area, table: Table, topology: Topology, findings: Finding
         return None
     if not theirs and not ours:
         findings.notice(
-            f"{key}: neither {table.file} nor the network has a CRS, so their coordinates are taken as alike."
+            "area-crs-assumed",
+            f"{key}: neither {table.file} nor the network has a CRS, so their coordinates are taken as alike.",
         )
         return None
     if not theirs or not ours:

@@ -88,7 +88,7 @@ def _holding(table: Table, column: str, values: list[Cell], findings: Findings, 
         findings.add(Fault(problem, suggestion=suggestion(str(values[0]) if values else "", pd.Index(texts))))
         return np.zeros(len(table), bool)
     if absent:
-        findings.notice(f"{problem}.")
+        findings.notice("selection-incomplete", f"{problem}.")
     chosen: Flags = np.any(hits, axis=0)[codes]
     return chosen
 

@@ -31,7 +31,9 @@ def column_numbers(
         values = pd.to_numeric(plain, errors="coerce").to_numpy(np.float64, na_value=np.nan)
     blank = cells.isna().to_numpy() & np.isnan(values)
     if len(defaults := values[needed & cells.isna().to_numpy() & ~blank]):
-        findings.notice(f"{key}: a blank {column} counts as {defaults[0]:g} (links: {len(defaults):,}).")
+        findings.notice(
+            "blank-weight", f"{key}: a blank {column} counts as {defaults[0]:g} (links: {len(defaults):,})."
+        )
     table.report(findings, needed & np.isnan(values) & ~blank, column, f"is not a number, which {key} needs")
     if bound:
         return values

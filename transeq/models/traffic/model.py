@@ -8,25 +8,25 @@ import numpy as np
 import pandas as pd
 
 from transeq.errors import Findings
+from transeq.jit import Workers, announce_compiling
 from transeq.models.limits.report import constraint_links
 from transeq.models.outcome import Outcome, State
 from transeq.models.own_cost import OwnCost
-from transeq.models.traffic import analysis, results
-from transeq.models.traffic.core import check_co_coercive
-from transeq.models.traffic.costs import build_costs
-from transeq.models.traffic.deadline import Deadline
-from transeq.models.traffic.equilibrium import Equilibrium
-from transeq.models.traffic.link_results import LinkResults, link_results, objective
-from transeq.models.traffic.problem import TrafficProblem, build_problem
-from transeq.models.traffic.proportion import proportional
-from transeq.models.traffic.round import Round, measure
-from transeq.models.traffic.series import share_out_prices
+from transeq.models.traffic.build.costs import build_costs, check_co_coercive
+from transeq.models.traffic.build.problem import TrafficProblem, build_problem
+from transeq.models.traffic.results import analysis
+from transeq.models.traffic.results import tables as results
+from transeq.models.traffic.results.duals import share_out_prices
+from transeq.models.traffic.results.links import LinkResults, link_results, objective
+from transeq.models.traffic.results.proportion import proportional
+from transeq.models.traffic.solve.column_generation import Equilibrium
+from transeq.models.traffic.solve.round import Round, measure
+from transeq.models.traffic.solve.warm_start import saved_state, start
 from transeq.models.traffic.spec import TrafficSpec
-from transeq.models.traffic.start import saved_state, start
 from transeq.network.assignment import Router
-from transeq.network.jit import Workers, announce_compiling
 from transeq.network.prepare import prepare_kernels
 from transeq.tables.table import Table
+from transeq.vi.clock import Clock
 from transeq.vi.driver import Progress, Record, Run, Stop, drive
 
 MOST_ROUNDS = 1000
@@ -58,37 +58,37 @@ class TrafficModel:
         solver = self.problem.spec.solver
         with announce_compiling(progress), Workers(solver.threads) as workers:
             prepare_kernels()
-            router, deadline = self.problem.router(workers), Deadline(solver.time_limit)
-            equilibrium, run = self._run(self.problem, router, deadline, start, progress)
+            router, clock = self.problem.router(workers), Clock(solver.time_limit)
+            equilibrium, run = self._run(self.problem, router, clock, start, progress)
             if equilibrium.proof:
                 return self._infeasible(equilibrium, run, progress)
             outcome = self._outcome(equilibrium, run)
             if self.problem.spec.analysis.price_of_anarchy and run.ending == "solved":
-                outcome.summary["price_of_anarchy"] = self._price_of_anarchy(outcome, router, deadline)
+                outcome.summary["price_of_anarchy"] = self._price_of_anarchy(outcome, router, clock)
             return outcome
 
     def _run(
         self,
         problem: TrafficProblem,
         router: Router,
-        deadline: Deadline,
+        clock: Clock,
         state: State | None,
         progress: Progress | None,
     ) -> tuple[Equilibrium, Run[Round]]:
         spec = problem.spec
         own = OwnCost(spec, len(problem.roads.links)) if spec.cost else None
-        costs = build_costs(problem.roads, problem.classes, problem.scales, problem.marginal, own)
+        costs = build_costs(problem.roads, problem.classes, problem.magnitudes, problem.marginal, own)
         first = start(problem, router, costs, state, self.findings)
         if spec.solver.method == "adm":
             check_co_coercive(first.costs)
-        equilibrium = Equilibrium(problem, first, deadline)
-        stop = Stop(spec.solver.tolerance, spec.solver.max_iterations or MOST_ROUNDS, deadline.left, PATIENCE)
+        equilibrium = Equilibrium(problem, first, clock)
+        stop = Stop(spec.solver.tolerance, spec.solver.max_iterations or MOST_ROUNDS, clock.left, PATIENCE)
         run = drive(equilibrium, stop, progress)
         # Charges make the swaps' costs fall here and there by their very form, which says nothing about the user's.
         # The delay curves all rise, so only interactions or a cost function can fail to be monotone.
-        if problem.sides.symmetric and (own or not costs.symmetric):
+        if problem.inequalities.symmetric and (own or not costs.symmetric):
             for notice in equilibrium.balancer.notices:
-                self.findings.notice(notice)
+                self.findings.tell(notice)
         return equilibrium, equilibrium.conclude(run)
 
     def _outcome(self, equilibrium: Equilibrium, run: Run[Round]) -> Outcome:
@@ -134,7 +134,9 @@ class TrafficModel:
         even = measure(problem, proportional(problem, last, 6 if by_route else 1), last.costs, last.prices)
         if even.residuals.worst <= problem.spec.solver.tolerance:
             return even
-        self.findings.notice("Route and class flows are not proportional, as that would have missed the tolerance.")
+        self.findings.notice(
+            "not-proportional", "Route and class flows are not proportional, as that would have missed the tolerance."
+        )
         return last
 
     def _further_tables(
@@ -160,7 +162,7 @@ class TrafficModel:
         assert equilibrium.proof is not None
         if progress:
             progress("No flow can meet the limits. Finding which are to blame.")
-        why = equilibrium.sceptic.explain(equilibrium.proof)
+        why = equilibrium.feasibility.explain(equilibrium.proof)
         unpriced = measure(self.problem, run.best.assignment, run.best.costs, 0 * run.best.prices)
         outcome = self._outcome(equilibrium, replace(run, best=unpriced))
         summary: dict[str, Any] = {"status": "infeasible", "reason": "No flow can meet the limits.", "objective": None}
@@ -172,18 +174,22 @@ class TrafficModel:
             )
         tables = {**outcome.tables, "proof": why.proof}
         if why.cut_short:
-            self.findings.notice("The run was stopped before it had found the shortfall or the least loosening.")
+            self.findings.notice(
+                "explanation-cut-short", "The run was stopped before it had found the shortfall or the least loosening."
+            )
         if why.loosening is not None:
             tables["loosening"] = why.loosening
         return replace(outcome, summary=outcome.summary | summary, tables=tables, state={})
 
-    def _price_of_anarchy(self, outcome: Outcome, router: Router, deadline: Deadline) -> float | None:
+    def _price_of_anarchy(self, outcome: Outcome, router: Router, clock: Clock) -> float | None:
         """Total cost in user equilibrium over that at the system optimum, under the same limits."""
         other = self.problem.under_other_principle()
-        equilibrium, run = replace(self, findings=Findings())._run(other, router, deadline, None, None)
+        equilibrium, run = replace(self, findings=Findings())._run(other, router, clock, None, None)
         if run.ending != "solved":
             why = equilibrium.reason(run)
-            self.findings.notice(f"There is no price of anarchy, as the other principle was not solved. {why}")
+            self.findings.notice(
+                "no-price-of-anarchy", f"There is no price of anarchy, as the other principle was not solved. {why}"
+            )
             return None
         totals = [outcome.summary["total_cost"], link_results(other, run.best).total_cost]
         optimum, selfish = totals if self.problem.marginal else reversed(totals)

@@ -156,7 +156,7 @@ def _total_changes(base: Answer, other: Answer, noise: float) -> pd.DataFrame:
 def _gains(base: Answer, other: Answer, prices: pd.DataFrame) -> pd.DataFrame:
     """Who gains, by place. Travellers' gains are by the rule of a half: the fall in price, times the mean trips."""
     if not is_traffic(base):
-        from transeq.models.commodity.gains import gains
+        from transeq.models.commodity.results.welfare import gains
 
         return gains(base.tables["welfare"], other.tables["welfare"])
     trips = prices[["trips_base", "trips_other"]].mean(axis=1, skipna=False).where(prices["price_change"].notna())

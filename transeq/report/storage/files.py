@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from transeq.errors import Fault, InputError
+from transeq.errors import Fault, InputError, Notice
 from transeq.report.answer import MAIN_TABLES, Answer
 from transeq.report.folder import SUMMARY, recover, replacing
 from transeq.report.maps.plan import has_coordinates
 from transeq.report.storage import binary_files as binary
 from transeq.report.storage.csv_files import column_kinds, read_csv, write_csv
+from transeq.report.storage.notices import restored_notices, stored_notices
 from transeq.tables.ids import listed
 
 FORMAT_VERSION = 1
@@ -49,8 +50,8 @@ def write_results(answer: Answer, folder: Path, formats: Collection[str]) -> Non
         _write_for_programs(answer, new)
         _write_for_people(answer, [new / file for file in PRESENTATIONS.values() if file in wanted])
         answer.summary["seconds"]["write"] = time.perf_counter() - began
-        record = {name: getattr(answer, name) for name in ("notices", "crs", "inputs", "scenario")}
-        write_json({**answer.summary, **record, "tables": stored}, new / SUMMARY)
+        record = {name: getattr(answer, name) for name in ("crs", "inputs", "scenario")}
+        write_json({**answer.summary, **stored_notices(answer.notices), **record, "tables": stored}, new / SUMMARY)
 
 
 def write_json(content: Mapping[str, Any], path: Path) -> None:
@@ -63,7 +64,8 @@ def read_results(folder: Path) -> dict[str, Any]:
     summary = _read_summary(folder)
     path = folder / SUMMARY
     try:
-        fields = {name: summary.pop(name) for name in ("notices", "crs", "inputs", "scenario")}
+        fields = {name: summary.pop(name) for name in ("crs", "inputs", "scenario")}
+        fields["notices"] = restored_notices(summary.pop("notices"), summary.pop("notice_codes", None))
         tables = {}
         for file, kinds in summary.pop("tables").items():
             path = folder / Path(file).name
@@ -109,7 +111,7 @@ def _write_for_people(answer: Answer, paths: list[Path]) -> None:
     located = has_coordinates(answer.nodes)
     for path in paths:
         if path.suffix in (".gpkg", ".geojson") and not located:
-            _notice(answer, "The nodes have no coordinates, so no GIS file is written.")
+            _notice(answer, "no-gis-file", "The nodes have no coordinates, so no GIS file is written.")
         elif path.suffix == ".gpkg":
             from transeq.report import gis
 
@@ -118,7 +120,11 @@ def _write_for_people(answer: Answer, paths: list[Path]) -> None:
             from transeq.report import gis
 
             if not gis.write_geojson(gis.layer_of(answer, "links"), path):
-                _notice(answer, "No GeoJSON is written, since it must be in degrees: state the system in data.crs.")
+                _notice(
+                    answer,
+                    "no-geojson",
+                    "No GeoJSON is written, since it must be in degrees: state the system in data.crs.",
+                )
     if drawn := [path for path in paths if path.stem != "flows"]:
         _write_drawn(answer, drawn)
 
@@ -138,9 +144,9 @@ def _write_drawn(answer: Answer, paths: list[Path]) -> None:
             path.write_bytes(render(scene, scene.chosen(None), path.suffix[1:]))
 
 
-def _notice(answer: Answer, text: str) -> None:
+def _notice(answer: Answer, code: str, text: str) -> None:
     if text not in answer.notices:
-        answer.notices.append(text)
+        answer.notices.append(Notice(code, text))
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:

@@ -16,9 +16,9 @@ from transeq.arrays import Floats
 from transeq.vi.fast.anderson import Anderson
 from transeq.vi.fast.resolvent import Resolvent, Rows
 from transeq.vi.fast.shape import reshape
+from transeq.vi.monitor import Overflow
 from transeq.vi.problem import Point, Problem, Steps
 from transeq.vi.scaling import natural_step, norm
-from transeq.vi.watch import Overflow
 
 # Steepness is the step times the slope of f along it. Tseng's step needs it below 1.
 STEEPEST = 0.9

@@ -1,0 +1,1 @@
+"""From an equilibrium to the result tables."""

@@ -1,0 +1,148 @@
+"""A traffic model, checked and in the arrays that the solver works on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from transeq.arrays import Floats, Ints
+from transeq.errors import Fault, Findings
+from transeq.jit import Workers
+from transeq.models.limits.build import build_limits
+from transeq.models.limits.rows import Limits
+from transeq.models.limits.select import named_links
+from transeq.models.own_cost import check_own_cost
+from transeq.models.traffic.build.classes import Classes, build_classes
+from transeq.models.traffic.build.demand import Demand, build_demand
+from transeq.models.traffic.build.inequalities import Inequalities, build_inequalities
+from transeq.models.traffic.build.magnitudes import Magnitudes, build_scales
+from transeq.models.traffic.build.reference import EmptyNetwork, empty_networks, with_base_prices
+from transeq.models.traffic.build.roads import Roads, build_roads, road_graph
+from transeq.models.traffic.build.unused import warn_of_unused
+from transeq.models.traffic.spec import TrafficSpec
+from transeq.network.assignment import Router
+from transeq.network.graph import Graph
+from transeq.tables.table import Table
+from transeq.tables.topology import build_topology
+
+
+@dataclass(frozen=True)
+class TrafficProblem:
+    """The solver counts all flow in passenger-car equivalents: `trips` are the pairs' trips in those.
+
+    Flows are vectors over `size` elements: each class's links and turns, and then a home for each elastic pair.
+    With `marginal`, routes are chosen by what they add to everyone's cost, which gives the system optimum.
+    """
+
+    spec: TrafficSpec
+    roads: Roads
+    classes: Classes
+    demand: Demand
+    graph: Graph
+    limits: Limits
+    magnitudes: Magnitudes
+    inequalities: Inequalities
+    trips: Floats
+    size: int
+    marginal: bool
+    selected_links: Ints
+    empty_networks: list[EmptyNetwork]
+
+    @property
+    def typical_flow(self) -> float:
+        return float(self.magnitudes.typical_trips.min())
+
+    def under_other_principle(self) -> Self:
+        """The system optimum of a user equilibrium's network, or the reverse."""
+        marginal = not self.marginal
+        inequalities = build_inequalities(self.limits, self.classes, len(self.roads.links), self.magnitudes, marginal)
+        return replace(self, inequalities=inequalities, marginal=marginal)
+
+    def router(self, workers: Workers) -> Router:
+        demand = self.demand
+        return Router(
+            self.graph,
+            self.classes.allowed,
+            demand.group,
+            demand.origin,
+            demand.destination,
+            self.trips,
+            demand.elastic,
+            workers,
+        )
+
+    def limit_values(self, flows: Floats) -> Floats:
+        equivalents, weights = self.on_links(flows), self.limits.weights
+        vehicles = equivalents / self.classes.pce[:, None]
+        values: Floats = np.where(self.limits.in_equivalents, weights @ equivalents.ravel(), weights @ vehicles.ravel())
+        return values
+
+    def limit_sizes(self, flows: Floats) -> Floats:
+        """What each limit's slack is judged against. Of two bounds, the far one must not hide the near one."""
+        sizes = np.full(len(self.limits), np.inf)
+        np.minimum.at(sizes, self.inequalities.row, self.inequalities.own_sizes(flows))
+        return sizes
+
+    def by_class(self, values: Floats) -> Floats:
+        """Values of elements, as (classes, links and turns)."""
+        return values[: self.classes.allowed.size].reshape(self.classes.allowed.shape)
+
+    def on_links(self, values: Floats) -> Floats:
+        """Values of elements, as (classes, links)."""
+        return self.by_class(values)[:, : len(self.roads.links)]
+
+
+def build_problem(spec: TrafficSpec, tables: Mapping[str, Table], findings: Findings) -> TrafficProblem:
+    """Raises `InputError` with every fault found."""
+    topology = build_topology(tables["links"], tables.get("nodes"), spec.data.crs, findings)
+    roads = build_roads(spec, topology, tables.get("turns"), tables.get("interactions"), findings)
+    classes = build_classes(spec, roads, findings)
+    graph = None if findings.count else road_graph(roads, spec.assignment.max_hops)
+    demand = build_demand(tables, topology, graph, classes, spec.assignment, findings)
+    if "reference_prices" in tables and not findings.count:
+        demand = with_base_prices(demand, tables["reference_prices"], topology, classes, findings)
+    limits = build_limits(spec.constraints, topology, tables, findings, groups=classes.names, group_key="classes")
+    selected = named_links(spec.analysis.select_links, roads.links, findings, "analysis.select_links")
+    _check_settings(spec, classes, findings)
+    findings.raise_faults()
+    assert graph is not None
+    warn_of_unused(spec, tables, roads, classes, demand, findings)
+    networks = empty_networks(spec, tables, roads, classes, graph, demand, findings)
+    trips = demand.trips * classes.pce[demand.group]
+    magnitudes = build_scales(roads, len(classes), demand, trips)
+    marginal = spec.assignment.principle == "system-optimum"
+    return TrafficProblem(
+        spec=spec,
+        roads=roads,
+        classes=classes,
+        demand=demand,
+        graph=graph,
+        limits=limits,
+        magnitudes=magnitudes,
+        inequalities=build_inequalities(limits, classes, len(roads.links), magnitudes, marginal),
+        trips=trips,
+        size=classes.allowed.size + int(demand.elastic.sum()),
+        marginal=marginal,
+        selected_links=np.flatnonzero(selected),
+        empty_networks=networks,
+    )
+
+
+def _check_settings(spec: TrafficSpec, classes: Classes, findings: Findings) -> None:
+    """The settings that cannot go together."""
+    if spec.assignment.principle == "system-optimum" or spec.analysis.price_of_anarchy:
+        if spec.data.interactions:
+            findings.add(
+                Fault("a system optimum cannot be found where links interact, as total cost is not convex then")
+            )
+        if spec.cost and not spec.cost_derivative:
+            findings.add(Fault("a system optimum needs cost_derivative as well as cost, to find marginal costs"))
+    if spec.cost and spec.data.interactions:
+        findings.add(Fault("data.interactions cannot be used with cost", suggestion="Put them in the cost function."))
+    check_own_cost(spec, findings)
+    for constraint in spec.constraints:
+        pays = np.array([name in (constraint.classes or classes.names) for name in classes.names] or [True])
+        if constraint.enforced_by == "charge" and not classes.toll_weight[pays].all():
+            message = f"constraints.{constraint.name}: a charge cannot move travellers whose toll_weight is 0"
+            findings.add(Fault(message, suggestion='Set toll_weight, or use enforced_by = "queue".'))

@@ -1,0 +1,1 @@
+"""Column generation around the core, and what to say where there is no equilibrium."""

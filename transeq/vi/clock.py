@@ -1,0 +1,24 @@
+"""The one clock: how long a piece of work has run, and how much of its time limit is left."""
+
+import time
+
+
+class Clock:
+    """Starts when it is made. `limit` is in seconds, and None for no limit."""
+
+    def __init__(self, limit: float | None = None) -> None:
+        self.limit = limit
+        self._began = time.perf_counter()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def left(self) -> float | None:
+        """Seconds, and zero once they have run out. None if there is no limit."""
+        return None if self.limit is None else max(self.limit - self.elapsed, 0.0)
+
+    @property
+    def has_run_out(self) -> bool:
+        return self.left == 0
