@@ -5,7 +5,7 @@ from pytest import approx
 
 import transeq
 from tests.traffic.towns import grid, roads, trips, two_roads
-from transeq.models.traffic.solve.infeasibility import FeasibilityCheck
+from transeq.models.traffic.solve.hard_limits import HardLimits
 
 TRIPS = trips((1, 2, 350))
 LOOP = roads(("a", "b", 1), ("b", "c", 1), ("c", "b", 1))
@@ -65,12 +65,12 @@ def test_serving_less_cannot_help_a_minimum():
 
 
 def test_a_shortfall_that_time_cut_off_is_not_passed_off_as_no_help(monkeypatch):
-    optimum = FeasibilityCheck._optimum
+    cheapest_fit = HardLimits.cheapest_fit
 
-    def too_late_for_the_shortfall(self, assignment, unserved, *rest, **options):
-        return optimum(self, assignment, unserved, *rest, **options) if np.isinf(unserved).all() else None
+    def too_late_for_the_shortfall(self, assignment, loosening, unserved=np.inf, **options):
+        return cheapest_fit(self, assignment, loosening, **options) if np.isinf(unserved).all() else None
 
-    monkeypatch.setattr(FeasibilityCheck, "_optimum", too_late_for_the_shortfall)
+    monkeypatch.setattr(HardLimits, "cheapest_fit", too_late_for_the_shortfall)
     result = transeq.traffic(two_roads(max_flow=[120, 200]), TRIPS)
     assert result.summary["shortfall"] is None
     assert result.tables["loosening"]["loosen_by"].sum() == approx(30)

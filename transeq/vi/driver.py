@@ -1,11 +1,11 @@
 """The one loop: it owns the limits, the progress reports, interruption and the best point so far."""
 
 import math
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Generic, Literal, NamedTuple, TypeVar
 
+from transeq.vi.clock import Clock
 from transeq.vi.residuals import Residuals
 
 T = TypeVar("T")
@@ -71,27 +71,35 @@ class Run(Generic[T]):
         return f"Stopped in iteration {len(self.history)}, keeping the last good point: {self.failure}."
 
 
+class _Kept(NamedTuple, Generic[T]):
+    step: T
+    residuals: Residuals
+    iteration: int
+
+
 def drive(steps: Iterable[tuple[T, Residuals]], stop: Stop, progress: Progress | None = None) -> Run[T]:
     """Take steps until one is good enough or a limit is reached. Steps that run out have stalled.
 
     The first step is the start, iteration 0. A step must not change once it is yielded, since it may be the best.
     An interruption or a `Failure` is raised only while there is no step to keep.
     """
-    began = time.perf_counter()
+    clock = Clock(stop.time_limit)
     history: list[Record] = []
-    best: tuple[T, Residuals, int] | None = None
-    last_good: tuple[T, Residuals] | None = None
+    best: _Kept[T] | None = None
+    last_good: _Kept[T] | None = None
     ending: Ending | None = None
     try:
         for iteration, (step, residuals) in enumerate(steps):
-            if best is None or residuals.worst < best[1].worst:
-                best = step, residuals, iteration
+            if best is None or residuals.worst < best.residuals.worst:
+                best = _Kept(step, residuals, iteration)
             if residuals.worst < math.inf:
-                last_good = step, residuals
-            history.append(Record(iteration, time.perf_counter() - began, *residuals))
+                last_good = _Kept(step, residuals, iteration)
+            record = Record(iteration, clock.elapsed, *residuals)
+            history.append(record)
             if progress:
-                progress(history[-1])
-            if ending := _ending(stop, history[-1], residuals, iteration - best[2]):
+                progress(record)
+            ending = _ending(stop, record, residuals, since_best=iteration - best.iteration)
+            if ending:
                 break
     except KeyboardInterrupt:
         if best is None:
@@ -100,11 +108,12 @@ def drive(steps: Iterable[tuple[T, Residuals]], stop: Stop, progress: Progress |
     except Failure as failure:
         if last_good is None:
             raise
-        return Run(*last_good, "failed", history, failure)
+        return Run(last_good.step, last_good.residuals, "failed", history, failure)
     if best is None:
         raise RuntimeError("a method must yield its start")
-    out_of_time = stop.time_limit is not None and time.perf_counter() - began >= stop.time_limit
-    return Run(best[0], best[1], ending or ("time" if out_of_time else "stalled"), history)
+    if ending is None:
+        ending = "time" if clock.has_run_out else "stalled"
+    return Run(best.step, best.residuals, ending, history)
 
 
 def _ending(stop: Stop, record: Record, residuals: Residuals, since_best: int) -> Ending | None:

@@ -1,44 +1,67 @@
-"""A linear program that gains rows and columns between solves, each of which starts from the last basis."""
+"""Linear programs that gain rows and columns between solves, as in column generation.
+
+The last optimal basis is still a basis of the larger program, so the simplex method goes on from it in a few pivots.
+"""
+
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from transeq.arrays import Floats, Ints
+from transeq.arrays import Floats
+from transeq.vi.clock import Clock
 from transeq.vi.linear import new_highs
+from transeq.vi.problem import Point, Problem, Steps
 
 
 class GrowingProgram:
-    """Minimise costs^T x over Cx <= d and 0 <= x <= upper. HiGHS's tolerances suit numbers near 1."""
+    """HiGHS, holding the last program that it was given. Its tolerances suit numbers near 1.
+
+    Each program has constant costs and no equations. It starts with the rows and columns of the one before, of which
+    only the costs may differ. A caller that breaks this gets the optimum of another program, which the residuals show.
+    """
 
     def __init__(self) -> None:
         self._solver = new_highs()
         self._solver.setOptionValue("presolve", "off")
+        self._costs: Floats = np.zeros(0)
+        self._rows = 0
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self._solver.getNumRow(), self._solver.getNumCol()
-
-    def add_rows(self, C: sparse.csr_array, d: Floats) -> None:
-        self._solver.addRows(len(d), np.full(len(d), -np.inf), d, C.nnz, C.indptr, C.indices, C.data)
-
-    def add_columns(self, C: sparse.csc_array, costs: Floats, upper: Floats) -> None:
-        self._solver.addCols(len(costs), costs, np.zeros(len(costs)), upper, C.nnz, C.indptr, C.indices, C.data)
-
-    def set_costs(self, columns: Ints, costs: Floats) -> None:
-        self._solver.changeColsCost(len(columns), columns.astype(np.int32), costs)
-
-    def solve(self, time_limit: float | None) -> tuple[Floats, Floats] | None:
-        """x and the multipliers z >= 0; None if no optimum was found in the time."""
+    def steps(self, problem: Problem, clock: Clock) -> Steps:
+        """The optimum with the costs, or nothing if none was found in the time."""
+        assert problem.costs is not None
+        self._grow(problem, problem.costs)
         solver = self._solver
-        if time_limit is not None:
-            solver.setOptionValue("time_limit", solver.getRunTime() + max(time_limit, 0.0))
+        if clock.left is not None:
+            solver.setOptionValue("time_limit", solver.getRunTime() + clock.left)
         solver.run()
-        if solver.getModelStatus().name not in ("kOptimal", "kTimeLimit", "kModelEmpty"):
+        if _status(solver) not in ("kOptimal", "kTimeLimit", "kModelEmpty"):
+            # The old basis may have become ill-conditioned.
             solver.clearSolver()
             solver.run()
-        if solver.getModelStatus().name == "kModelEmpty":
-            return np.zeros(self.shape[1]), np.zeros(self.shape[0])
-        if solver.getModelStatus().name != "kOptimal":
-            return None
-        found = solver.getSolution()
-        return np.maximum(found.col_value, 0.0), np.maximum(np.negative(found.row_dual), 0.0)
+        if _status(solver) == "kOptimal":
+            found = solver.getSolution()
+            x = problem.project(np.array(found.col_value))
+            z = np.maximum(np.negative(found.row_dual), 0.0)
+            yield Point(x, np.zeros(0), z), problem.costs
+
+    def _grow(self, problem: Problem, costs: Floats) -> None:
+        solver = self._solver
+        old_rows = self._rows
+        old_columns = len(self._costs)
+        changed = np.flatnonzero(costs[:old_columns] != self._costs)
+        solver.changeColsCost(len(changed), changed.astype(np.int32), costs[changed])
+
+        rows = problem.C[old_rows:, :old_columns]
+        d = problem.d[old_rows:]
+        solver.addRows(len(d), np.full(len(d), -np.inf), d, rows.nnz, rows.indptr, rows.indices, rows.data)
+
+        new = slice(old_columns, None)
+        columns = problem.C[:, new].tocsc()
+        entries = columns.nnz, columns.indptr, columns.indices, columns.data
+        solver.addCols(columns.shape[1], costs[new], problem.lower[new], problem.upper[new], *entries)
+        self._costs = costs
+        self._rows = len(problem.d)
+
+
+def _status(solver: Any) -> str:
+    return str(solver.getModelStatus().name)

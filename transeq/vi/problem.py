@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from transeq.arrays import Floats
+from transeq.matrices import as_matrix
 
 Matrix: TypeAlias = Any  # anything two-dimensional that scipy.sparse.csr_array accepts
 
@@ -133,7 +134,8 @@ def _vector(name: str, values: ArrayLike, size: int) -> Floats:
 
 
 def _box(lower: ArrayLike, upper: ArrayLike, size: int) -> tuple[Floats, Floats]:
-    low, high = _vector("lower", lower, size), _vector("upper", upper, size)
+    low = _vector("lower", lower, size)
+    high = _vector("upper", upper, size)
     sound = (low <= high) & (low < np.inf) & (high > -np.inf)
     if not sound.all():
         at = np.argmin(sound)
@@ -146,7 +148,7 @@ def _rows(name: str, matrix: Matrix, side: str, values: ArrayLike | None, size: 
         return sparse.csr_array((0, size)), np.zeros(0)
     if matrix is None or values is None:
         raise ValueError(f"give both {name} and {side}, or neither")
-    rows = sparse.csr_array(matrix if sparse.issparse(matrix) else np.atleast_2d(matrix), dtype=float)
+    rows = as_matrix(matrix)
     right = np.atleast_1d(np.asarray(values, float))
     if right.shape != rows.shape[:1]:
         raise ValueError(f"{name} has {rows.shape[0]} rows, but {side} has shape {right.shape}")

@@ -21,6 +21,7 @@ class Solution:
 
     `evaluations` counts the values of f. `notices` tell what was seen of f, such as that it is not monotone. After a
     `failure` the point is the last good one, and any exception from f is the failure's `__cause__`.
+    `earlier_methods` are those that `auto` tried before `method`.
     """
 
     x: Floats
@@ -36,6 +37,7 @@ class Solution:
     evaluations: int = 0
     notices: tuple[Notice, ...] = ()
     failure: Failure | None = None
+    earlier_methods: tuple[str, ...] = ()
 
     @property
     def iterations(self) -> int:

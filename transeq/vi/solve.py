@@ -1,41 +1,50 @@
-"""Choose a method, run it under the driver, and judge what it found."""
+"""The one way into the core: choose a method, run it under the driver, and judge what it found."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from transeq.arrays import Floats
-from transeq.errors import Fault, InputError, Notice
+from transeq.errors import Notice
 from transeq.vi.adm import Settings, adm
+from transeq.vi.clock import Clock
 from transeq.vi.driver import Progress, Run, Stop, drive
 from transeq.vi.fast import adm_fast
 from transeq.vi.infeasibility import InfeasibilityCheck
-from transeq.vi.linear import MOST_SOLVES, highs
+from transeq.vi.lagrangian import MultiplierStep, relative_gap, steepest_slope
+from transeq.vi.linear import highs
+from transeq.vi.methods import DESCENT, PACES, choose
 from transeq.vi.monitor import CostMonitor
 from transeq.vi.newton import newton
 from transeq.vi.problem import Point, Problem, Steps
 from transeq.vi.residuals import Residuals, gauged
 from transeq.vi.solution import NoSolution, Solution, Status
+from transeq.vi.structure import StructuredProblem
+from transeq.vi.workspace import Workspace
 
+# Coordinate descent has missed its tolerance only beyond this many times it, since the next round changes the problem.
+NEAR_ENOUGH = 3.0
 
-class _Pace(NamedTuple):
-    """A method's iterations: in all by default, without a better point, and before its problem is doubted."""
-
-    most: int
-    patience: int | None
-    probation: int | None
-
-
-_PACES = {
-    "highs": _Pace(MOST_SOLVES + 1, None, None),
-    "newton": _Pace(300, None, 32),
-    "adm": _Pace(500_000, 50_000, 512),
-    "adm-fast": _Pace(50_000, 2_000, 16),
-}
 _UNUSED = Notice("adm-settings-unused", "beta, delta and mu belong to the method adm, and were not used.")
 _PROOFS = {"infeasible": "No x meets the constraints.", "unbounded": "The cost falls without end along a ray."}
+
+Measure = Callable[[Point, Floats], Residuals]
+
+
+@dataclass(frozen=True)
+class _Options:
+    """The arguments of `solve` that hold whichever method runs."""
+
+    tolerance: float
+    max_iterations: int | None
+    clock: Clock
+    settings: Settings
+    measure: Measure | None
+    progress: Progress | None
+    certify: bool
+    workspace: Workspace | None
 
 
 def solve(
@@ -49,15 +58,17 @@ def solve(
     beta: float | None = None,
     delta: float | None = None,
     mu: float | None = None,
-    measure: Callable[[Point, Floats], Residuals] | None = None,
+    measure: Measure | None = None,
     progress: Progress | None = None,
     certify: bool = True,
+    workspace: Workspace | None = None,
 ) -> Solution:
     """Solve a variational inequality.
 
     Args:
         problem: What to solve.
-        method: `newton`, `adm-fast`, `adm`, or `auto`: `newton` where there is a Jacobian, and otherwise `adm-fast`.
+        method: `newton`, `highs`, `coordinate-descent`, `adm-fast` or `adm`. `auto` takes `highs` for constant costs,
+            `newton` where there is a Jacobian, and otherwise `adm-fast`.
         tolerance: The bound on all three relative residuals.
         max_iterations, time_limit: When to give up and return the best point so far.
         start: x, or a `Point` with multipliers too.
@@ -65,78 +76,126 @@ def solve(
         measure: Residuals of your own, from a point and the value of f there, in place of the standard ones.
         progress: Called with the record of each iteration.
         certify: Whether a run that makes no headway looks for a proof that there is no solution.
+        workspace: For the models, which give the same one to each round of a column generation.
     """
-    method, settings = _choose(problem, method), Settings(beta, delta, mu)
-    pace = _PACES[method]
-    stop = Stop(tolerance, pace.most if max_iterations is None else max_iterations, time_limit, pace.patience)
-    watch = CostMonitor(problem, strict=method != "newton")
-    problem, first = watch.problem, _start_at(problem, start)
-    steps = watch.follow(_steps(method, problem, first, stop, settings))
-    sceptic = InfeasibilityCheck(problem, stop, pace.probation if certify else None)
-    measured = ((p, measure(p, fx)) for p, fx in steps) if measure else gauged(problem, steps, tolerance)
-    run = drive(sceptic.follow(measured), stop, progress)
-    sceptic.conclude(run.ending)
-    unused = (_UNUSED,) if method != "adm" and settings != Settings() else ()
-    return _solution(run, method, watch, sceptic.proof, unused)
+    chosen = choose(problem, method)
+    if time_limit is not None and not time_limit >= 0:
+        raise ValueError("time_limit must not be negative or NaN")
+    settings = Settings(beta, delta, mu)
+    options = _Options(tolerance, max_iterations, Clock(time_limit), settings, measure, progress, certify, workspace)
+    first = _start_at(problem, start)
+    if not isinstance(problem, StructuredProblem) or problem.relaxation is None:
+        return _solve(problem, chosen, first, options)
+    if chosen == DESCENT:
+        return _step_by_descent(problem, first, options, may_turn=method == "auto")
+    return _step(problem, chosen, first, first.z, options)
 
 
-def _choose(problem: Problem, method: str) -> str:
-    if method not in ("auto", *_PACES):
-        raise InputError(
-            Fault(f"there is no method {method!r}", suggestion="Use auto, newton, highs, adm-fast or adm.")
-        )
-    suits_newton = problem.jacobian is not None and problem.projection is None
-    if method == "newton" and not suits_newton:
-        lack = "the derivative of the costs" if problem.projection is None else "a box in place of a projection"
-        raise InputError(Fault(f"newton needs {lack}", suggestion="Give that, or use adm-fast."))
-    is_linear = suits_newton and problem.costs is not None
-    if method == "highs" and not is_linear:
-        raise InputError(Fault("highs needs constant costs and a box", suggestion="Use auto."))
-    if method == "auto":
-        return "highs" if is_linear else "newton" if suits_newton else "adm-fast"
-    return method
+def _solve(problem: Problem, method: str, start: Point, options: _Options) -> Solution:
+    pace = PACES[method]
+    most = pace.most if options.max_iterations is None else options.max_iterations
+    stop = Stop(options.tolerance, most, options.clock.limit, pace.patience)
+    monitor = CostMonitor(problem, strict=method != "newton")
+    steps = monitor.follow(_steps(monitor.problem, method, start, options))
+    if options.measure is None:
+        measured = gauged(monitor.problem, steps, options.tolerance)
+    else:
+        measured = ((point, options.measure(point, fx)) for point, fx in steps)
+    check = InfeasibilityCheck(monitor.problem, stop, pace.probation if options.certify else None)
+    run = drive(check.follow(measured), stop, options.progress)
+    check.conclude(run.ending)
+
+    notices = monitor.notices(unsolved=check.proof is None and run.ending != "solved")
+    if method != "adm" and options.settings != Settings():
+        notices = (_UNUSED, *notices)
+    return _solution(run, method, check.proof, notices, monitor.count)
 
 
-def _steps(method: str, problem: Problem, start: Point, stop: Stop, settings: Settings) -> Steps:
+def _steps(problem: Problem, method: str, start: Point, options: _Options) -> Steps:
     yield start, problem.f(start.x)
     match method:
+        case "highs" if options.workspace is not None:
+            yield from options.workspace.program.steps(problem, options.clock)
         case "highs":
-            yield from highs(problem, stop.time_limit, start)
+            yield from highs(problem, options.clock.left, start)
         case "newton":
-            yield from newton(problem, start, stop.tolerance)
+            yield from newton(problem, start, options.tolerance)
+        case "coordinate-descent":
+            from transeq.vi.descent import coordinate_descent
+
+            yield from coordinate_descent(problem, start)
         case "adm-fast":
             yield from adm_fast(problem, start)
         case "adm":
-            yield from adm(problem, start, settings)
+            yield from adm(problem, start, options.settings)
+
+
+def _step_by_descent(problem: StructuredProblem, start: Point, options: _Options, may_turn: bool) -> Solution:
+    """Step a relaxed problem's multipliers. If descent has stalled and `may_turn`, Newton finishes the last step."""
+    from transeq.vi.descent import multiplier_steps, work_of_a_pass
+
+    stepped = multiplier_steps(problem, start, options.tolerance)
+    x, _, z = stepped.point
+    gap = relative_gap(problem, x, problem.reduced_costs(x, z))
+    if may_turn and not gap <= NEAR_ENOUGH * options.tolerance:
+        workspace = options.workspace or Workspace()
+        workspace.note_miss(problem, work_of_a_pass(problem), stepped.allowed)
+        if workspace.descent_has_stalled:
+            finished = _step(problem, "newton", stepped.point, stepped.last_multipliers, options)
+            return replace(finished, earlier_methods=(DESCENT,))
+    # z is made from the excess by the step's own rule, so the gap is the only error.
+    run = drive([(stepped.point, Residuals(gap, 0.0, 0.0))], Stop(options.tolerance, 0), options.progress)
+    return _solution(run, DESCENT, None, (), 1)
+
+
+def _step(problem: StructuredProblem, method: str, start: Point, last: Floats, options: _Options) -> Solution:
+    """One step of a relaxed problem's multipliers from `last`, by a method that takes it as an ordinary problem."""
+    settings = options.settings
+    slope = None
+    if method == "adm" and problem.size:
+        slope = 1 / settings.mu if settings.mu else steepest_slope(problem)
+        is_gradient = problem.P is problem.D and problem.C_paid is problem.C
+        if is_gradient and problem.curves.compiled is not None:
+            settings = replace(settings, mu=settings.mu or 1 / slope)
+    step = MultiplierStep(problem, last, slope)
+    most = PACES[method].most_if_relaxed if options.max_iterations is None else options.max_iterations
+    options = replace(options, max_iterations=most, settings=settings, measure=step.residuals, certify=False)
+    solution = _solve(step.problem, method, _start_at(step.problem, step.lifted(start)), options)
+    x, y, z = step.restored(solution.point)
+    return replace(solution, x=x, y=y, z=z)
 
 
 def _start_at(problem: Problem, start: Point | ArrayLike | None) -> Point:
     origin = problem.origin()
     if start is None:
         return origin
-    x, y, z = (np.array(part, float) for part in (start if isinstance(start, Point) else (start, *origin[1:])))
-    if [part.shape for part in (x, y, z)] != [part.shape for part in origin]:
+    given = start if isinstance(start, Point) else (start, origin.y, origin.z)
+    point = Point(*(np.array(part, float) for part in given))
+    if [part.shape for part in point] != [part.shape for part in origin]:
         raise ValueError(f"start must have x, y and z of lengths {[len(part) for part in origin]}")
-    if not all(np.isfinite(part).all() for part in (x, y, z)):
+    if not all(np.isfinite(part).all() for part in point):
         raise ValueError("start must be finite")
-    return Point(problem.project(x), y, np.maximum(z, 0.0))
+    return Point(problem.project(point.x), point.y, np.maximum(point.z, 0.0))
 
 
 def _solution(
-    run: Run[Point], method: str, watch: CostMonitor, proof: NoSolution | None, notices: tuple[Notice, ...]
+    run: Run[Point], method: str, proof: NoSolution | None, notices: tuple[Notice, ...], evaluations: int
 ) -> Solution:
-    status: Status = proof.status if proof else "solved" if run.ending == "solved" else "not-converged"
-    notices += watch.notices(unsolved=status == "not-converged")
+    status: Status = "solved" if run.ending == "solved" else "not-converged"
+    reason = run.message
+    if proof is not None:
+        status = proof.status
+        reason = _PROOFS[proof.status]
     return Solution(
         *run.best,
         status=status,
-        message=" ".join([_PROOFS[status] if proof else run.message, *notices]),
+        message=" ".join([reason, *notices]),
         method=method,
         residuals=run.residuals,
         history=run.history,
         ending=run.ending,
         certificate=proof.certificate if proof else None,
-        evaluations=watch.count,
+        evaluations=evaluations,
         notices=notices,
         failure=None if proof else run.failure,
     )

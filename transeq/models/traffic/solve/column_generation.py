@@ -1,4 +1,13 @@
-"""The rounds: find least-cost routes at the current flows and prices, measure the residuals, and move flow."""
+"""Traffic assignment by column generation, or simplicial decomposition by routes (Larsson and Patriksson 1992).
+
+A network has too many routes to list, and few carry flow. So each round
+
+1. hands the equilibrium among the routes found so far, the restricted master problem, to the core, and
+2. searches for the least-cost routes at the new flows and prices, which gives both the gap and the next columns.
+
+The master problem is over swaps (`restricted_master.py`) or, to finish where costs are constant, a linear program
+(`linear_master.py`). Between rounds the run asks whether there is any equilibrium to find.
+"""
 
 import sys
 from collections.abc import Iterator
@@ -6,27 +15,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from transeq.errors import Fault, InputError, Notice
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.build.roads import cycle_refusal
-from transeq.models.traffic.solve.balance import Balancer
 from transeq.models.traffic.solve.impasse import doubt_of_sorting, dwindled, find_impasse, is_starved, no_finite_price
 from transeq.models.traffic.solve.infeasibility import FeasibilityCheck, Proof
-from transeq.models.traffic.solve.linear import LinearBalancer
-from transeq.models.traffic.solve.round import Round, measure
+from transeq.models.traffic.solve.linear_master import LinearMaster
+from transeq.models.traffic.solve.restricted_master import RestrictedMaster
+from transeq.models.traffic.solve.round import Round, Step, measure
 from transeq.models.traffic.solve.warm_start import Start
+from transeq.network.curves import CONSTANT
 from transeq.tables.ids import listed
+from transeq.vi import Residuals, Solution
 from transeq.vi.clock import Clock
 from transeq.vi.driver import Run
-from transeq.vi.residuals import Residuals
+from transeq.vi.methods import DESCENT
 
-# A new route must save this share of a trip's error, and an unused one stays while within this share of it. Unused
-# routes are cleared out only when the residuals have fallen to this share of what they were at the last clearing.
-WORTH = 1e-4
-MARGIN = 0.1
+# A new route must save this share of a trip's error.
+LEAST_SAVING = 1e-4
+# An unused route stays while it is within this share of a trip's error of the best.
+KEEPING_MARGIN = 0.1
+# Under limits, unused routes are dropped only when the residuals are this share of what they were at the last drop.
 PROGRESS = 0.7
 # Prices may overshoot into a negative cycle for a while. After this many rounds on end, the limits demand one.
 MOST_ROUNDS_WITH_A_CYCLE = 30
-# With constant costs, sweeps find good routes far faster than the linear program, which finishes from this error.
+# With constant costs, coordinate descent finds good routes far faster than the linear program, which finishes from
+# this error, or after this many rounds.
 LINEAR_ERROR = 1e-4
 MOST_ROUNDS_BEFORE_LINEAR = 30
 # A run that is still this far off after this many rounds may have no equilibrium to find.
@@ -37,48 +51,67 @@ SORTING_PROGRESS = 0.2
 SORTING_ROUNDS = 80
 
 
-class Equilibrium:
+def check_method(problem: TrafficProblem) -> None:
+    """Raises InputError if the named method cannot solve this model's restricted master problems."""
+    if lack := _lack_of_method(problem):
+        raise InputError(Fault(f"{problem.spec.solver.method} needs {lack}", suggestion='Use method = "auto".'))
+
+
+def _lack_of_method(problem: TrafficProblem) -> str | None:
+    spec = problem.spec
+    has_constant_times = not spec.cost and (problem.roads.curves["kind"] == CONSTANT).all()
+    match spec.solver.method:
+        case "coordinate-descent" if spec.cost:
+            return "the built-in delay curves, and cannot use a cost function"
+        case "newton" if spec.cost and not spec.cost_derivative:
+            return "the derivative of the costs, as cost_derivative"
+        case "newton" if spec.cost and (problem.marginal or spec.analysis.price_of_anarchy):
+            return "the derivative of the marginal costs for a system optimum, which a cost function cannot give"
+        case "highs" if not has_constant_times or problem.demand.elastic.any():
+            return "constant travel times and fixed demand"
+        case "highs" if not problem.inequalities.symmetric:
+            return "limits whose price each class pays in proportion to what it counts for"
+    return None
+
+
+class ColumnGeneration:
     """Iterate over this for the rounds.
 
     They end early only with a `proof` that no flow meets the limits, or with the `impasse` that leaves no equilibrium.
+    `methods` are the core's methods in each round so far, and `notices` what the core has seen of the costs.
     """
 
     def __init__(self, problem: TrafficProblem, start: Start, clock: Clock) -> None:
-        self._problem, self._clock = problem, clock
+        self._problem = problem
+        self._clock = clock
         self.last = measure(problem, start.assignment, start.costs, start.prices)
-        self.balancer = Balancer(problem, self.last, start.stiffening, clock)
+        self.master = RestrictedMaster(problem, self.last, start.penalty_growth, clock)
         self.feasibility = FeasibilityCheck(problem, start.costs, clock)
         self.proof: Proof | None = None
         self.impasse: str | None = None
-        self._has_sought_impasse = False
-        self._errors_while_sorting: list[float] = []
-        self._cleared_at = sys.float_info.max
-        self._step: Balancer | LinearBalancer = self.balancer
+        self.methods: list[str] = []
+        self.notices: tuple[Notice, ...] = ()
 
-    @property
-    def method(self) -> str:
-        return self._step.method
+        inequalities = problem.inequalities
+        is_linear = not len(start.costs.curves) and len(inequalities) > 0 and inequalities.symmetric
+        self._finishes_linearly = is_linear and problem.spec.solver.method == "auto"
+        self._linear_master: LinearMaster | None = None
+        self._rounds = 0
+        self._rounds_with_a_cycle = 0
+        self._has_sought_impasse = False
+        self._least_errors_while_sorting: list[float] = []
+        self._error_at_last_drop = sys.float_info.max
 
     def __iter__(self) -> Iterator[tuple[Round, Residuals]]:
-        rounds = rounds_with_a_cycle = 0
         while True:
             yield self.last, self.last.residuals
-            rounds, rounds_with_a_cycle = rounds + 1, rounds_with_a_cycle + 1 if self.last.cycle else 0
-            circling = rounds_with_a_cycle > MOST_ROUNDS_WITH_A_CYCLE
-            self.proof = self.feasibility.ask(self.last) if circling else self.feasibility.observe(self.last)
-            if self.proof:
+            self._rounds += 1
+            if self._has_no_equilibrium():
                 return
-            if circling:
-                self._refuse_cycle()
-            if self.feasibility.has_asked or (rounds >= ROUNDS_BEFORE_DOUBT and self._looks_hopeless()):
-                self._seek_impasse(self.last)
-            if self.impasse:
-                return
-            if self.feasibility.has_asked and not (self._problem.inequalities.symmetric or self.balancer.is_sorting):
+            if self._needs_sorting():
                 self._start_sorting()
-            if self.balancer.is_sorting and self._sorts_in_vain():
+            if self.master.is_sorting and self._sorts_in_vain():
                 return
-            self._choose_step(rounds)
             self.last = self._next(self.last)
 
     def conclude(self, run: Run[Round]) -> Run[Round]:
@@ -90,71 +123,119 @@ class Equilibrium:
             if not self.proof:
                 self._seek_impasse(run.best)
         elif run.ending == "solved" and is_starved(self._problem, run.best):
-            self.impasse = no_finite_price(self._problem, run.best, self.feasibility)
+            self.impasse = no_finite_price(self._problem, run.best, self.feasibility.limits)
         return replace(run, ending="stalled") if self.impasse else run
 
     def reason(self, run: Run[Round]) -> str:
         """Why the run ended, and what to try next."""
-        has_tried_sorting = self.balancer.is_sorting and run.ending in ("stalled", "iterations")
-        if has_tried_sorting and self.feasibility.is_feasible and not self.impasse:
+        if self.impasse:
+            return self.impasse
+        has_tried_sorting = self.master.is_sorting and run.ending in ("stalled", "iterations")
+        if has_tried_sorting and self.feasibility.is_feasible:
             return doubt_of_sorting(self._problem)
-        return self.impasse or run.message
+        return run.message
+
+    def _next(self, now: Round) -> Round:
+        overruns = now.costs.overruns(now.flows)
+        if overruns.any():
+            now = replace(now, costs=now.costs.with_less_headroom(overruns))
+        if linear_master := self._choose_linear_master(now):
+            # The linear program holds on to its routes by their ranks, so none may be dropped.
+            return self._after(now, linear_master.step(now), worth=0.0, margin=np.inf)
+        # A linear program is coming, so Newton's method would be wasted.
+        method = DESCENT if self._finishes_linearly else self._problem.spec.solver.method
+        trip_error = now.error * now.trip_cost
+        step = self.master.step(now, method)
+        return self._after(now, step, LEAST_SAVING * trip_error, self._keeping_margin(now, trip_error))
+
+    def _after(self, now: Round, step: Step, worth: float, margin: float) -> Round:
+        self._take_note(step.solution)
+        return measure(self._problem, step.assignment, now.costs, step.prices, worth, margin)
+
+    def _take_note(self, solution: Solution) -> None:
+        """What ended the core's solve ends the whole run too, which keeps its own best round."""
+        self.methods += [*solution.earlier_methods, solution.method]
+        if solution.ending == "interrupted":
+            raise KeyboardInterrupt
+        if solution.failure:
+            raise solution.failure
+        self.notices = solution.notices or self.notices
+
+    def _choose_linear_master(self, now: Round) -> LinearMaster | None:
+        """The linear master, in the rounds that are its own."""
+        is_named = self._problem.spec.solver.method == "highs"
+        is_close = now.residuals.worst < LINEAR_ERROR or self._rounds > MOST_ROUNDS_BEFORE_LINEAR
+        if self._linear_master is None:
+            if is_named or (self._finishes_linearly and is_close):
+                self._linear_master = LinearMaster(self._problem, now, self._clock)
+        elif self._linear_master.is_exhausted and now.own_terms and not is_named:
+            # It has one tolerance for all its rows and columns, so it cannot finish among far values.
+            self._linear_master = None
+            self._finishes_linearly = False
+        return self._linear_master
+
+    def _keeping_margin(self, now: Round, trip_error: float) -> float:
+        """Prices can swing between routes that are dropped and found again, so only progress earns a drop."""
+        if not len(now.prices):
+            return 0.0
+        if now.residuals.worst > PROGRESS * self._error_at_last_drop:
+            return np.inf
+        self._error_at_last_drop = now.residuals.worst
+        return KEEPING_MARGIN * trip_error
+
+    def _has_no_equilibrium(self) -> bool:
+        """Whether that has now been proved. Raises InputError if the limits can be met only by driving in circles."""
+        now = self.last
+        self._rounds_with_a_cycle = self._rounds_with_a_cycle + 1 if now.cycle else 0
+        is_circling = self._rounds_with_a_cycle > MOST_ROUNDS_WITH_A_CYCLE
+        self.proof = self.feasibility.ask(now) if is_circling else self.feasibility.observe(now)
+        if self.proof:
+            return True
+        if is_circling:
+            self._refuse_cycle()
+        if self.feasibility.has_asked or self._looks_hopeless():
+            self._seek_impasse(now)
+        return self.impasse is not None
 
     def _looks_hopeless(self) -> bool:
+        if self._rounds < ROUNDS_BEFORE_DOUBT:
+            return False
         return self.last.residuals.worst > FAR_OFF or bool(dwindled(self._problem, self.last).any())
 
     def _seek_impasse(self, now: Round) -> None:
         if not self._has_sought_impasse:
             self._has_sought_impasse = True
-            self.impasse = find_impasse(self._problem, now, self.feasibility, self._clock)
+            self.impasse = find_impasse(self._problem, now, self.feasibility.limits, self._clock)
+
+    def _needs_sorting(self) -> bool:
+        """Whether the violation has stood still under limits that classes pay for out of proportion."""
+        return self.feasibility.has_asked and not self._problem.inequalities.symmetric and not self.master.is_sorting
 
     def _start_sorting(self) -> None:
         """The prices have risen to no purpose, so they start again from zero."""
-        self.last = measure(self._problem, self.last.assignment, self.last.costs, 0 * self.last.prices)
-        self.balancer.start_sorting(self.last)
+        self.last = measure(self._problem, self.last.assignment, self.last.costs, np.zeros(len(self.last.prices)))
+        self.master.start_sorting(self.last)
 
     def _sorts_in_vain(self) -> bool:
         """Classes that resist sorting make the prices rise for ever, which shrinks the relative gap a little."""
-        errors = self._errors_while_sorting
-        errors.append(min([self.last.residuals.worst, *errors[-1:]]))
-        return len(errors) > SORTING_ROUNDS and errors[-1] > SORTING_PROGRESS * errors[-1 - SORTING_ROUNDS]
-
-    def _choose_step(self, rounds: int) -> None:
-        """The linear program has one tolerance for all its rows and columns, so it cannot finish among far values."""
-        swept = self.last.residuals.worst < LINEAR_ERROR or rounds > MOST_ROUNDS_BEFORE_LINEAR
-        if isinstance(self._step, LinearBalancer):
-            if self._step.is_exhausted and self.last.own_terms:
-                self._step = self.balancer
-                self.balancer.is_linear = False
-        elif swept and self.balancer.is_linear:
-            self._step = LinearBalancer(self._problem, self.last, self._clock)
-
-    def _next(self, now: Round) -> Round:
-        if (overruns := now.costs.overruns(now.flows)).any():
-            now = replace(now, costs=now.costs.with_less_headroom(overruns))
-        assignment, prices = self._step(now)
-        if self._step is not self.balancer:
-            return measure(self._problem, assignment, now.costs, prices, 0.0, np.inf)
-        error = now.error * now.trip_cost
-        return measure(self._problem, assignment, now.costs, prices, WORTH * error, self._margin(now, error))
-
-    def _margin(self, now: Round, error: float) -> float:
-        """Prices can swing between routes that are dropped and found again, so only progress earns a clearing."""
-        if not len(now.prices):
-            return 0.0
-        if now.residuals.worst > PROGRESS * self._cleared_at:
-            return np.inf
-        self._cleared_at = now.residuals.worst
-        return MARGIN * error
+        errors = self._least_errors_while_sorting
+        least = min(self.last.residuals.worst, errors[-1] if errors else np.inf)
+        errors.append(least)
+        return len(errors) > SORTING_ROUNDS and least > SORTING_PROGRESS * errors[-1 - SORTING_ROUNDS]
 
     def _refuse_cycle(self) -> None:
-        problem, cycle = self._problem, self.last.cycle
-        assert cycle is not None
-        paying = (self.last.prices > 0) & ((problem.inequalities.priced < 0).sum(axis=1) > 0)
-        rows = problem.inequalities.row[paying]
-        cause = f"with the subsidy that {listed(problem.limits.names[rows])} would need, "
-        is_soft = np.isfinite(problem.inequalities.highest[paying])
-        remedy = "Lower it, or lower its penalty." if is_soft.all() else "Lower it, or give it a penalty."
-        if is_soft.any() and not is_soft.all():
-            remedy = f"Lower them, or give a penalty to {listed(problem.limits.names[rows[~is_soft]])}."
-        raise cycle_refusal(problem.roads, cycle, cause, f"Traffic would drive in circles to meet it. {remedy}")
+        problem = self._problem
+        inequalities = problem.inequalities
+        assert self.last.cycle is not None
+        subsidises = (self.last.prices > 0) & ((inequalities.priced < 0).sum(axis=1) > 0)
+        names = problem.limits.names[inequalities.row[subsidises]]
+        is_soft = np.isfinite(inequalities.highest[subsidises])
+        if is_soft.all():
+            remedy = "Lower it, or lower its penalty."
+        elif is_soft.any():
+            remedy = f"Lower them, or give a penalty to {listed(names[~is_soft])}."
+        else:
+            remedy = "Lower it, or give it a penalty."
+        cause = f"with the subsidy that {listed(names)} would need, "
+        advice = f"Traffic would drive in circles to meet it. {remedy}"
+        raise cycle_refusal(problem.roads, self.last.cycle, cause, advice)

@@ -1,10 +1,16 @@
-"""Models whose limits can be met, and which still have no equilibrium. Each reason is given only with a proof."""
+"""Models whose limits can be met, and which still have no equilibrium. Each reason is given only with a proof.
+
+A VI is sure to have a solution only where its set is bounded and every class pays for a limit as it counts in it.
+Demand that never falls to zero can need an infinite price, demand that is infinite at a price of zero can find a free
+route, and a queue may be unable to sort the classes (`sorting.py`).
+"""
 
 import numpy as np
+import pandas as pd
 
 from transeq.arrays import Flags
 from transeq.models.traffic.build.problem import TrafficProblem
-from transeq.models.traffic.solve.infeasibility import FeasibilityCheck
+from transeq.models.traffic.solve.hard_limits import HardLimits
 from transeq.models.traffic.solve.round import Round
 from transeq.models.traffic.solve.sorting import cannot_be_sorted
 from transeq.network.potentials import NegativeCycle
@@ -13,12 +19,15 @@ from transeq.vi.clock import Clock
 
 # A pair may have been let through by the tolerance alone if it keeps less than this share of its trips, and they weigh
 # less than this many tolerances in a limit.
-FEW_TRIPS, FEW_TOLERANCES = 0.01, 10.0
+FEW_TRIPS = 0.01
+FEW_TOLERANCES = 10.0
+# A reason names no more than this many limits.
+MOST_NAMED = 5
 
 
-def find_impasse(problem: TrafficProblem, now: Round, feasibility: FeasibilityCheck, clock: Clock) -> str | None:
+def find_impasse(problem: TrafficProblem, now: Round, limits: HardLimits, clock: Clock) -> str | None:
     """Why there is no equilibrium, if that can be proved."""
-    return no_finite_price(problem, now, feasibility) or _endless_trips(problem, now) or _unsorted(problem, now, clock)
+    return no_finite_price(problem, now, limits) or _endless_trips(problem, now) or _unsorted(problem, now, clock)
 
 
 def dwindled(problem: TrafficProblem, now: Round) -> Flags:
@@ -35,14 +44,16 @@ def is_starved(problem: TrafficProblem, now: Round) -> bool:
     return bool((dwindled(problem, now) & (now.trips < unseen)).any())
 
 
-def no_finite_price(problem: TrafficProblem, now: Round, feasibility: FeasibilityCheck) -> str | None:
-    if not _never_zero(problem).any() or not (found := feasibility.shut_out(now.assignment)):
+def no_finite_price(problem: TrafficProblem, now: Round, limits: HardLimits) -> str | None:
+    if not _never_zero(problem).any():
         return None
-    limits, pairs = found
+    shut_out = limits.shut_out(now.assignment)
+    if shut_out is None:
+        return None
     return (
-        f"No finite price exists. No room is left within {listed(limits, 5, ' and ')} for trips from "
-        f"{problem.demand.named(pairs)}, and {problem.spec.assignment.demand_curve} demand never falls to zero. "
-        'Leave some room, make the limit soft, or use demand_curve = "linear".'
+        f"No finite price exists. No room is left within {_named(shut_out.limits)} for trips from "
+        f"{problem.demand.named(shut_out.pairs)}, and {problem.spec.assignment.demand_curve} demand never falls to "
+        'zero. Leave some room, make the limit soft, or use demand_curve = "linear".'
     )
 
 
@@ -61,19 +72,22 @@ def _endless_trips(problem: TrafficProblem, now: Round) -> str | None:
     """Constant-elasticity demand is infinite at a price of zero, and some route stays that cheap at any flow."""
     if problem.spec.assignment.demand_curve != "constant-elasticity":
         return None
-    costs, inequalities = now.costs, problem.inequalities
+    costs = now.costs
+    inequalities = problem.inequalities
     varies = costs.felt.sum(axis=0) > 0
     is_hard = np.isinf(inequalities.highest)
     is_held = (inequalities.priced[np.flatnonzero(is_hard)] > 0).sum(axis=0) > 0
-    dearest = costs.fixed + inequalities.priced.maximum(0).T @ np.where(is_hard, 0.0, inequalities.highest)
+    penalties = np.where(is_hard, 0.0, inequalities.highest)
+    dearest = costs.fixed + inequalities.priced.maximum(0).T @ penalties
+    # An element whose cost can rise without end is closed, by a cost that all the subsidies together cannot offset.
     beyond_any_subsidy = 2 * np.abs(dearest).sum() + 1
+    dearest[varies | is_held] = beyond_any_subsidy
     try:
-        _, least = now.assignment.router.empty().with_shortest_paths(
-            np.where(varies | is_held, beyond_any_subsidy, dearest)
-        )
+        _, least = now.assignment.router.empty().with_shortest_paths(dearest)
     except NegativeCycle:
         return None
-    if not (pairs := problem.demand.elastic & (least <= 0)).any():
+    pairs = problem.demand.elastic & (least <= 0)
+    if not pairs.any():
         return None
     return (
         f"No equilibrium exists. Trips from {problem.demand.named(pairs)} have a route that costs nothing or less at "
@@ -99,7 +113,11 @@ def _mismatch(problem: TrafficProblem) -> str:
     ways_out = "limit each class separately, or make a hard limit soft."
     if len(in_vehicles) and len(in_pce) and np.ptp(problem.classes.pce):
         return (
-            f"Vehicles are counted in {listed(in_vehicles, 5, ' and ')} but PCE in {listed(in_pce, 5, ' and ')}, and "
+            f"Vehicles are counted in {_named(in_vehicles)} but PCE in {_named(in_pce)}, and "
             f"a queue delays all classes alike. Give them the same `count`, {ways_out}"
         )
     return f"The classes do not weigh the limits' prices as they count in them. Change `enforced_by`, {ways_out}"
+
+
+def _named(limits: pd.Index) -> str:
+    return listed(limits, MOST_NAMED, " and ")

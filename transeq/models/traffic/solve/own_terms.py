@@ -8,6 +8,8 @@ The usual relative gap is a mean weighted by cost, so one vast term hides any er
 
 A tier is found by thresholds, and some table of trips stays under each. So before a run ends, the same gaps are taken
 up from the very smallest pair, with no tier and a wider leeway.
+
+An elastic pair's demand curve is ranked too, after the pairs or routes, with its reference trips times its price.
 """
 
 from contextlib import suppress
@@ -30,7 +32,21 @@ LEEWAY = 10.0
 # The same, however small the share. The smallest pairs of real networks are well within it.
 WIDEST_LEEWAY = 1e3
 # A far cost that varies with flow is known only to this share.
-ROUNDING = 1e-14
+FAR_COST_PRECISION = 1e-14
+# Far elements are marked with random whole numbers below this, so that a float holds a route's sum of them exactly.
+LARGEST_MARK = 2**40
+
+
+class Costed(NamedTuple):
+    """A round's flows and prices, with what follows from them."""
+
+    costs: Costs
+    flows: Floats  # (elements,)
+    prices: Floats  # (inequalities,)
+    varying: Floats  # (elements,) the part of each cost that varies with flow
+    added: Floats  # (elements,) what the limits add to each cost
+    least: Floats  # (pairs,) the least cost
+    off_curve: Floats  # (elastic pairs,) the error in trips, times the reference price
 
 
 @dataclass(frozen=True)
@@ -54,123 +70,146 @@ class _Split(NamedTuple):
     blur: Floats
 
 
+class _Compared(NamedTuple):
+    """What each route costs beyond its pair's best and what that is judged against; and the latter for each pair."""
+
+    excess: Floats
+    terms: Floats
+    pair_terms: Floats
+
+
 def own_terms(
-    problem: TrafficProblem,
-    assignment: Assignment,
-    costs: Costs,
-    flows: Floats,
-    prices: Floats,
-    added: Floats,
-    least: Floats,
-    misplaced: Floats,
-    may_end: bool,
+    problem: TrafficProblem, assignment: Assignment, now: Costed, may_end: bool
 ) -> tuple[Assignment, OwnTerms | None]:
     """None where no value is far, so that the usual gap sees everything. The assignment may gain routes.
 
-    Args:
-        prices: Those of the limits' inequalities.
-        added: What the limits add to each element's cost.
-        least: Each pair's least cost.
-        misplaced: Each elastic pair's error in trips, times its reference price.
-        may_end: Whether the usual gap is within the tolerance.
+    `may_end` says whether the usual gap is within the tolerance.
     """
-    split = _split(problem, costs, flows, added)
-    uses_far = bool(split.far[flows > 0].any())
-    if uses_far:
-        with suppress(NegativeCycle):  # The near costs may have one that the whole costs lack.
-            far = np.maximum(split.far, 0.0)
-            assignment = assignment.with_shortest_paths(split.near + (split.far - far), 0.0, np.inf, far)[0]
-        excess, terms, pair_terms = _compared_exactly(assignment, split)
-    else:
-        pair_terms = np.abs(least)
+    split = _split(problem, now)
+    compared = None
+    if split.far[now.flows > 0].any():
+        assignment = _with_best_near_routes(assignment, split)
+        compared = _compared_exactly(assignment, split)
+    pair_terms = compared.pair_terms if compared else np.abs(now.least)
 
-    magnitudes, curves = problem.magnitudes, costs.demand_curves
+    magnitudes = problem.magnitudes
+    curves = now.costs.demand_curves
     curve_sizes = curves["scale"] * curves["base"]
     curve_part = magnitudes.pair_part[problem.demand.elastic]
     sizes = np.append(problem.trips * pair_terms, curve_sizes)
     part = np.append(magnitudes.pair_part, curve_part)
     floors = np.bincount(part, sizes * in_lowest_tier(sizes, part, magnitudes.parts), magnitudes.parts)
-    has_far_values = floors.any() and (uses_far or LEEWAY * floors[floors > 0].min() < sizes.sum())
-    if not floors.any() or not (has_far_values or may_end):
+    if not floors.any():
+        return assignment, None
+    has_far_values = compared is not None or LEEWAY * floors[floors > 0].min() < sizes.sum()
+    if not (has_far_values or may_end):
         return assignment, None
 
-    if not uses_far:
-        terms = pair_terms[assignment.pair]
-        excess = assignment.sums(split.near + split.far) - least[assignment.pair]
-    route_sizes = np.append(assignment.flow * terms, curve_sizes)
-    errors = np.append(assignment.flow * np.maximum(excess, 0.0), misplaced)
+    if compared is None:
+        excess = assignment.sums(split.near + split.far) - now.least[assignment.pair]
+        compared = _Compared(excess, pair_terms[assignment.pair], pair_terms)
+    route_errors = assignment.flow * np.maximum(compared.excess, 0.0)
     if may_end:
-        of_pairs = np.bincount(assignment.pair, errors[: len(assignment.pair)], len(problem.trips))
-        neglected = _neglected(problem, sizes, part, np.append(of_pairs, misplaced))
-        neglected = np.minimum(neglected, _neglected_by_limits(problem, sizes, part, flows, prices))
+        pair_errors = np.bincount(assignment.pair, route_errors, len(problem.trips))
+        neglected = _neglected(problem, sizes, part, np.append(pair_errors, now.off_curve))
+        neglected = np.minimum(neglected, _neglected_by_limits(problem, sizes, part, now))
         if not has_far_values and np.isinf(neglected).all():
             return assignment, None
         floors = np.minimum(floors, neglected)
 
     floor = float(floors[floors > 0].min())
-    ranks = Octaves(route_sizes, np.append(magnitudes.pair_part[assignment.pair], curve_part), magnitudes.parts)
-    gaps = ranks.up_to(errors) / np.maximum(ranks.up_to(route_sizes), np.maximum(floors, floor)[:, None])
-    trip_cost = float(pair_terms[pair_terms > 0].min(initial=floor / problem.typical_flow))
-    return assignment, OwnTerms(float(gaps.max()) / LEEWAY, floor, trip_cost, np.abs(split.near) + split.blur)
+    route_sizes = np.append(assignment.flow * compared.terms, curve_sizes)
+    route_part = np.append(magnitudes.pair_part[assignment.pair], curve_part)
+    ranks = Octaves(route_sizes, route_part, magnitudes.parts)
+    errors = ranks.up_to(np.append(route_errors, now.off_curve))
+    totals = np.maximum(ranks.up_to(route_sizes), np.maximum(floors, floor)[:, None])
+    return assignment, OwnTerms(
+        gap=float((errors / totals).max()) / LEEWAY,
+        floor=floor,
+        trip_cost=float(pair_terms[pair_terms > 0].min(initial=floor / problem.typical_flow)),
+        of_elements=np.abs(split.near) + split.blur,
+    )
 
 
 def _neglected(problem: TrafficProblem, sizes: Floats, part: Ints, errors: Floats) -> Floats:
     """For each part, the least total of its smallest pairs whose gap is beyond the widest leeway; else infinite."""
     ranks = Octaves(sizes, part, problem.magnitudes.parts)
     totals = ranks.up_to(sizes)
-    is_beyond = (totals > 0) & (ranks.up_to(errors) > WIDEST_LEEWAY * problem.spec.solver.tolerance * totals)
+    allowed = WIDEST_LEEWAY * problem.spec.solver.tolerance * totals
+    is_beyond = (totals > 0) & (ranks.up_to(errors) > allowed)
     return np.asarray(np.where(is_beyond, totals, np.inf).min(axis=1))
 
 
-def _neglected_by_limits(problem: TrafficProblem, sizes: Floats, part: Ints, flows: Floats, prices: Floats) -> float:
+def _neglected_by_limits(problem: TrafficProblem, sizes: Floats, part: Ints, now: Costed) -> float:
     """The smallest pair's total, if it is dwarfed and the limits' prices are too far off beside it; else infinite."""
+    if not len(now.prices):
+        return np.inf
     smallest = float(sizes[sizes > 0].min())
     is_dwarfed = np.bincount(part, sizes) > NEW_TIER * smallest * np.bincount(part, sizes > 0)
-    inequalities = problem.inequalities.judged_at(flows)
-    excess = inequalities.counted @ flows - inequalities.bound
-    complementarity = inequalities.breaches(excess, prices, float(sizes.sum()), smallest)[1]
+    inequalities = problem.inequalities.judged_at(now.flows)
+    excess = inequalities.counted @ now.flows - inequalities.bound
+    _, complementarity = inequalities.breaches(excess, now.prices, float(sizes.sum()), smallest)
     is_beyond = complementarity > WIDEST_LEEWAY * problem.spec.solver.tolerance
     return smallest if is_beyond and is_dwarfed.any() else np.inf
 
 
-def _split(problem: TrafficProblem, costs: Costs, flows: Floats, added: Floats) -> _Split:
+def _split(problem: TrafficProblem, now: Costed) -> _Split:
     """The kinds of cost are split one by one, since their sum would round a link's time away beside its far toll."""
-    kinds = np.array([costs.fixed, costs.varying(flows), added])
-    homes = np.full(problem.size - len(costs.far_above), np.inf)
-    far = np.where(np.abs(kinds) > np.append(costs.far_above, homes), kinds, 0.0)
+    costs = now.costs
+    homes_are_near = np.full(problem.size - len(costs.far_above), np.inf)
+    kinds = np.array([costs.fixed, now.varying, now.added])
+    is_far = np.abs(kinds) > np.append(costs.far_above, homes_are_near)
+    far = np.where(is_far, kinds, 0.0)
+
+    # A fixed cost cancels exactly. What is far only from the least cost may be an ordinary time beside a tiny one, and
+    # is held to the tolerance.
     moving = np.abs(far[1:])
-    # What is far only from the least cost may be an ordinary time beside a tiny one, and is held to the tolerance.
-    is_vast = moving > np.append(costs.far_above_middle, homes)
-    blur = (moving * np.where(is_vast, min(1.0, ROUNDING / problem.spec.solver.tolerance), 1.0)).sum(axis=0)
-    return _Split((kinds - far).sum(axis=0), far.sum(axis=0), blur)
+    is_vast = moving > np.append(costs.far_above_middle, homes_are_near)
+    vast_share = min(1.0, FAR_COST_PRECISION / problem.spec.solver.tolerance)
+    blur = moving * np.where(is_vast, vast_share, 1.0)
+    return _Split(near=(kinds - far).sum(axis=0), far=far.sum(axis=0), blur=blur.sum(axis=0))
 
 
-def _compared_exactly(assignment: Assignment, split: _Split) -> tuple[Floats, Floats, Floats]:
-    """What each route costs beyond its pair's best and what that is judged against; and the latter for each pair."""
+def _with_best_near_routes(assignment: Assignment, split: _Split) -> Assignment:
+    """The usual search cannot see the near costs of a pair that must pay a far one, so this one sets those apart."""
+    far_charges = np.maximum(split.far, 0.0)
+    far_subsidies = split.far - far_charges
+    # The near costs may have a negative cycle that the whole costs lack.
+    with suppress(NegativeCycle):
+        assignment, _ = assignment.with_shortest_paths(split.near + far_subsidies, 0.0, np.inf, far_charges)
+    return assignment
+
+
+def _compared_exactly(assignment: Assignment, split: _Split) -> _Compared:
     pair = assignment.pair
     near = assignment.sums(split.near)
     near_terms = assignment.sums(np.abs(split.near))
-    # Routes that take the same far elements have the same sum of these whole numbers.
-    marks = assignment.sums(np.random.default_rng(0).integers(1, 2**40, len(split.far)) * (split.far != 0) * 1.0)
+
+    # First among the routes that take the same far elements, which have the same sum of marks.
+    random_marks = np.random.default_rng(0).integers(1, LARGEST_MARK, len(split.far)).astype(float)
+    marks = assignment.sums(np.where(split.far != 0, random_marks, 0.0))
     excess = near - pd.Series(near).groupby([pair, marks]).transform("min").to_numpy()
     terms = near_terms.copy()
-    best = assignment.least(near)
 
-    has_far_choice = np.bincount(pair, marks != marks[best[pair]]) > 0
+    # Then, for pairs with a choice of far elements, against their best route by the elements in which they differ.
+    marks_of_nearest = marks[assignment.least(near)]
+    has_far_choice = np.bincount(pair, marks != marks_of_nearest[pair]) > 0
     routes = np.flatnonzero(has_far_choice[pair])
     elements = assignment.matrix(routes)
 
-    def beyond(standard: Ints) -> tuple[Floats, sparse.csr_array]:
-        differences = elements - elements[np.searchsorted(routes, standard[pair[routes]])]
-        return differences @ split.far + differences @ split.near, differences
+    def differences_from(standard: Ints) -> sparse.csr_array:
+        return elements - elements[np.searchsorted(routes, standard[pair[routes]])]
 
+    from_busiest = differences_from(assignment.busiest())
     ranking = near.copy()
-    ranking[routes] = beyond(assignment.busiest())[0]
+    ranking[routes] = from_busiest @ split.far + from_busiest @ split.near
     best = assignment.least(ranking)
-    far_excess, differences = beyond(best)
-    far_terms = near_terms[best[pair[routes]]] + abs(differences) @ split.blur
+    from_best = differences_from(best)
+    far_excess = from_best @ split.far + from_best @ split.near
+    far_terms = near_terms[best[pair[routes]]] + abs(from_best) @ split.blur
+
     # Rounding blurs the choice between far links, but not that between routes which take the same ones.
     is_worse = far_excess * terms[routes] >= excess[routes] * far_terms
     excess[routes[is_worse]] = far_excess[is_worse]
     terms[routes[is_worse]] = far_terms[is_worse]
-    return excess, terms, near_terms[best]
+    return _Compared(excess, terms, near_terms[best])

@@ -1,4 +1,7 @@
-"""Where the rounds begin: with every trip on its best route of the empty network, or where an earlier run ended."""
+"""Where the rounds begin: with every trip on its best route of the empty network, or where an earlier run ended.
+
+A saved state names its links, pairs and limits by their ids, so whatever still exists is used, in any order.
+"""
 
 from typing import NamedTuple
 
@@ -16,70 +19,96 @@ from transeq.network.assignment import Assignment, Router
 from transeq.network.graph import label
 from transeq.network.warm_start import find_labels, read_saved, restore, save
 
-# A stiffness that the end of one run needed would only slow the start of the next.
-MOST_STIFFENING_KEPT = 30.0
+# A penalty that the end of one run needed would only slow the start of the next.
+MOST_GROWTH_KEPT = 30.0
+# The saved state's names for each inequality's label, price and growth of penalty.
+LABELS = "side_label"
+PRICES = "price"
+GROWTH = "stiffening"
 
 
 class Start(NamedTuple):
     assignment: Assignment
     costs: Costs
     prices: Floats
-    stiffening: Floats
+    penalty_growth: Floats
+
+
+class _SavedLimits(NamedTuple):
+    prices: Floats
+    penalty_growth: Floats
 
 
 def start(problem: TrafficProblem, router: Router, costs: Costs, state: State | None, findings: Findings) -> Start:
-    nothing, inequalities = np.zeros(problem.size), len(problem.inequalities)
+    """`costs` gain the demand curves, which need a search of the empty network."""
     if problem.demand.elastic.any():
         prices = reference_prices(problem.demand, problem.empty_networks, costs.own, router.workers)
         costs = costs.with_demand(demand_curves(problem, prices))
-    if state is not None and (resumed := _resume(problem, router, costs, state, findings)):
-        return resumed
-    return Start(
-        search(problem, router.empty(), costs.at(nothing), nothing)[0],
-        costs,
-        np.zeros(inequalities),
-        np.ones(inequalities),
-    )
+    if state is None:
+        return _cold_start(problem, router, costs)
+    if warm := _warm_start(problem, router, costs, state, findings):
+        return warm
+    findings.notice("cold-start", "The saved state holds no route that fits this model, so the run started afresh.")
+    return _cold_start(problem, router, costs)
 
 
-def saved_state(problem: TrafficProblem, last: Round, stiffening: Floats) -> State:
-    limits = {"side_label": _side_labels(problem), "price": last.prices, "stiffening": stiffening}
-    return save(last.assignment, _class_labels(problem))._asdict() | limits
+def saved_state(problem: TrafficProblem, last: Round, penalty_growth: Floats) -> State:
+    routes = save(last.assignment, _class_labels(problem))
+    return routes._asdict() | {LABELS: _inequality_labels(problem), PRICES: last.prices, GROWTH: penalty_growth}
 
 
-def _resume(problem: TrafficProblem, router: Router, costs: Costs, state: State, findings: Findings) -> Start | None:
-    saved, limits = read_saved(state), _saved_limits(problem, state)
-    assignment = restore(saved, router, _class_labels(problem)) if saved and limits else router.empty()
+def _cold_start(problem: TrafficProblem, router: Router, costs: Costs) -> Start:
+    nothing = np.zeros(problem.size)
+    all_or_nothing = search(problem, router.empty(), costs.at(nothing), nothing).assignment
+    count = len(problem.inequalities)
+    return Start(all_or_nothing, costs, np.zeros(count), np.ones(count))
+
+
+def _warm_start(
+    problem: TrafficProblem, router: Router, costs: Costs, state: State, findings: Findings
+) -> Start | None:
+    routes = read_saved(state)
+    limits = _saved_limits(problem, state)
+    if routes is None or limits is None:
+        return None
+    assignment = restore(routes, router, _class_labels(problem))
     flows, carried = assignment.loaded()
-    if not (limits and carried.any()):
-        findings.notice("cold-start", "The saved state holds no route that fits this model, so the run started afresh.")
+    if not carried.any():
         return None
+
     wanted = np.where(problem.demand.elastic, carried, problem.trips)
-    assignment = assignment.with_flow(assignment.flow * (wanted[assignment.pair] / carried[assignment.pair]))
+    scale = wanted[assignment.pair] / carried[assignment.pair]
+    assignment = assignment.with_flow(assignment.flow * scale)
     if not carried.all():
-        assignment = search(problem, assignment, costs.at(flows), problem.inequalities.priced.T @ limits[0])[0]
-    findings.notice(
-        "warm-start", f"Started from the saved routes of {np.count_nonzero(carried):,} of {len(carried):,} pairs."
-    )
-    return Start(assignment, costs, *limits)
+        added = problem.inequalities.priced.T @ limits.prices
+        assignment = search(problem, assignment, costs.at(flows), added).assignment
+    text = f"Started from the saved routes of {np.count_nonzero(carried):,} of {len(carried):,} pairs."
+    findings.notice("warm-start", text)
+    return Start(assignment, costs, limits.prices, limits.penalty_growth)
 
 
-def _saved_limits(problem: TrafficProblem, state: State) -> tuple[Floats, Floats] | None:
-    """Each side's saved price and stiffening, where it has them. None if the state is not whole."""
-    labels, prices, stiffening = (state.get(name, np.array("")) for name in ("side_label", "price", "stiffening"))
-    kinds = labels.dtype.kind + prices.dtype.kind + stiffening.dtype.kind
-    if kinds != "uff" or not (labels.size,) == labels.shape == prices.shape == stiffening.shape:
+def _saved_limits(problem: TrafficProblem, state: State) -> _SavedLimits | None:
+    """Each inequality's saved price and growth, where it has them. None if the state is not whole."""
+    if not {LABELS, PRICES, GROWTH} <= state.keys():
         return None
-    if not np.isfinite([prices, stiffening]).all():
+    labels = state[LABELS]
+    prices = state[PRICES]
+    growth = state[GROWTH]
+    has_types = labels.dtype.kind == "u" and prices.dtype.kind == growth.dtype.kind == "f"
+    has_shapes = labels.ndim == 1 and labels.shape == prices.shape == growth.shape
+    if not (has_types and has_shapes and np.isfinite([prices, growth]).all()):
         return None
-    found = find_labels(_side_labels(problem), labels)
-    prices, stiffening = np.append(prices, 0.0)[found], np.append(stiffening, 1.0)[found]
-    return np.clip(prices, 0.0, problem.inequalities.highest), np.clip(stiffening, 1.0, MOST_STIFFENING_KEPT)
+    # An inequality that was not saved is found at -1, where a cold start's values are appended.
+    found = find_labels(_inequality_labels(problem), labels)
+    prices = np.append(prices, 0.0)[found]
+    growth = np.append(growth, 1.0)[found]
+    return _SavedLimits(np.clip(prices, 0.0, problem.inequalities.highest), np.clip(growth, 1.0, MOST_GROWTH_KEPT))
 
 
 def _class_labels(problem: TrafficProblem) -> Ints:
     return label(np.array(problem.classes.names or [""], object))
 
 
-def _side_labels(problem: TrafficProblem) -> Ints:
-    return label(problem.limits.names[problem.inequalities.row], problem.inequalities.sign)
+def _inequality_labels(problem: TrafficProblem) -> Ints:
+    inequalities = problem.inequalities
+    return label(problem.limits.names[inequalities.row], inequalities.sign)

@@ -1,0 +1,36 @@
+"""Compiles or loads the kernels of a round before any clock starts, so that a time limit is spent on solving."""
+
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from transeq.jit import Workers
+from transeq.network.assignment import Router, Swaps
+from transeq.network.curves import CURVE, TANGENT_OF_CURVE, evaluate
+from transeq.network.graph import Turns, build_graph, label
+from transeq.vi.descent.kernel import ROW, TANGENT, Loads, descend
+from transeq.vi.structure import Columns, CompiledCurves
+
+
+@cache
+def load_kernels() -> None:
+    """Assign one trip to one link."""
+    zero = np.array([0])
+    one = np.array([1])
+    no_links = np.zeros(0, int)
+    no_turns = Turns(no_links, no_links, np.zeros(0, bool))
+    graph = build_graph(zero, one, np.ones(2, bool), no_turns, None, label([0, 1]), label(0))
+    with Workers(1) as workers:
+        router = Router(graph, np.ones((1, 1), bool), zero, zero, one, np.ones(1), np.zeros(1, bool), workers)
+        assignment, _ = router.empty().with_shortest_paths(np.ones(1))
+        flows, _ = assignment.loaded()
+        curves = np.zeros(1, CURVE)
+        evaluate(curves, flows)
+
+        swaps = Swaps(assignment, np.zeros(1))
+        columns = Columns(*swaps.rows(sparse.eye_array(1, format="csr"), np.zeros(1)))
+        loads = Loads(CompiledCurves(curves, TANGENT_OF_CURVE.address), np.zeros(0, ROW), np.zeros(1, TANGENT))
+        moves = np.zeros(0)
+        descend(columns, loads, moves, swaps.lower, swaps.upper, dilution=np.zeros(0), budget=1.0, target=1.0)
+        swaps.applied(moves)

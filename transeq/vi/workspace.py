@@ -1,0 +1,36 @@
+"""What the core remembers from one round of a column generation to the next."""
+
+from functools import cached_property
+
+import numpy as np
+
+from transeq.vi.growing import GrowingProgram
+from transeq.vi.structure import StructuredProblem
+
+# The work of Newton's method, in entries read by coordinate descent. Forming its system costs this many for each
+# product of two entries in a column, and factoring it costs the cube of its order over this.
+FORMING_WORK = 10.0
+FACTORING_SPEED = 200.0
+
+
+class Workspace:
+    """Give the same one to the solve of each round. `descent_has_stalled` once `auto` has turned to Newton's method."""
+
+    def __init__(self) -> None:
+        self.descent_has_stalled = False
+        self._wasted = 0.0
+
+    @cached_property
+    def program(self) -> GrowingProgram:
+        """The linear program of the rounds so far, with its basis."""
+        return GrowingProgram()
+
+    def note_miss(self, problem: StructuredProblem, one_pass: float, work: float) -> None:
+        """Coordinate descent has missed its tolerance. It has stalled once misses have cost as much as Newton would."""
+        self._wasted += work
+        # A load that only one variable adds to is a diagonal term, and no row of Newton's system.
+        shared_loads = int((np.bincount(problem.columns.load) > 1).sum())
+        order = min(problem.size, shared_loads)
+        forming = FORMING_WORK * one_pass**2 / (problem.size + 1)
+        factoring = float(order) ** 3 / FACTORING_SPEED
+        self.descent_has_stalled |= self._wasted > forming + factoring
