@@ -114,6 +114,13 @@ def test_a_route_that_pays_draws_endless_trips_of_constant_elasticity():
     assert transeq.traffic(ONE_ROAD, trips(("a", "b", 100)), **settings).status == "solved"
 
 
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-4, 1e-6])
+@pytest.mark.parametrize(("amount", "status"), [(150, "infeasible"), (149, "solved")])
+def test_the_tolerance_of_a_limit_makes_no_room_under_a_kleinrock_capacity(amount, status, tolerance):
+    links = two_roads(delay="kleinrock", max_flow=[None, 50])
+    assert transeq.traffic(links, trips((1, 2, amount)), solver={"tolerance": tolerance}).status == status
+
+
 @pytest.mark.parametrize("principle", ["user-equilibrium", "system-optimum"])
 @pytest.mark.parametrize(
     ("columns", "amount", "conflict"),

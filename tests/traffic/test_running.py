@@ -83,7 +83,7 @@ def test_ctrl_c_keeps_the_best_round(city):
     assert result.summary["gap"] in result.convergence["gap"].tolist()
 
 
-def test_tight_limits_that_stall_the_sweeps_are_finished_by_newton():
+def test_tight_limits_that_stall_coordinate_descent_are_finished_by_newton():
     links, demand = grid(8, 24, seed=1)
     best = by_link(transeq.traffic(links, demand, assignment={"principle": "system-optimum"})).to_numpy()
     result = transeq.traffic(links.assign(max_flow=1.001 * best + 1e-3), demand, solver={"tolerance": 1e-11})

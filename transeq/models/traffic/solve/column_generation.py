@@ -122,9 +122,11 @@ class ColumnGeneration:
             self.proof = self.feasibility.ask(run.best)
             if not self.proof:
                 self._seek_impasse(run.best)
-        elif run.ending == "solved" and is_starved(self._problem, run.best):
-            self.impasse = no_finite_price(self._problem, run.best, self.feasibility.limits)
-        return replace(run, ending="stalled") if self.impasse else run
+        elif run.ending == "solved":
+            self.proof = self.feasibility.doubt(run.best)
+            if not self.proof and is_starved(self._problem, run.best):
+                self.impasse = no_finite_price(self._problem, run.best, self.feasibility.limits)
+        return replace(run, ending="stalled") if self.proof or self.impasse else run
 
     def reason(self, run: Run[Round]) -> str:
         """Why the run ended, and what to try next."""

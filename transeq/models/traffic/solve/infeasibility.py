@@ -25,6 +25,8 @@ from transeq.vi.clock import Clock
 # The prices are tried as a proof when violation has not halved in a few rounds, and the linear program after many.
 FEW_ROUNDS = 3
 MANY_ROUNDS = 25
+# A queue's spare room is doubted within this many times the excess that the tolerance allows, as weights may differ.
+FEW_TOLERANCES = 100.0
 # In the search for the shortfall, an excess costs this many unserved trips.
 LAST_RESORT = 1e4
 # Where an excess is still preferred to serving less, its cost is raised by that factor again, up to this many times.
@@ -78,6 +80,18 @@ class FeasibilityCheck:
             return None
         self.has_asked = True
         return self._smallest_proof(now.assignment)
+
+    def doubt(self, solved: Round) -> Proof | None:
+        """Settle the matter if a queue may be below its capacity only by what the tolerance lets other limits take."""
+        costs = solved.costs
+        if not len(costs.queues):
+            return None
+        stated = self._problem.inequalities[self.limits.stated]
+        tolerated = self._tolerance * (stated.own_sizes(solved.flows) / stated.weight).sum()
+        spare = costs.queue_room - costs.loading[costs.queues] @ solved.flows
+        if spare.min() > FEW_TOLERANCES * tolerated:
+            return None
+        return self._smallest_proof(solved.assignment)
 
     def explain(self, proof: Proof) -> Explanation:
         limits = self.limits
