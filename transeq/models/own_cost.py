@@ -20,7 +20,9 @@ class OwnCost:
 
     def __init__(self, spec: ModelSpec, count: int) -> None:
         assert spec.cost is not None
-        self._cost, self._derivative, self.count = checked(remembering(spec.cost)), spec.cost_derivative, count
+        self._cost = checked(remembering(spec.cost))
+        self._derivative = spec.cost_derivative
+        self.count = count
 
     @property
     def has_slopes(self) -> bool:
@@ -46,5 +48,8 @@ class OwnCost:
     def marginal(self, flows: Floats) -> Floats:
         """What one more unit on each link adds to the total cost."""
         slopes = self.slopes(flows)
-        external: Floats = flows @ slopes if slopes.ndim == 2 else np.where(flows > 0, slopes, 0.0) * flows
+        if slopes.ndim == 2:
+            external: Floats = flows @ slopes
+        else:
+            external = np.where(flows > 0, slopes, 0.0) * flows  # an idle link's slope may be infinite
         return self(flows) + external

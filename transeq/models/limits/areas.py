@@ -19,6 +19,9 @@ from transeq.tables.topology import Topology
 
 Shapes = NDArray[Any]
 
+# A closed line needs this many points, the first counted twice, to enclose anything.
+LEAST_RING_POINTS = 4
+
 
 class Paths(NamedTuple):
     """Where the nodes are, and the line of each link from its tail to its head."""
@@ -36,7 +39,8 @@ def links_of_shapes(
         transformer = _transformer(area, table, topology, findings, key)
         paths = _paths(topology, transformer, key)
         if shapely.get_dimensions(shapes[0]) == 2:
-            chosen = moving(movement, *_ends_inside(shapes, paths, topology, findings, key))
+            starts_inside, ends_inside = _ends_inside(shapes, paths, topology, findings, key)
+            chosen = moving(movement, starts_inside, ends_inside)
         elif movement == "inside":
             raise InputError(Fault(f"{key}: a screenline has no inside", suggestion='Use "crossing", or a polygon.'))
         else:
@@ -50,11 +54,12 @@ def links_of_shapes(
         findings.add(Fault(f"{key}: no link is {movement or 'crossing'} the shapes of {table.file}", suggestion=spans))
     outline = shapely.union_all(shapely.make_valid(shapes))
     if transformer is not None:
-        outline = shapely.transform(
-            outline,
-            lambda xy: np.column_stack(transformer.transform(xy[:, 0], xy[:, 1], direction=TransformDirection.INVERSE)),
-        )
+        outline = shapely.transform(outline, lambda xy: _converted(xy, transformer, TransformDirection.INVERSE))
     return chosen, outline
+
+
+def _converted(points: Floats, transformer: Transformer, direction: TransformDirection) -> Floats:
+    return np.column_stack(transformer.transform(points[:, 0], points[:, 1], direction=direction))
 
 
 def _extent(shapes: Shapes) -> str:
@@ -66,8 +71,10 @@ def _ends_inside(shapes: Shapes, paths: Paths, topology: Topology, findings: Fin
     region = shapely.union_all(shapely.make_valid(shapes))
     shapely.prepare(region)
     inside = shapely.intersects_xy(region, paths.places)
-    starts, ends = inside[topology.tails], inside[topology.heads]
-    passing = topology.links.frame["link_id"][~starts & ~ends & shapely.intersects(region, paths.lines)].unique()
+    starts = inside[topology.tails]
+    ends = inside[topology.heads]
+    passes_through = ~starts & ~ends & shapely.intersects(region, paths.lines)
+    passing = topology.links.frame["link_id"][passes_through].unique()
     if len(passing):
         findings.notice(
             "links-pass-through-area",
@@ -82,11 +89,12 @@ def _chosen_shapes(area: Area, table: Table, findings: Findings, key: str) -> Sh
     if area.where and not chosen.any():
         raise InputError([])
     given = table.frame["geometry"][chosen].dropna().to_numpy(dtype=object)
-    parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(given)))
+    members = shapely.get_parts(shapely.force_2d(given))
+    parts = shapely.get_parts(members)  # a collection's members may have parts of their own
     shapes: Shapes = parts[~shapely.is_empty(parts)]
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
         raise InputError(Fault(f"{key}: a shape of {table.file} has a coordinate that is not a number"))
-    rings = shapely.is_closed(shapes) & (shapely.get_num_points(shapes) > 3)
+    rings = shapely.is_closed(shapes) & (shapely.get_num_points(shapes) >= LEAST_RING_POINTS)
     shapes[rings] = [shapely.Polygon(ring) for ring in shapes[rings]]
     if set(shapely.get_dimensions(shapes)) not in ({1}, {2}):
         problem = f"{key}: the shapes of {table.file} must be all polygons or all lines"
@@ -96,7 +104,8 @@ def _chosen_shapes(area: Area, table: Table, findings: Findings, key: str) -> Sh
 
 def _transformer(area: Area, table: Table, topology: Topology, findings: Findings, key: str) -> Transformer | None:
     """From the network's coordinates to those of the shapes, in which their edges are straight."""
-    theirs, ours = area.crs or table.declared.get("crs"), topology.crs
+    theirs = area.crs or table.declared.get("crs")
+    ours = topology.crs
     if theirs == "network":
         return None
     if not theirs and not ours:
@@ -106,13 +115,13 @@ def _transformer(area: Area, table: Table, topology: Topology, findings: Finding
         )
         return None
     if not theirs or not ours:
-        problem = (
-            f"{table.file} is in {theirs}, but the network's" if theirs else f"the network is in {ours}, but the area's"
-        )
-        remedy = (
-            f'State {"data.crs" if theirs else "area.crs"}, or area.crs = "network" if their coordinates are alike.'
-        )
-        raise InputError(Fault(f"{key}: {problem} CRS is unknown", suggestion=remedy))
+        if theirs:
+            problem = f"{table.file} is in {theirs}, but the network's CRS is unknown"
+        else:
+            problem = f"the network is in {ours}, but the area's CRS is unknown"
+        lacking = "data.crs" if theirs else "area.crs"
+        remedy = f'State {lacking}, or area.crs = "network" if their coordinates are alike.'
+        raise InputError(Fault(f"{key}: {problem}", suggestion=remedy))
     try:
         return None if CRS(ours) == CRS(theirs) else Transformer.from_crs(ours, theirs, always_xy=True)
     except ProjError:
@@ -124,11 +133,13 @@ def _paths(topology: Topology, transformer: Transformer | None, key: str) -> Pat
     places = topology.nodes[["x", "y"]].to_numpy(np.float64, na_value=np.nan)
     bends, owners = _bends(topology, places)
     linked = np.isin(np.arange(len(places)), [topology.tails, topology.heads])
-    if (unplaced := linked & np.isnan(places).any(axis=1)).any():
+    unplaced = linked & np.isnan(places).any(axis=1)
+    if unplaced.any():
         problem = f"{key}: these nodes have no coordinates: {listed(topology.node_ids[unplaced])}"
         raise InputError(Fault(problem, suggestion="Give x and y in data.nodes, or list the area's `nodes` instead."))
     if transformer is not None:
-        places, bends = (np.column_stack(transformer.transform(*points.T)) for points in (places, bends))
+        places = _converted(places, transformer, TransformDirection.FORWARD)
+        bends = _converted(bends, transformer, TransformDirection.FORWARD)
     if not (np.isfinite(places[linked]).all() and np.isfinite(bends).all()):
         raise InputError(Fault(f"{key}: the network's coordinates do not fit its CRS", suggestion="Check data.crs."))
     every = np.arange(len(topology.tails))
@@ -146,10 +157,16 @@ def _bends(topology: Topology, places: Floats) -> tuple[Floats, Ints]:
     lines[~shapely.is_geometry(lines)] = None
     points, owners = shapely.get_coordinates(lines, return_index=True)
     drawn, first, counts = np.unique(owners, return_index=True, return_counts=True)
-    last, tails, heads = first + counts - 1, topology.tails[drawn], topology.heads[drawn]
-    backwards = np.einsum("ij,ij->i", points[last] - points[first], places[heads] - places[tails]) < 0
+    last = first + counts - 1
+
+    # A line that is drawn against its link's direction is reversed.
+    as_drawn = points[last] - points[first]
+    as_travelled = places[topology.heads[drawn]] - places[topology.tails[drawn]]
+    backwards = np.einsum("ij,ij->i", as_drawn, as_travelled) < 0
     position = np.arange(len(points))
-    return points[np.where(backwards.repeat(counts), (first + last).repeat(counts) - position, position)], owners
+    mirrored = (first + last).repeat(counts) - position
+    order = np.where(backwards.repeat(counts), mirrored, position)
+    return points[order], owners
 
 
 def _leftward_crossings(lines: Shapes, screenlines: Shapes) -> Floats:
@@ -158,24 +175,35 @@ def _leftward_crossings(lines: Shapes, screenlines: Shapes) -> Floats:
     Ties are broken as if the network lay a hair to the east, and far less to the north. A route that meets the
     screenline at a node, or runs along it, is then counted once.
     """
-    near = np.unique(shapely.STRtree(screenlines).query(lines)[0])
-    (steps, owners), (gates, _) = _segments(lines[near]), _segments(screenlines)
+    touching, _ = shapely.STRtree(screenlines).query(lines)
+    near = np.unique(touching)
+    steps, owners = _segments(lines[near])
+    gates, _ = _segments(screenlines)
+
+    # Each pair of a link's step and a screenline's gate whose boxes overlap.
     step, gate = shapely.STRtree(shapely.linestrings(gates)).query(shapely.linestrings(steps))
-    steps, gates = steps[step], gates[gate]
-    through = _on_left(gates[:, 0], steps, nudge=-1) != _on_left(gates[:, 1], steps, nudge=-1)
-    leftward = _on_left(steps[:, 1], gates, nudge=1).astype(float) - _on_left(steps[:, 0], gates, nudge=1)
-    return np.bincount(near[owners[step]], through * leftward, len(lines)).astype(np.float64)
+    steps = steps[step]
+    gates = gates[gate]
+    between_posts = _on_left(gates[:, 0], steps, nudge=-1) != _on_left(gates[:, 1], steps, nudge=-1)
+    starts_left = _on_left(steps[:, 0], gates, nudge=1)
+    ends_left = _on_left(steps[:, 1], gates, nudge=1)
+    leftward = ends_left.astype(float) - starts_left
+    return np.bincount(near[owners[step]], between_posts * leftward, len(lines)).astype(np.float64)
 
 
 def _segments(lines: Shapes) -> tuple[Floats, Ints]:
     """The straight pieces of the lines, as (pieces, two ends, x and y), and the line of each."""
     points, owners = shapely.get_coordinates(lines, return_index=True)
     within = owners[:-1] == owners[1:]
-    return np.stack([points[:-1], points[1:]], axis=1)[within], owners[1:][within]
+    pieces = np.stack([points[:-1], points[1:]], axis=1)
+    return pieces[within], owners[1:][within]
 
 
 def _on_left(points: Floats, segments: Floats, nudge: int) -> Flags:
-    (dx, dy), (x, y) = (segments[:, 1] - segments[:, 0]).T, (points - segments[:, 0]).T
-    side = dx * y - dy * x
-    left: Flags = np.where(side != 0, side, nudge * np.where(dy != 0, -dy, dx)) > 0
+    """Whether each point is to the left of its segment. One in line with it is moved east, or west if `nudge` is -1."""
+    dx, dy = (segments[:, 1] - segments[:, 0]).T
+    x, y = (points - segments[:, 0]).T
+    cross_product = dx * y - dy * x
+    tie_breaker = nudge * np.where(dy != 0, -dy, dx)
+    left: Flags = np.where(cross_product != 0, cross_product, tie_breaker) > 0
     return left

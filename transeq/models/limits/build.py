@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,15 @@ from transeq.tables.table import Table
 from transeq.tables.topology import Topology
 
 
+class _LimitRows(NamedTuple):
+    """The limits of one constraint, and the one to which each row of the links table belongs (-1 for none)."""
+
+    names: pd.Index
+    lower: Floats
+    upper: Floats
+    limit_of_row: Ints
+
+
 def build_limits(
     constraints: Sequence[Constraint],
     topology: Topology,
@@ -40,9 +49,11 @@ def build_limits(
     for name, uses in Counter(constraint.name for constraint in constraints).items():
         if uses > 1:
             findings.add(Fault(f"constraints: {uses} of them are named {name!r}", suggestion="Give each its own name."))
-    for constraint in {constraint.name: constraint for constraint in constraints}.values():
-        if (rows := _constraint_limits(constraint, links, topology, tables, findings)) is not None:
-            parts.append(rows)
+    by_name = {constraint.name: constraint for constraint in constraints}
+    for constraint in by_name.values():
+        part = _constraint_limits(constraint, links, topology, tables, findings)
+        if part is not None:
+            parts.append(part)
     limits = Limits.stack(parts, links.group_count * len(links))
     if constraints and not findings.faults and not limits.names.is_unique:
         name = limits.names[limits.names.duplicated()][0]
@@ -54,61 +65,71 @@ def _column_limits(links: Links, findings: Findings) -> Iterator[Limits]:
     """A limit for each cell of `max_flow` and `min_flow`, on whatever its own row carries."""
     if "max_flow" not in links.table and "min_flow" not in links.table:
         return
-    lower, upper = links.table.numbers("min_flow", 0.0), links.table.numbers("max_flow", np.inf)
+    lower = links.table.numbers("min_flow", 0.0)
+    upper = links.table.numbers("max_flow", np.inf)
     links.table.report(findings, (lower > upper) & (upper >= 0), "min_flow", "is above the link's max_flow")
     for kind, limited in (("max_flow", np.isfinite(upper)), ("min_flow", lower > 0)):
-        if count := int(limited.sum()):
-            none = np.full(count, np.inf)
-            yield Limits(
-                names=f"{kind}[" + links.row_names(limited) + "]",
-                kinds=pd.Index([kind]).repeat(count),
-                weights=_matrix(links.carried & limited, np.cumsum(limited, dtype=np.intp) - 1, count),
-                lower=lower[limited] if kind == "min_flow" else -none,
-                upper=upper[limited] if kind == "max_flow" else none,
-                penalty=none,
-                in_equivalents=~links.dedicated[limited],
-                charged=np.zeros(count, bool),
-            )
+        count = np.count_nonzero(limited)
+        if not count:
+            continue
+        limit_of_row = np.full(len(links), -1)
+        limit_of_row[limited] = np.arange(count)
+        infinite = np.full(count, np.inf)
+        yield Limits(
+            names=f"{kind}[" + links.row_names(limited) + "]",
+            kinds=pd.Index([kind]).repeat(count),
+            weights=_matrix(links.carried & limited, limit_of_row, int(count)),
+            lower=lower[limited] if kind == "min_flow" else -infinite,
+            upper=upper[limited] if kind == "max_flow" else infinite,
+            penalty=infinite,
+            in_equivalents=~links.dedicated[limited],
+            charged=np.zeros(count, bool),
+        )
 
 
 def _constraint_limits(
     constraint: Constraint, links: Links, topology: Topology, tables: Mapping[str, Table], findings: Findings
 ) -> Limits | None:
-    key, faults = f"constraints.{constraint.name}", findings.count
+    """None if the constraint has a fault."""
+    key = f"constraints.{constraint.name}"
+    earlier_faults = findings.count
     findings.add(*_misuses(constraint, links, key))
     chosen, outlines = _selected(constraint, links, topology, tables, findings, key)
-    counted = links.carried & chosen & counted_groups(constraint, links, findings, key)[:, None]
+    groups = counted_groups(constraint, links, findings, key)
+    counted = links.carried & chosen & groups[:, None]
+
     listed = tables.get(constraint.table_key("coefficients"))
     coefficients = 1.0 if listed is None else listed_coefficients(listed, links, findings)
     weights = coefficients * unit_weights(constraint, links, counted & (coefficients != 0), findings, key)
-    if findings.count == faults and not weights.any():
+    if findings.count == earlier_faults and not weights.any():
         why = "its weight is zero on every link that it selects" if counted.any() else "it selects no link"
         findings.add(Fault(f"{key}: {why}", suggestion="A link counts only if it meets every one of the selectors."))
 
     if constraint.each:
-        rows, labels, lower, upper = _each_link(constraint, links, on_any_group(weights), findings, key)
-        names = f"{constraint.name}[" + labels + "]"
+        rows = _each_link(constraint, links, on_any_group(weights), findings, key)
     else:
-        rows, names = np.zeros(len(links), int), pd.Index([constraint.name])
-        lower, upper = _number(constraint.min, -np.inf, 1), _number(constraint.max, np.inf, 1)
-    if findings.count > faults:
+        rows = _one_sum(constraint, links)
+    if findings.count > earlier_faults:
         return None
+    count = len(rows.names)
     return Limits(
-        names=names,
-        kinds=pd.Index(["each" if constraint.each else "sum"]).repeat(len(names)),
-        weights=_matrix(weights * (rows >= 0), rows, len(names)),
-        lower=lower * constraint.factor,
-        upper=upper * constraint.factor,
-        penalty=_number(constraint.penalty, np.inf, len(names)),
-        in_equivalents=np.full(len(names), counts_equivalents(constraint, listed, links)),
-        charged=np.full(len(names), constraint.enforced_by == "charge"),
+        names=rows.names,
+        kinds=pd.Index(["each" if constraint.each else "sum"]).repeat(count),
+        weights=_matrix(weights * (rows.limit_of_row >= 0), rows.limit_of_row, count),
+        lower=rows.lower * constraint.factor,
+        upper=rows.upper * constraint.factor,
+        penalty=_repeated(constraint.penalty, np.inf, count),
+        in_equivalents=np.full(count, counts_equivalents(constraint, listed, links)),
+        charged=np.full(count, constraint.enforced_by == "charge"),
         outlines={} if constraint.each else outlines,
     )
 
 
 def _misuses(constraint: Constraint, links: Links, key: str) -> Iterator[Fault]:
     """The faults among a constraint's own keys."""
-    low, high, areas = constraint.min, constraint.max, (constraint.area is not None) + (constraint.nodes is not None)
+    low = constraint.min
+    high = constraint.max
+    areas = (constraint.area is not None) + (constraint.nodes is not None)
     if low is None and high is None:
         yield Fault(f"{key}: it has no bound", suggestion="Give `max`, `min` or both.")
     if isinstance(low, float) and isinstance(high, float) and low > high:
@@ -132,7 +153,8 @@ def _selected(
     constraint: Constraint, links: Links, topology: Topology, tables: Mapping[str, Table], findings: Findings, key: str
 ) -> tuple[Flags, dict[str, Any]]:
     """The rows that meet every selector, and the outline of any area under the constraint's name."""
-    chosen, outlines = np.ones(len(links), bool), {}
+    chosen = np.ones(len(links), bool)
+    outlines = {}
     if constraint.links is not None:
         chosen &= named_links(constraint.links, links.table, findings, f"{key}.links")
     if constraint.where is not None:
@@ -151,44 +173,60 @@ def _selected(
     return chosen, outlines
 
 
-def _each_link(
-    constraint: Constraint, links: Links, chosen: Flags, findings: Findings, key: str
-) -> tuple[Ints, pd.Index, Floats, Floats]:
-    """The limit that each row of the table belongs to (-1 for none), and each limit's link and bounds."""
-    faults = findings.count
-    owners, labels = links.link_names(chosen).factorize()
-    lower, upper = _number(constraint.min, -np.inf, len(labels)), _number(constraint.max, np.inf, len(labels))
-    for name, column, bounds in (("min", constraint.min, lower), ("max", constraint.max, upper)):
-        if isinstance(column, str):
-            cells = column_numbers(column, links.table, chosen, findings, f"{key}.{name}", bound=True)[chosen]
-            given = ~np.isnan(cells)
-            bounds[owners[given]] = cells[given]
-            problem = f"differs between the rows of one link, and {key}.{name} bounds their total"
-            links.table.report(findings, _spread(chosen, given & (cells != bounds[owners])), column, problem)
-    columns = [bound for bound in (constraint.min, constraint.max) if isinstance(bound, str)]
+def _one_sum(constraint: Constraint, links: Links) -> _LimitRows:
+    return _LimitRows(
+        names=pd.Index([constraint.name]),
+        lower=_repeated(constraint.min, -np.inf, 1),
+        upper=_repeated(constraint.max, np.inf, 1),
+        limit_of_row=np.zeros(len(links), int),
+    )
+
+
+def _each_link(constraint: Constraint, links: Links, chosen: Flags, findings: Findings, key: str) -> _LimitRows:
+    """A limit for each link of the `chosen` rows that has a bound."""
+    earlier_faults = findings.count
+    link_of_row, link_names = links.link_names(chosen).factorize()
+
+    def report(wrong: Flags, column: str, problem: str) -> None:
+        in_table = chosen.copy()
+        in_table[chosen] = wrong
+        links.table.report(findings, in_table, column, problem)
+
+    def link_bounds(name: str, given: float | str | None, otherwise: float) -> Floats:
+        bounds = _repeated(given, otherwise, len(link_names))
+        if isinstance(given, str):
+            cells = column_numbers(given, links.table, chosen, findings, f"{key}.{name}", bound=True)[chosen]
+            stated = ~np.isnan(cells)
+            bounds[link_of_row[stated]] = cells[stated]
+            differs = stated & (cells != bounds[link_of_row])
+            report(differs, given, f"differs between the rows of one link, and {key}.{name} bounds their total")
+        return bounds
+
+    lower = link_bounds("min", constraint.min, -np.inf)
+    upper = link_bounds("max", constraint.max, np.inf)
     bounded = np.isfinite(lower) | np.isfinite(upper)
-    if columns and findings.count == faults:
-        empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
-        links.table.report(findings, _spread(chosen, empty[owners]), columns[0], f"puts min above max in {key}")
+    columns = [bound for bound in (constraint.min, constraint.max) if isinstance(bound, str)]
+    if columns and findings.count == earlier_faults:
+        impossible = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+        report(impossible[link_of_row], columns[0], f"puts min above max in {key}")
         if chosen.any() and not bounded.any():
             findings.add(Fault(f"{key}: {' and '.join(columns)} gives no bound on any link that it selects"))
-    rows = np.full(len(links), -1)
-    rows[chosen] = np.where(bounded, np.cumsum(bounded) - 1, -1)[owners]
-    return rows, pd.Index(labels[bounded]), lower[bounded], upper[bounded]
+
+    limit_of_link = np.where(bounded, np.cumsum(bounded) - 1, -1)
+    limit_of_row = np.full(len(links), -1)
+    limit_of_row[chosen] = limit_of_link[link_of_row]
+    names = f"{constraint.name}[" + pd.Index(link_names[bounded]) + "]"
+    return _LimitRows(names, lower[bounded], upper[bounded], limit_of_row)
 
 
-def _spread(chosen: Flags, flags: Flags) -> Flags:
-    everywhere = chosen.copy()
-    everywhere[chosen] = flags
-    return everywhere
-
-
-def _number(given: float | str | None, otherwise: float, count: int) -> Floats:
+def _repeated(given: float | str | None, otherwise: float, count: int) -> Floats:
+    """A setting `count` times over, if it is a number."""
     return np.full(count, given if isinstance(given, float) else otherwise)
 
 
-def _matrix(weights: Floats | Flags, rows: Ints, count: int) -> sparse.csr_array:
-    """Sends the weight of each group on each row of the links table to that row's limit."""
+def _matrix(weights: Floats | Flags, limit_of_row: Ints, count: int) -> sparse.csr_array:
+    """Sends the weight of each group on each row of the links table, (groups, rows), to that row's limit."""
     columns = np.flatnonzero(weights)
     entries = weights.ravel()[columns].astype(np.float64)
-    return sparse.csr_array((entries, (rows[columns % len(rows)], columns)), shape=(count, weights.size))
+    limits = limit_of_row[columns % len(limit_of_row)]
+    return sparse.csr_array((entries, (limits, columns)), shape=(count, weights.size))

@@ -25,7 +25,10 @@ def on_any_group(flags: Flags | Floats) -> Flags:
 
 
 def filled(table: Table, column: str) -> Flags:
-    return table.frame[column].notna().to_numpy() if column in table else np.zeros(len(table), bool)
+    """The rows that have a value in this column, which the table may lack."""
+    if column not in table:
+        return np.zeros(len(table), bool)
+    return table.frame[column].notna().to_numpy()
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,9 @@ class Links:
     @cached_property
     def carried(self) -> Flags:
         """Whether each group can travel on each row: (groups, rows)."""
-        own = locate(self.table.frame["commodity"], self.groups) if self.dedicated.any() else 0
-        carried: Flags = ~self.dedicated | (own == np.arange(self.group_count)[:, None])
+        own_group = locate(self.table.frame["commodity"], self.groups) if self.dedicated.any() else 0
+        groups = np.arange(self.group_count)[:, None]
+        carried: Flags = ~self.dedicated | (own_group == groups)
         return carried
 
     def link_names(self, rows: Flags) -> pd.Index:
@@ -69,4 +73,5 @@ class Links:
         names = self.link_names(rows)
         if not self.dedicated[rows].any():
             return names
-        return names.where(~self.dedicated[rows], names + "/" + pd.Index(self.table.frame["commodity"][rows]))
+        commodities = pd.Index(self.table.frame["commodity"][rows])
+        return names.where(~self.dedicated[rows], names + "/" + commodities)

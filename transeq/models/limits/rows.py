@@ -1,14 +1,22 @@
 """Limits as rows of a matrix, which is how the models take them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
+
+
+class OneSided(NamedTuple):
+    """The finite bounds of some limits, each as the inequality sign * the value of `limit` <= `bound`."""
+
+    limit: Ints
+    sign: Floats
+    bound: Floats
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,9 @@ class Limits:
     @classmethod
     def stack(cls, parts: Sequence["Limits"], columns: int) -> "Limits":
         """The rows of all the parts, of which there may be none."""
-        text, numbers, flags = pd.Index([], dtype="str"), np.zeros(0), np.zeros(0, bool)
+        text = pd.Index([], dtype="str")
+        numbers = np.zeros(0)
+        flags = np.zeros(0, bool)
         return cls(
             names=text.append([part.names for part in parts]),
             kinds=text.append([part.kinds for part in parts]),
@@ -50,15 +60,38 @@ class Limits:
     def __len__(self) -> int:
         return len(self.names)
 
-    def sides(self) -> tuple[Ints, Floats, Floats]:
-        """The finite bounds in the form sign * value <= bound: the row of each, its sign, and that bound."""
-        above, below = np.flatnonzero(np.isfinite(self.upper)), np.flatnonzero(np.isfinite(self.lower))
-        signs = np.concatenate([np.ones(len(above)), -np.ones(len(below))])
-        return np.concatenate([above, below]), signs, np.concatenate([self.upper[above], -self.lower[below]])
+    def take(self, rows: Ints) -> "Limits":
+        return replace(
+            self,
+            names=self.names[rows],
+            kinds=self.kinds[rows],
+            weights=self.weights[rows],
+            lower=self.lower[rows],
+            upper=self.upper[rows],
+            penalty=self.penalty[rows],
+            in_equivalents=self.in_equivalents[rows],
+            charged=self.charged[rows],
+        )
+
+    def sides(self) -> OneSided:
+        """The upper bounds, and then the lower."""
+        has_upper = np.flatnonzero(np.isfinite(self.upper))
+        has_lower = np.flatnonzero(np.isfinite(self.lower))
+        return OneSided(
+            limit=np.concatenate([has_upper, has_lower]),
+            sign=np.concatenate([np.ones(len(has_upper)), -np.ones(len(has_lower))]),
+            bound=np.concatenate([self.upper[has_upper], -self.lower[has_lower]]),
+        )
 
     def scales(self, flow: float) -> Floats:
         """A typical value of each row: a typical flow times its largest weight, so that it is in the row's units."""
-        largest = np.ones(len(self))
-        filled = np.diff(self.weights.indptr) > 0
-        largest[filled] = np.maximum.reduceat(np.abs(self.weights.data), self.weights.indptr[:-1][filled])
-        return largest * flow
+        return largest_in_rows(self.weights) * flow
+
+
+def largest_in_rows(rows: sparse.csr_array) -> Floats:
+    """The size of each row's largest entry; 1 for an empty row."""
+    largest = np.ones(rows.shape[0])
+    filled = np.diff(rows.indptr) > 0
+    starts = rows.indptr[:-1][filled]
+    largest[filled] = np.maximum.reduceat(np.abs(rows.data), starts)
+    return largest

@@ -14,21 +14,30 @@ from transeq.tables.table import MOST_FAULTS_OF_A_KIND, Table
 from transeq.tables.topology import link_names
 
 FLAG_WORDS = {True: ("true", "yes"), False: ("false", "no")}
+# Where no choice is like what was written, this many are listed.
+MOST_CHOICES_SHOWN = 10
 
 
 def suggestion(given: str, choices: pd.Index) -> str | None:
     """The nearest of the choices, or else the first few."""
-    return did_you_mean(given, choices) or (f"There are: {listed(choices.unique(), 10)}." if len(choices) else None)
+    if not len(choices):
+        return None
+    return did_you_mean(given, choices) or f"There are: {listed(choices.unique(), MOST_CHOICES_SHOWN)}."
 
 
 def column_meant(name: str, table: Table) -> str | None:
     """The table's column that a scenario means by `name`, which may be a synonym."""
-    known = (column.name for column in table.layout.columns if squash(name) in map(squash, column.synonyms))
-    return table.column(name) or table.column(next(known, name))
+    if own := table.column(name):
+        return own
+    for column in table.layout.columns:
+        if squash(name) in map(squash, column.synonyms):
+            return table.column(column.name)
+    return None
 
 
 def find_column(name: str, table: Table, findings: Findings, key: str) -> str | None:
-    if (column := column_meant(name, table)) is None:
+    column = column_meant(name, table)
+    if column is None:
         advice = suggestion(name, table.frame.columns)
         findings.add(Fault(f"{key}: {table.file} has no column {name!r}", suggestion=advice))
     return column
@@ -37,23 +46,25 @@ def find_column(name: str, table: Table, findings: Findings, key: str) -> str | 
 def matching(where: Where, table: Table, findings: Findings, key: str) -> Flags:
     """The rows in which every column of `where` holds one of its values. To match no row is a fault."""
     chosen = np.ones(len(table), bool)
-    faults = findings.count
+    earlier_faults = findings.count
     for name, wanted in where.items():
         column = find_column(name, table, findings, key)
         values = wanted if isinstance(wanted, list) else [wanted]
         chosen &= False if column is None else _holding(table, column, values, findings, key)
-    if findings.count == faults and not chosen.any():
+    if findings.count == earlier_faults and not chosen.any():
         findings.add(Fault(f"{key}: no row of {table.file} meets all of these conditions at once"))
     return chosen
 
 
 def named_links(given: Sequence[str | int], links: Table, findings: Findings, key: str) -> Flags:
     """The rows of these links. `12` is both directions of a two-way link, and `12/ba` is one."""
-    names = pd.Index(links.frame["link_id"])
-    if "direction" in links:
-        names = names.append(link_names(links))
-    chosen = named(given, names, findings, key, f"a link of {links.file}")
-    return chosen[: len(links)] | chosen[len(names) - len(links) :]
+    ids = pd.Index(links.frame["link_id"])
+    what = f"a link of {links.file}"
+    if "direction" not in links:
+        return named(given, ids, findings, key, what)
+    chosen = named(given, ids.append(link_names(links)), findings, key, what)
+    by_id, by_direction = np.split(chosen, 2)
+    return by_id | by_direction
 
 
 def named(given: Sequence[str | int], ids: pd.Index, findings: Findings, key: str, what: str) -> Flags:
@@ -75,17 +86,22 @@ def moving(movement: Movement | None, starts_inside: Flags, ends_inside: Flags) 
         return starts_inside & ends_inside
     if movement == "entering":
         return ~starts_inside & ends_inside
-    return starts_inside & ~ends_inside if movement == "leaving" else starts_inside ^ ends_inside
+    if movement == "leaving":
+        return starts_inside & ~ends_inside
+    return starts_inside ^ ends_inside
 
 
 def _holding(table: Table, column: str, values: list[Cell], findings: Findings, key: str) -> Flags:
+    """The rows whose cell is one of the values. It is a fault if no value is found, and a notice if only some are."""
     codes, distinct = pd.factorize(table.frame[column], use_na_sentinel=False)
     texts = pd.Series(distinct).astype("str").fillna("")
     hits = [_equal(texts, value) for value in values]
     absent = [value for value, hit in zip(values, hits, strict=True) if not hit.any()]
-    problem = f"{key}: no row of {table.file} has {column} = {' or '.join(map(repr, absent)) or '[]'}"
+    spelt = " or ".join(map(repr, absent)) or "[]"
+    problem = f"{key}: no row of {table.file} has {column} = {spelt}"
     if len(absent) == len(values):
-        findings.add(Fault(problem, suggestion=suggestion(str(values[0]) if values else "", pd.Index(texts))))
+        first = str(values[0]) if values else ""
+        findings.add(Fault(problem, suggestion=suggestion(first, pd.Index(texts))))
         return np.zeros(len(table), bool)
     if absent:
         findings.notice("selection-incomplete", f"{problem}.")
@@ -96,10 +112,10 @@ def _holding(table: Table, column: str, values: list[Cell], findings: Findings, 
 def _equal(texts: "pd.Series[str]", value: Cell) -> Flags:
     """The cells that spell the value. Failing any, those that are the same number, so that 1 finds 1.0."""
     if isinstance(value, bool):
-        return (texts.str.casefold().isin(FLAG_WORDS[value]) | _equal(texts, int(value))).to_numpy()
+        in_words = texts.str.casefold().isin(FLAG_WORDS[value]).to_numpy()
+        return in_words | _equal(texts, int(value))
     exact = (texts == str(value)).to_numpy()
     if exact.any():
         return exact
-    return (pd.to_numeric(texts, errors="coerce") == pd.to_numeric(value, errors="coerce")).to_numpy(
-        bool, na_value=False
-    )
+    same_number = pd.to_numeric(texts, errors="coerce") == pd.to_numeric(value, errors="coerce")
+    return same_number.to_numpy(bool, na_value=False)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from transeq.arrays import Flags, Floats
+from transeq.arrays import Flags, Floats, Ints
 from transeq.errors import Fault, Findings
 from transeq.models.limits.links import Links, filled, on_any_group
 from transeq.models.limits.select import column_meant, find_column, named, suggestion
@@ -23,17 +23,20 @@ def column_numbers(
     column = find_column(name, table, findings, key)
     if column is None:
         return np.zeros(len(table))
-    cells, described = table.frame[column], table.layout.get(column)
+    cells = table.frame[column]
+    described = table.layout.get(column)
     if described and described.kind == "number":
         values = table.numbers(column)
     else:
         plain = cells if pd.api.types.is_numeric_dtype(cells) else cells.astype("str")
         values = pd.to_numeric(plain, errors="coerce").to_numpy(np.float64, na_value=np.nan)
-    blank = cells.isna().to_numpy() & np.isnan(values)
-    if len(defaults := values[needed & cells.isna().to_numpy() & ~blank]):
-        findings.notice(
-            "blank-weight", f"{key}: a blank {column} counts as {defaults[0]:g} (links: {len(defaults):,})."
-        )
+
+    empty = cells.isna().to_numpy()
+    blank = empty & np.isnan(values)
+    defaults = values[needed & empty & ~blank]
+    if len(defaults):
+        text = f"{key}: a blank {column} counts as {defaults[0]:g} (links: {len(defaults):,})."
+        findings.notice("blank-weight", text)
     table.report(findings, needed & np.isnan(values) & ~blank, column, f"is not a number, which {key} needs")
     if bound:
         return values
@@ -57,9 +60,9 @@ def unit_weights(constraint: Constraint, links: Links, counted: Flags, findings:
     """`weight`, times length if asked, and zero where flow is not `counted`: (groups, rows)."""
 
     def numbers(given: float | str, needed: Flags, name: str) -> float | Floats:
-        return (
-            column_numbers(given, links.table, needed, findings, f"{key}.{name}") if isinstance(given, str) else given
-        )
+        if not isinstance(given, str):
+            return given
+        return column_numbers(given, links.table, needed, findings, f"{key}.{name}")
 
     weights = counted.astype(np.float64)
     if isinstance(constraint.weight, dict):
@@ -74,36 +77,47 @@ def unit_weights(constraint: Constraint, links: Links, counted: Flags, findings:
 
 def listed_coefficients(table: Table, links: Links, findings: Findings) -> Floats:
     """The coefficients of a table, and zero for whatever it leaves out: (groups, rows)."""
-    # A row of the links table answers to its id and, if it is one side of a two-way link, to `id/ab` or `id/ba`.
-    names = pd.Index(links.table.frame["link_id"]).append(link_names(links.table))
-    known = pd.DataFrame({"name": locate(names, names), "row": np.tile(np.arange(len(links)), 2)}).drop_duplicates()
-    found = locate(link_names(table), names)
-    unknown, sided = (found < 0) & filled(table, "link_id"), filled(table, "direction")
-    advice = partial(did_you_mean, known=names)
-    table.report(findings, unknown & ~sided, "link_id", f"is not a link of {links.table.file}", advice)
-    table.report(findings, unknown & sided, "link_id", f"is not a two-way link of {links.table.file}", advice)
-    entries, rows = pd.DataFrame({"name": found}).reset_index().merge(known)[["index", "row"]].to_numpy().T
+    entries, rows = _rows_of_entries(table, links, findings)
+    is_for_group = _groups_of_rows(table, links, findings)
+    groups, matches = np.nonzero(is_for_group[:, entries])
+    entries = entries[matches]
+    rows = rows[matches]
 
-    groups, places = np.nonzero(_groups_of_rows(table, links, findings)[:, entries])
-    entries, rows = entries[places], rows[places]
-    repeats = np.bincount(entries, pd.Index(groups * len(links) + rows).duplicated(), len(table)) > 0
+    is_repeat = pd.Index(groups * len(links) + rows).duplicated()
+    repeats = np.bincount(entries, is_repeat, len(table)) > 0
     table.report(findings, repeats, "link_id", "already has a coefficient", "Keep one row for it.")
     coefficients = np.zeros((links.group_count, len(links)))
     coefficients[groups, rows] = table.numbers("coefficient", 0.0)[entries]
     return coefficients
 
 
+def _rows_of_entries(table: Table, links: Links, findings: Findings) -> tuple[Ints, Ints]:
+    """Each pair of an entry in a table of coefficients and a row of the links table that it names."""
+    # A row of the links table answers to its id and, if it is one side of a two-way link, to `id/ab` or `id/ba`.
+    names = pd.Index(links.table.frame["link_id"]).append(link_names(links.table))
+    found = locate(link_names(table), names)
+    unknown = (found < 0) & filled(table, "link_id")
+    has_direction = filled(table, "direction")
+    advice = partial(did_you_mean, known=names)
+    table.report(findings, unknown & ~has_direction, "link_id", f"is not a link of {links.table.file}", advice)
+    table.report(findings, unknown & has_direction, "link_id", f"is not a two-way link of {links.table.file}", advice)
+
+    rows = pd.DataFrame({"name": locate(names, names), "row": np.tile(np.arange(len(links)), 2)})
+    entries = pd.DataFrame({"name": found, "entry": np.arange(len(table))})
+    pairs = entries.merge(rows.drop_duplicates())
+    return pairs["entry"].to_numpy(), pairs["row"].to_numpy()
+
+
 def counts_equivalents(constraint: Constraint, coefficients: Table | None, links: Links) -> bool:
     """Road space is counted in equivalents; distance, and whatever has a rate for each group, in units."""
     if constraint.count:
         return constraint.count == "equivalents"
-    by_length = constraint.times_length or (
-        isinstance(constraint.weight, str) and column_meant(constraint.weight, links.table) == "length"
-    )
-    by_group = isinstance(constraint.weight, dict) or (
-        coefficients is not None and filled(coefficients, links.group_noun).any()
-    )
-    return not (by_length or by_group)
+    weight = constraint.weight
+    if constraint.times_length or isinstance(weight, dict):
+        return False
+    if isinstance(weight, str) and column_meant(weight, links.table) == "length":
+        return False
+    return coefficients is None or not filled(coefficients, links.group_noun).any()
 
 
 def _named_groups(listed: list[str | int], links: Links, findings: Findings, key: str) -> Flags:
@@ -114,12 +128,13 @@ def _named_groups(listed: list[str | int], links: Links, findings: Findings, key
 def _by_group(
     given: Mapping[str, float | str], links: Links, counted: Flags, findings: Findings, key: str
 ) -> dict[int, float | str]:
-    weights = {
-        int(group): weight
-        for name, weight in given.items()
-        for group in np.flatnonzero(_named_groups([name], links, findings, key))
-    }
-    if missing := [name for group, name in enumerate(links.groups) if counted[group].any() and group not in weights]:
+    """The weight of each group, by its position. Every group that is counted must have one."""
+    weights = {}
+    for name, weight in given.items():
+        for group in np.flatnonzero(_named_groups([name], links, findings, key)):
+            weights[int(group)] = weight
+    missing = [name for group, name in enumerate(links.groups) if counted[group].any() and group not in weights]
+    if missing:
         remedy = f"Give 0 for one that does not count, or list the others in `{links.group_key}`."
         findings.add(Fault(f"{key}: there is none for {', '.join(map(repr, missing))}", suggestion=remedy))
     return weights
