@@ -180,15 +180,6 @@ def test_the_gains_add_up_to_the_change_in_welfare():
     assert net.to_numpy().sum() == approx(other.summary["welfare"] - base.summary["welfare"], rel=1e-6)
 
 
-def test_a_run_starts_from_an_earlier_one_that_fits():
-    case = economy(1, "spatial_price")
-    first = run(case)
-    assert run(case, start_from=first).summary["iterations"] == 0
-    other = run(economy(2, "spatial_price"), start_from=first)
-    assert other.status == "solved"
-    assert any("starts afresh" in notice for notice in other.notices)
-
-
 @pytest.mark.parametrize(("solver", "said"), [({"max_iterations": 3}, "iteration"), ({"time_limit": 1e-9}, "time")])
 def test_a_run_that_is_cut_short_says_why(solver, said):
     result = run(dense(1, 50, 50, congested=True), solver=solver)
@@ -217,14 +208,3 @@ def test_the_shipped_scenarios_solve_with_limits_that_bind(name):
 def test_prices_far_above_the_costs_do_not_stall_newton():
     result = run(economy(0, "transportation", nodes=300))
     assert (result.status, result.summary["method"]) == ("solved", "newton")
-
-
-@pytest.mark.parametrize(("second", "told"), [(6, True), (7, False)])
-def test_multipliers_that_could_lie_in_a_range_are_named(second, told):
-    lanes = [("a", "Mill", "Port", 1), ("b", "Mill", "Port", 1), ("c", "Port", "Town", 1), ("d", "Port", "Town", 1)]
-    links = frame("link_id from to cost", *lanes, ("road", "Mill", "Town", 5))
-    limits = [{"name": "out", "links": ["a", "b"], "max": 6}, {"name": "in", "links": ["c", "d"], "max": second}]
-    supply, demand = frame("node quantity", ("Mill", 20)), frame("node quantity", ("Town", 10))
-    result = transeq.transportation(links, supply, demand, constraints=limits)
-    assert result.constraints["multiplier"].sum() == approx(3)
-    assert any("anywhere in a range" in notice for notice in result.notices) == told

@@ -127,19 +127,6 @@ def test_flat_curves_gain_without_end_only_if_the_bid_covers_the_tariff(bid, bou
             transeq.spatial_price(ship(tariff_rate=0.5), supply, demand)
 
 
-def test_multipliers_with_a_range_are_named_beside_a_limit_with_slack():
-    lanes = [("a", "Mill", "Port", 1), ("b", "Mill", "Port", 1), ("c", "Port", "Town", 1), ("d", "Port", "Town", 1)]
-    limits = [
-        {"name": "out", "links": ["a", "b"], "max": 6},
-        {"name": "in", "links": ["c", "d"], "max": 6},
-        {"name": "roomy", "links": ["a", "road"], "max": 99},
-    ]
-    links = frame("link_id from to cost", *lanes, ("road", "Mill", "Town", 5))
-    result = transeq.transportation(links, MILL, TOWN, constraints=limits)
-    [notice] = [notice for notice in result.notices if "anywhere in a range" in notice]
-    assert "roomy" not in notice
-
-
 def test_a_change_may_take_a_price_below_zero_but_stops_a_multiplier_there():
     trade = Trade(np.zeros(1), np.array([1.0, 2.0]), np.array([1.0, 2.0]))
     raised = trade.raised(np.array([-3.0, 1.0]), np.array([-3.0, 1.0]))

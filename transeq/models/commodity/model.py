@@ -10,24 +10,24 @@ import pandas as pd
 from transeq.errors import Findings
 from transeq.models.commodity.build.economy import Economy, read_economy
 from transeq.models.commodity.build.ignored import warn_of_ignored
-from transeq.models.commodity.build.monotone import modulus, warn_if_not_monotone
+from transeq.models.commodity.build.methods import suited_solver, warn_if_not_monotone
 from transeq.models.commodity.results import tables as results
-from transeq.models.commodity.results.books import Books
-from transeq.models.commodity.results.oddities import oddities
-from transeq.models.commodity.solve.budget import Effort
-from transeq.models.commodity.solve.column_generation import Found
-from transeq.models.commodity.solve.equilibrium import find_equilibrium
-from transeq.models.commodity.solve.explain import explain
-from transeq.models.commodity.solve.feasibility import Breach
-from transeq.models.commodity.solve.leeway import rows_with_leeway
-from transeq.models.commodity.solve.prices import Settled, unpriced
-from transeq.models.commodity.solve.warm_start import first_trade, saved
+from transeq.models.commodity.results.oddities import warn_of_oddities
+from transeq.models.commodity.results.welfare.accounts import TradeAccounts
+from transeq.models.commodity.solve.budget import RunBudget
+from transeq.models.commodity.solve.duals.prices import without_prices
+from transeq.models.commodity.solve.equilibrium import FinalTrade, find_equilibrium
+from transeq.models.commodity.solve.infeasibility import InfeasibleTrade
+from transeq.models.commodity.solve.warm_start import cold_start, saved_state, warm_start
 from transeq.models.commodity.spec import CommoditySpec, SpatialPriceSpec
 from transeq.models.outcome import Outcome, State
 from transeq.models.own_cost import check_own_cost
-from transeq.tables.ids import listed
 from transeq.tables.table import Table
+from transeq.vi.clock import Clock
 from transeq.vi.driver import Progress, Record
+
+# The keys of a summary that mean nothing without an equilibrium.
+_OF_AN_EQUILIBRIUM = ("gap", "complementarity", "objective", "welfare", "accounts", "typical_price")
 
 
 def build(spec: CommoditySpec, tables: Mapping[str, Table], findings: Findings) -> "CommodityModel":
@@ -36,102 +36,103 @@ def build(spec: CommoditySpec, tables: Mapping[str, Table], findings: Findings) 
     economy = read_economy(spec, tables, findings)
     warn_of_ignored(spec, tables, economy, findings)
     warn_if_not_monotone(economy, findings)
-    if spec.solver.method == "adm" and spec.solver.mu is None:
-        spec = spec.model_copy(update={"solver": spec.solver.model_copy(update={"mu": modulus(economy, findings)})})
-    return CommodityModel(spec, economy, findings)
+    solver = suited_solver(spec.solver, economy, findings)
+    return CommodityModel(spec.model_copy(update={"solver": solver}), economy, findings)
 
 
 class CommodityModel:
     def __init__(self, spec: CommoditySpec, economy: Economy, findings: Findings) -> None:
-        self._spec, self._economy, self._findings = spec, economy, findings
+        self._spec = spec
+        self._economy = economy
+        self._findings = findings
 
     def describe(self) -> dict[str, float]:
-        geography, markets = self._economy.geography, self._economy.markets
+        geography = self._economy.geography
+        is_demand = self._economy.markets.is_demand
         return {
             "nodes": len(geography.topology.node_ids),
             "links": len(geography.topology.links),
             "commodities": len(geography.weights),
-            "supply rows": int((~markets.is_demand).sum()),
-            "demand rows": int(markets.is_demand.sum()),
+            "supply rows": int((~is_demand).sum()),
+            "demand rows": int(is_demand.sum()),
             "limits": len(self._economy.limits),
         }
 
     def solve(self, progress: Progress | None = None, start: State | None = None) -> Outcome:
-        effort = Effort(self._spec.solver, progress)
-        answer = find_equilibrium(self._economy, effort, first_trade(self._economy, start, self._findings))
-        outcome = self._infeasible(effort, answer) if isinstance(answer, Breach) else self._outcome(effort, *answer)
-        if not isinstance(answer, Breach) and answer[0].ending == "solved":
-            self._tell_of_leeway(answer[1])
-            for warning in oddities(self._economy, answer[1].trade):
-                self._findings.warn("odd-equilibrium", warning)
-        for notice in effort.notices:
+        economy = self._economy
+        solver = self._spec.solver
+        budget = RunBudget(solver, Clock(solver.time_limit), progress)
+        saved = None if start is None else warm_start(economy, start, solver.tolerance, self._findings)
+        final = find_equilibrium(economy, budget, saved or cold_start(economy))
+        for notice in budget.notices:
             self._findings.tell(notice)
-        return outcome
 
-    def _tell_of_leeway(self, settled: Settled) -> None:
-        limits = self._economy.limits
-        if len(rows := rows_with_leeway(self._economy.network, settled, self._spec.solver.tolerance)):
-            self._findings.notice(
-                "multipliers-not-unique",
-                f"The multipliers of {listed(limits.names[limits.sides()[0][rows]])} could lie anywhere in a range, "
-                "and so could the prices that they shape. Those given hold, but loosening may gain less.",
-            )
+        if isinstance(final, InfeasibleTrade):
+            final.explanation.tell(self._findings)
+            return self._infeasible_outcome(budget, final)
+        if final.solved:
+            warn_of_oddities(economy, final.priced.trade, self._findings)
+        return replace(self._outcome(budget, final), state=saved_state(economy, final.priced.trade))
 
-    def _infeasible(self, effort: Effort, breach: Breach) -> Outcome:
-        explanation = explain(self._economy, effort, breach)
-        outcome = self._outcome(effort, breach.found, unpriced(self._economy.network, explanation.flows))
-        unknown = {"gap", "complementarity", "objective", "welfare", "accounts", "typical_price"} & set(outcome.summary)
-        facts = {
-            "status": "infeasible",
-            "reason": explanation.reason,
-            "violation": explanation.violation,
-            "shortfall": explanation.shortfall,
-            "conflict": explanation.conflict,
-        }
-        tables = {"constraint_links": outcome.tables["constraint_links"], "loosening": explanation.loosening}
-        return replace(outcome, summary=outcome.summary | dict.fromkeys(unknown) | facts, tables=tables, state={})
+    def _infeasible_outcome(self, budget: RunBudget, infeasible: InfeasibleTrade) -> Outcome:
+        explanation = infeasible.explanation
+        unpriced = without_prices(self._economy.network, infeasible.flows)
+        outcome = self._outcome(budget, FinalTrade(unpriced, solved=False, reason=explanation.reason))
+        unknown = {key: None for key in _OF_AN_EQUILIBRIUM if key in outcome.summary}
+        summary = {**outcome.summary, **unknown, **explanation.summary, "violation": infeasible.violation}
+        tables = {"constraint_links": outcome.tables["constraint_links"], **explanation.tables}
+        return replace(outcome, summary=summary, tables=tables)
 
-    def _outcome(self, effort: Effort, found: Found, settled: Settled) -> Outcome:
-        economy, topology = self._economy, self._economy.geography.topology
-        books, history = Books(economy, settled.trade), effort.history or [Record(0, 0.0, *settled.residuals)]
-        prices = results.price_table(books, settled)
-        welfare = results.welfare_table(books, prices)
+    def _outcome(self, budget: RunBudget, final: FinalTrade) -> Outcome:
+        economy = self._economy
+        topology = economy.geography.topology
+        priced = final.priced
+        accounts = TradeAccounts(economy, priced.trade)
+        prices = results.price_table(accounts, priced)
+        welfare = results.welfare_table(accounts, prices)
+        history = budget.history or [Record(0, 0.0, *priced.residuals)]
         summary = {
-            "status": "solved" if found.ending == "solved" else "not-converged",
-            "reason": found.reason,
-            "method": found.method,
-            "iterations": len(history) - 1,
-            **settled.residuals._asdict(),
-            **self._totals(books),
+            "status": "solved" if final.solved else "not-converged",
+            "reason": final.reason,
+            "method": budget.round_methods[-1] if budget.round_methods else "none",
+            "methods": list(dict.fromkeys(budget.round_methods)),
+            "iterations": budget.iterations,
+            **priced.residuals._asdict(),
+            **self._totals(accounts),
             "accounts": {name: float(welfare[name].sum()) for name in results.ACCOUNTS},
         }
         tables = {
             "constraint_links": results.limit_links(economy),
-            "markets": results.market_table(books),
+            "markets": results.market_table(accounts),
             "welfare": welfare,
         }
         return Outcome(
             summary=summary,
-            flows=results.flow_table(books, settled),
+            flows=results.flow_table(accounts, priced),
             prices=prices,
-            constraints=results.limit_table(economy, settled, self._spec.solver.tolerance),
+            constraints=results.limit_table(economy, priced.trade, final.shared_with, budget.solver.tolerance),
             convergence=pd.DataFrame(history, columns=list(Record._fields)),
             links=topology.links.frame.reset_index(drop=True),
             nodes=topology.nodes,
             crs=topology.crs,
             tables=tables,
-            state=saved(settled.trade),
         )
 
-    def _totals(self, books: Books) -> dict[str, Any]:
+    def _totals(self, accounts: TradeAccounts) -> dict[str, Any]:
         markets = self._economy.markets
-        totals: dict[str, Any] = {"total_cost": books.used.flow @ books.used.cost, "objective": books.objective()}
+        totals = {"total_cost": accounts.total_cost(), "objective": accounts.objective()}
         if isinstance(self._spec, SpatialPriceSpec):
-            totals["welfare"] = books.welfare()
-        totals["quantity"] = books.quantity[markets.is_demand].sum()
+            totals["welfare"] = accounts.welfare()
+        totals["quantity"] = accounts.quantity[markets.is_demand].sum()
         if markets.may_go_short.any():
-            totals["shortage"] = books.shortage.sum()
+            totals["shortage"] = accounts.shortage.sum()
         if np.isfinite(self._economy.limits.penalty).any():
-            totals["penalties"] = books.penalties
-        totals |= {"typical_flow": books.mean_demand(), "typical_price": books.mean_price()}
-        return {name: float(value) + 0.0 if np.isfinite(value) else None for name, value in totals.items()}
+            totals["penalties"] = accounts.penalties
+        totals["typical_flow"] = accounts.mean_demand()
+        totals["typical_price"] = accounts.mean_price()
+        return {name: _for_json(value) for name, value in totals.items()}
+
+
+def _for_json(value: float) -> float | None:
+    """A plain float, with no negative zero; None if it is not finite."""
+    return float(value) + 0.0 if np.isfinite(value) else None

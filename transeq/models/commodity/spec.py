@@ -78,8 +78,11 @@ class CommoditySpec(ModelSpec):
 
     def _sources(self, **markets: Layout) -> Sources:
         layouts = {"links": columns.LINKS_WITHOUT_COSTS if self.cost else columns.LINKS, "nodes": columns.NODES}
-        given = {key: (getattr(self.data, key), layout) for key, layout in (layouts | markets).items()}
-        return {key: (source, layout) for key, (source, layout) in given.items() if source} | super().sources()
+        sources: Sources = {}
+        for key, layout in (layouts | markets).items():
+            if source := getattr(self.data, key):
+                sources[key] = source, layout
+        return sources | super().sources()
 
 
 class TransportationSpec(CommoditySpec):

@@ -69,7 +69,7 @@ def _column_limits(links: Links, findings: Findings) -> Iterator[Limits]:
     upper = links.table.numbers("max_flow", np.inf)
     links.table.report(findings, (lower > upper) & (upper >= 0), "min_flow", "is above the link's max_flow")
     for kind, limited in (("max_flow", np.isfinite(upper)), ("min_flow", lower > 0)):
-        count = np.count_nonzero(limited)
+        count = int(limited.sum())
         if not count:
             continue
         limit_of_row = np.full(len(links), -1)
@@ -78,7 +78,7 @@ def _column_limits(links: Links, findings: Findings) -> Iterator[Limits]:
         yield Limits(
             names=f"{kind}[" + links.row_names(limited) + "]",
             kinds=pd.Index([kind]).repeat(count),
-            weights=_matrix(links.carried & limited, limit_of_row, int(count)),
+            weights=_matrix(links.carried & limited, limit_of_row, count),
             lower=lower[limited] if kind == "min_flow" else -infinite,
             upper=upper[limited] if kind == "max_flow" else infinite,
             penalty=infinite,

@@ -116,7 +116,7 @@ def share(
     directions = directions[moves]
 
     sets = [rows[members] for members in _linked_sets(directions)]
-    priced_sets = [members for members in sets if prices[members].any()]
+    priced_sets: list[Ints] = [members for members in sets if prices[members].any()]
     shared_with = _partners(limits.names, priced_sets)
     if not priced_sets:
         return Sharing(prices, shared_with, limits.names[:0])

@@ -8,7 +8,7 @@ from scipy import sparse
 from transeq.arrays import Flags, Floats, Ints
 
 
-class Bounds(NamedTuple):
+class SingletonRows(NamedTuple):
     """Rows that each read coefficient * flow on arc <= coefficient * level."""
 
     row: Ints
@@ -16,32 +16,47 @@ class Bounds(NamedTuple):
     coefficient: Floats
     level: Floats
 
-    def where(self, chosen: Ints) -> "Bounds":
-        return Bounds(*(part[chosen] for part in self))  # type: ignore[arg-type]
+    @property
+    def is_upper(self) -> Flags:
+        return self.coefficient > 0
+
+    def take(self, chosen: Ints | Flags) -> "SingletonRows":
+        return SingletonRows(self.row[chosen], self.arc[chosen], self.coefficient[chosen], self.level[chosen])
 
 
 class Box:
-    """The `lower` and `upper` bound of every arc, the `bounds` that set them, and the other, `shared` rows."""
+    """The `lower` and `upper` bound of every arc, the `singletons` that set them, and the other, `shared` rows."""
 
-    def __init__(self, lower: Floats, upper: Floats, rows: sparse.csr_array, sides: Floats, alone: Flags) -> None:
-        """`alone` marks the rows that may become bounds."""
-        entries = np.diff(rows.indptr)
-        single = np.flatnonzero(alone & (entries == 1))
-        coefficient = rows.data[rows.indptr[single]]
-        bounds = Bounds(single, rows.indices[rows.indptr[single]], coefficient, sides[single] / coefficient)
+    def __init__(self, lower: Floats, upper: Floats, rows: sparse.csr_array, bounds: Floats, alone: Flags) -> None:
+        """The rows read rows @ flows <= bounds, and `alone` marks those that may become bounds of an arc."""
+        entry_counts = np.diff(rows.indptr)
+        singletons = _singletons(rows, bounds, np.flatnonzero(alone & (entry_counts == 1)))
+        uppers = singletons.take(singletons.is_upper)
+        lowers = singletons.take(singletons.coefficient < 0)
+        self.lower = lower.copy()
+        self.upper = upper.copy()
+        np.minimum.at(self.upper, uppers.arc, uppers.level)
+        np.maximum.at(self.lower, lowers.arc, lowers.level)
 
-        self.lower, self.upper = lower.copy(), upper.copy()
-        np.minimum.at(self.upper, bounds.arc[coefficient > 0], bounds.level[coefficient > 0])
-        np.maximum.at(self.lower, bounds.arc[coefficient < 0], bounds.level[coefficient < 0])
         # Bounds that contradict each other stay as rows, so that the solver proves it.
-        torn = self.lower[bounds.arc] > self.upper[bounds.arc]
-        for ours, theirs in ((self.lower, lower), (self.upper, upper)):
-            ours[bounds.arc[torn]] = theirs[bounds.arc[torn]]
-        shared = np.where(entries > 0, ~alone, sides < 0)
-        shared[single[torn]] = True
-        self.shared = np.flatnonzero(shared)
+        contradicts = self.lower[singletons.arc] > self.upper[singletons.arc]
+        contradictory = singletons.take(contradicts)
+        self.lower[contradictory.arc] = lower[contradictory.arc]
+        self.upper[contradictory.arc] = upper[contradictory.arc]
+        is_shared = np.where(entry_counts > 0, ~alone, bounds < 0)
+        is_shared[contradictory.row] = True
+        self.shared = np.flatnonzero(is_shared)
+        self.singletons = self._tightest(singletons.take(~contradicts))
 
-        # Of equal bounds on one arc, the first carries the multiplier.
-        tightest = ~torn & (bounds.level == np.where(coefficient > 0, self.upper[bounds.arc], self.lower[bounds.arc]))
-        bounds = bounds.where(np.flatnonzero(tightest))
-        self.bounds = bounds.where(np.unique(2 * bounds.arc + (bounds.coefficient > 0), return_index=True)[1])
+    def _tightest(self, singletons: SingletonRows) -> SingletonRows:
+        """Those that set a bound. Of equal bounds on one arc, the first carries the multiplier."""
+        in_force = np.where(singletons.is_upper, self.upper[singletons.arc], self.lower[singletons.arc])
+        tightest = singletons.take(singletons.level == in_force)
+        _, first = np.unique(2 * tightest.arc + tightest.is_upper, return_index=True)
+        return tightest.take(first)
+
+
+def _singletons(rows: sparse.csr_array, bounds: Floats, chosen: Ints) -> SingletonRows:
+    entry = rows.indptr[chosen]
+    coefficient = rows.data[entry]
+    return SingletonRows(chosen, rows.indices[entry], coefficient, bounds[chosen] / coefficient)

@@ -27,16 +27,19 @@ class Curves:
     def __call__(self, loads: Floats) -> Floats:
         values = self.slope * loads
         bent = self._bent
+        relative_loads = loads[bent] / self.scale[bent]
         with np.errstate(divide="ignore"):  # buyers of constant elasticity who get nothing would pay any price
-            values[bent] = self.slope[bent] * (loads[bent] / self.scale[bent]) ** self.power[bent]
+            values[bent] = self.slope[bent] * relative_loads ** self.power[bent]
         if self.cross is not None:
             values += self.cross @ loads
         if self.own:
-            values[: self.own.count] += self.own(loads[: self.own.count])
+            links = slice(self.own.count)
+            values[links] += self.own(loads[links])
         return values
 
     @cached_property
     def _bent(self) -> Ints:
+        """The curves that are not simply slope * load."""
         return np.flatnonzero((self.slope != 0) & ((self.power != 1) | (self.scale != 1)))
 
     @cached_property
@@ -45,7 +48,8 @@ class Curves:
         flat: Flags = self.slope == 0
         if self.cross is not None:
             flat &= np.diff(self.cross.indptr) == 0
-        flat[: self.own.count if self.own else 0] = False
+        if self.own:
+            flat[: self.own.count] = False
         return flat
 
     def rising(self, chosen: Ints, loads: Floats) -> Floats:
@@ -56,10 +60,12 @@ class Curves:
 
     def reach(self, chosen: Ints, values: Floats) -> Floats:
         """The load at which each of these power terms rises to a value; infinite for one that never does."""
-        power, slope = self.power[chosen], np.abs(self.slope[chosen])
+        power = self.power[chosen]
+        slope = np.abs(self.slope[chosen])
         with np.errstate(all="ignore"):
             loads: Floats = self.scale[chosen] * (values / slope) ** (1 / power)
-        return np.where((power > 0) & (slope > 0) & (loads > 0), loads, np.inf)
+        rises = (power > 0) & (slope > 0) & (loads > 0)
+        return np.where(rises, loads, np.inf)
 
     @property
     def has_slopes(self) -> bool:
@@ -67,9 +73,12 @@ class Curves:
 
     def slopes(self, loads: Floats, least: Floats) -> Floats:
         """Each power term's slope. One that is infinite at zero is taken at the `least` load instead."""
-        slopes, bent = self.slope.copy(), self._bent
-        power, scale = self.power[bent], self.scale[bent]
-        load = np.maximum(loads[bent], least[bent] * ((power > 0) & (power < 1)))
+        bent = self._bent
+        power = self.power[bent]
+        scale = self.scale[bent]
+        infinite_at_zero = (power > 0) & (power < 1)
+        load = np.maximum(loads[bent], np.where(infinite_at_zero, least[bent], 0.0))
+        slopes = self.slope.copy()
         slopes[bent] *= power / scale * (load / scale) ** (power - 1)
         return slopes
 
@@ -84,11 +93,14 @@ class Curves:
 
     def areas(self, starts: Floats, loads: Floats) -> Floats:
         """The area under each power term, from its start to its load."""
-        areas, bent = self.slope * (loads**2 - starts**2) / 2, self._bent
-        scale, rise = self.scale[bent], self.power[bent] + 1
-        low, high = starts[bent] / scale, loads[bent] / scale
+        areas = self.slope * (loads**2 - starts**2) / 2
+        bent = self._bent
+        scale = self.scale[bent]
+        exponent = self.power[bent] + 1
+        low = starts[bent] / scale
+        high = loads[bent] / scale
         with np.errstate(all="ignore"):
-            integral = np.where(rise == 0, np.log(high / low), (high**rise - low**rise) / rise)
+            integral = np.where(exponent == 0, np.log(high / low), (high**exponent - low**exponent) / exponent)
         areas[bent] = self.slope[bent] * scale * integral
         return areas
 

@@ -1,7 +1,7 @@
 """Where each commodity can go: its copy of every node, and its lanes. A lane is one commodity on one link."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +11,9 @@ from transeq.arrays import Flags, Floats, Ints
 from transeq.errors import Fault, Findings
 from transeq.models.commodity.build.markets import find_commodities
 from transeq.models.commodity.spec import CommoditySpec
-from transeq.tables.ids import did_you_mean
+from transeq.tables.ids import did_you_mean, listed
 from transeq.tables.table import Table
-from transeq.tables.topology import Topology, build_topology
+from transeq.tables.topology import Topology, build_topology, link_names
 
 _ALL = slice(None)
 
@@ -37,7 +37,9 @@ class Geography:
     def closed(self) -> Ints:
         """The nodes that goods would otherwise be able to pass through, and may not."""
         nodes = np.flatnonzero(~self.topology.through)
-        return nodes[np.isin(nodes, self.topology.tails) & np.isin(nodes, self.topology.heads)] if len(nodes) else nodes
+        if not len(nodes):
+            return nodes
+        return nodes[np.isin(nodes, self.topology.tails) & np.isin(nodes, self.topology.heads)]
 
     @property
     def outside(self) -> int:
@@ -51,12 +53,34 @@ class Geography:
         return commodity * self._places + node
 
     def departure(self, node: Ints, commodity: Ints) -> Ints:
-        place = np.arange(count := len(self.topology.node_ids))
+        count = len(self.topology.node_ids)
+        place = np.arange(count)
         place[self.closed] = count + np.arange(len(self.closed))
         return self.arrival(place[node], commodity)
 
     def with_each_commodity(self, nodes: Ints) -> tuple[Ints, Ints]:
-        return np.repeat(nodes, len(self.weights)), np.tile(np.arange(len(self.weights)), len(nodes))
+        """Each pair of one of these nodes and a commodity."""
+        commodities = np.arange(len(self.weights))
+        return np.repeat(nodes, len(commodities)), np.tile(commodities, len(nodes))
+
+    def lane_ends(self) -> tuple[Ints, Ints]:
+        """The tail and the head of each lane, among the commodities' copies of the nodes."""
+        topology = self.topology
+        if len(self.weights) == 1 and not len(self.closed):
+            return topology.tails, topology.heads
+        tails = self.departure(topology.tails[self.link], self.commodity)
+        heads = self.arrival(topology.heads[self.link], self.commodity)
+        return tails, heads
+
+    def listed_links(self, lanes: Ints) -> str:
+        """The links of these lanes, for a message."""
+        return listed(self.link_names(lanes).unique())
+
+    def link_names(self, lanes: Ints) -> pd.Index:
+        """What the link of each of these lanes is called: `12`, or `12/ba`."""
+        links = self.topology.links
+        keys = links.frame.filter(["link_id", "direction"]).iloc[self.link[lanes]]
+        return link_names(replace(links, frame=keys))
 
     def own_sales(self) -> tuple[Ints, Ints]:
         """The ends of the arcs that take a closed node's supply to its own demand."""
@@ -66,7 +90,11 @@ class Geography:
     def lane_column(self, name: str, lanes: Ints | slice = _ALL) -> Floats:
         """A column of the links table for each lane. An absent one is a single zero, which spares the memory."""
         links = self.topology.links
-        return links.numbers(name)[self.link[lanes]] if name in links else np.zeros(1)
+        if name not in links:
+            return np.zeros(1)
+        if len(self.link) == len(links):
+            return links.numbers(name)[lanes]
+        return links.numbers(name)[self.link[lanes]]
 
     @cached_property
     def lane_weights(self) -> Floats:
@@ -88,9 +116,8 @@ class Geography:
             costs = np.where(self.forbidden[lanes], 0.0, costs)
         if "cost_power" not in self.topology.links:
             return costs
-        return np.where(
-            self.lane_column("cost_power", lanes) == 0, costs + self.lane_column("cost_slope", lanes), costs
-        )
+        is_constant = self.lane_column("cost_power", lanes) == 0
+        return np.where(is_constant, costs + self.lane_column("cost_slope", lanes), costs)
 
 
 def read_geography(spec: CommoditySpec, tables: Mapping[str, Table], names: pd.Index, findings: Findings) -> Geography:
@@ -99,14 +126,15 @@ def read_geography(spec: CommoditySpec, tables: Mapping[str, Table], names: pd.I
     topology = build_topology(links, tables.get("nodes"), spec.data.crs, findings)
     weights = _weights(spec, names, findings)
     own = find_commodities(links, "commodity", names, findings, required=False)
+    carries_all = own < 0
     if len(weights) == 1:
         first = np.broadcast_to(0, len(links))
-        return Geography(topology, names, weights, np.arange(len(links)), first, own < 0)
-    counts = np.where(own < 0, len(weights), 1)
+        return Geography(topology, names, weights, np.arange(len(links)), first, carries_all)
+    counts = np.where(carries_all, len(weights), 1)
     link = np.repeat(np.arange(len(links)), counts)
-    shared = own[link] < 0
+    shared = carries_all[link]
     commodity = own[link]
-    commodity[shared] = np.tile(np.arange(len(weights)), np.count_nonzero(own < 0))
+    commodity[shared] = np.tile(np.arange(len(weights)), np.count_nonzero(carries_all))
     return Geography(topology, names, weights, link, commodity, shared)
 
 
@@ -117,7 +145,7 @@ def _check_links(links: Table, findings: Findings) -> None:
         if name in links:
             rates = links.numbers(name)
             links.report(findings, rates <= -1, name, "is not above -1", "It is a share: -0.1 is a subsidy of 10%.")
-            if (rates > 1).sum() > np.count_nonzero(rates) / 2:
+            if np.count_nonzero(rates > 1) > np.count_nonzero(rates) / 2:
                 findings.warn("rates-above-one", f"most values of {name} in {links.file} are above 1, which is 100%.")
 
 

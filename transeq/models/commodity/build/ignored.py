@@ -1,13 +1,11 @@
-"""Input that looks as if it should change the answer, and does not. Each kind brings a warning."""
+"""Input that looks as if it should change the answer, and does not. Each kind brings a warning with its own code."""
 
-from collections.abc import Iterator, Mapping
-
-import numpy as np
+from collections.abc import Iterable, Mapping
 
 from transeq.errors import Findings
 from transeq.models.commodity import columns
 from transeq.models.commodity.build.economy import Economy
-from transeq.models.commodity.spec import CommoditySpec
+from transeq.models.commodity.spec import CommoditySpec, TransportationSpec
 from transeq.tables.ids import listed, squash
 from transeq.tables.table import Table
 from transeq.tables.topology import link_names
@@ -23,69 +21,90 @@ _APPLIED = {
 } | {"toll"}
 
 _FOR_CURVES = 'Curves need model = "spatial-price".'
+_ADD_TO_COST = "Add it to `cost`."
+_RENAME_CAPACITY = "Call it `max_throughput`."
+# What to do in place of a column, by model, table and column.
 _INSTEAD = {
     ("spatial-price", "supply", "cost"): "A flat cost is an `intercept`, and the most on offer is a `capacity`.",
     ("transportation", "supply", "price"): "What a supplier charges is its `cost`.",
     ("transportation", "demand", "price"): "What a buyer would pay at most is its `shortage_cost`.",
-    **{
-        ("transportation", side, name): _FOR_CURVES for side in ("supply", "demand") for name in ("slope", "elasticity")
-    },
-    **{(model, "links", "toll"): "Add it to `cost`." for model in ("transportation", "spatial-price")},
-    **{(model, "nodes", "capacity"): "Call it `max_throughput`." for model in ("transportation", "spatial-price")},
+    ("transportation", "supply", "slope"): _FOR_CURVES,
+    ("transportation", "demand", "slope"): _FOR_CURVES,
+    ("transportation", "supply", "elasticity"): _FOR_CURVES,
+    ("transportation", "demand", "elasticity"): _FOR_CURVES,
+    ("transportation", "links", "toll"): _ADD_TO_COST,
+    ("spatial-price", "links", "toll"): _ADD_TO_COST,
+    ("transportation", "nodes", "capacity"): _RENAME_CAPACITY,
+    ("spatial-price", "nodes", "capacity"): _RENAME_CAPACITY,
 }
 
 
 def warn_of_ignored(spec: CommoditySpec, tables: Mapping[str, Table], economy: Economy, findings: Findings) -> None:
-    for warning in (*_loops(economy), *_other_columns(spec, tables), *_idle_settings(spec, economy)):
-        findings.warn("input-unused", warning)
+    _warn_of_loops(economy, findings)
+    _warn_of_other_columns(spec, tables, findings)
+    _warn_of_unused_costs(spec, economy, findings)
+    has_fixed_demand = (economy.markets.is_demand & economy.markets.is_fixed).any()
+    if spec.market.shortage_cost is not None and not has_fixed_demand:
+        findings.warn("shortage-cost-unused", "market.shortage_cost is not used, since no demand is a fixed quantity.")
 
 
-def _loops(economy: Economy) -> Iterator[str]:
+def _warn_of_loops(economy: Economy, findings: Findings) -> None:
     topology = economy.geography.topology
-    if (loops := topology.tails == topology.heads).any():
+    loops = topology.tails == topology.heads
+    if loops.any():
         links = listed(link_names(topology.links)[loops].unique())
-        yield (
+        findings.warn(
+            "link-to-itself",
             f"{topology.links.file}: the links {links} lead from a node to "
             "itself, so goods that are supplied and bought there do not pay them. If plants and markets with the same "
-            "id are different places, give them different ids, such as P1 and M1."
+            "id are different places, give them different ids, such as P1 and M1.",
         )
 
 
-def _other_columns(spec: CommoditySpec, tables: Mapping[str, Table]) -> Iterator[str]:
+def _warn_of_other_columns(spec: CommoditySpec, tables: Mapping[str, Table], findings: Findings) -> None:
     """Columns that another table, or the other model, would apply."""
-    model = "transportation" if tables["supply"].layout == columns.SUPPLY else "spatial-price"
+    model = "transportation" if isinstance(spec, TransportationSpec) else "spatial-price"
     ours = {key: tables[key] for key in ("links", "nodes", "supply", "demand") if key in tables}
     for key, table in ours.items():
-        # One file may serve as two tables, and then holds the columns of both.
-        read = {
-            squash(other.headers.get(name, name))
-            for other in ours.values()
-            for name in map(str, other.frame)
-            if other.file == table.file and other.layout.get(name)
-        }
-        read |= _named_by_constraints(spec) if key == "links" else set()
-        for name in map(str, table.frame):
-            is_foreign = squash(name) in _APPLIED and squash(name) not in read and not table.layout.get(name)
+        accounted_for = _read_from(table.file, ours.values())
+        if key == "links":
             # The reader has told of a capacity beside max_flow.
-            if is_foreign and (key, squash(name)) != ("links", "capacity") and table.frame[name].notna().any():
+            accounted_for |= _named_by_constraints(spec) | {"capacity"}
+        for name in map(str, table.frame):
+            is_foreign = squash(name) in _APPLIED - accounted_for and not table.layout.get(name)
+            if is_foreign and table.frame[name].notna().any():
                 instead = _INSTEAD.get((model, key, squash(name)), "")
-                yield f"{table.file}: its column {name} is not used by the {key} of this model. {instead}".strip()
+                text = f"{table.file}: its column {name} is not used by the {key} of this model. {instead}"
+                findings.warn("column-unused", text.strip())
+
+
+def _read_from(file: str, tables: Iterable[Table]) -> set[str]:
+    """The headers that are applied in a file. One file may serve as two tables, and then holds the columns of both."""
+    headers = set()
+    for table in tables:
+        if table.file == file:
+            applied = [name for name in map(str, table.frame) if table.layout.get(name)]
+            headers |= {squash(table.headers.get(name, name)) for name in applied}
+    return headers
 
 
 def _named_by_constraints(spec: CommoditySpec) -> set[str]:
     named: list[object] = []
     for constraint in spec.constraints:
         weights = constraint.weight.values() if isinstance(constraint.weight, dict) else [constraint.weight]
-        named += [*weights, constraint.min, constraint.max, *(constraint.where or {})]
+        named += [*weights, constraint.min, constraint.max]
+        named += constraint.where or {}
     return {squash(name) for name in named if isinstance(name, str)}
 
 
-def _idle_settings(spec: CommoditySpec, economy: Economy) -> Iterator[str]:
-    links, markets = economy.geography.topology.links, economy.markets
-    if spec.cost and (replaced := [name for name in ("cost", "cost_slope", "cost_power") if name in links]):
+def _warn_of_unused_costs(spec: CommoditySpec, economy: Economy, findings: Findings) -> None:
+    links = economy.geography.topology.links
+    cost_columns = [name for name in ("cost", "cost_slope", "cost_power") if name in links]
+    if spec.cost and cost_columns:
         closing = ", but for a cost of inf, which still closes a link" if economy.geography.forbidden.any() else ""
-        yield f"{links.file}: the cost function takes the place of {listed(replaced)}{closing}."
-    elif "cost_power" in links and not links.numbers("cost_slope").any() and np.any(links.numbers("cost_power") != 1):
-        yield f"{links.file}: cost_power is not used, since no link has a cost_slope."
-    if spec.market.shortage_cost is not None and not (markets.is_demand & markets.is_fixed).any():
-        yield "market.shortage_cost is not used, since no demand is a fixed quantity."
+        text = f"{links.file}: the cost function takes the place of {listed(cost_columns)}{closing}."
+        findings.warn("cost-columns-replaced", text)
+    elif "cost_power" in links:
+        has_powers = (links.numbers("cost_power") != 1).any()
+        if has_powers and not links.numbers("cost_slope").any():
+            findings.warn("cost-power-unused", f"{links.file}: cost_power is not used, since no link has a cost_slope.")

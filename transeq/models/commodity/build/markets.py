@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,8 @@ class Markets:
 
     @classmethod
     def join(cls, supply: "Markets", demand: "Markets") -> Self:
-        return cls(*(np.concatenate([getattr(supply, f.name), getattr(demand, f.name)]) for f in fields(cls)))
+        names = [field.name for field in fields(cls)]
+        return cls(**{name: np.concatenate([getattr(supply, name), getattr(demand, name)]) for name in names})
 
     def __len__(self) -> int:
         return len(self.node)
@@ -61,7 +62,9 @@ class Markets:
         return self.market_of(self.is_demand, self.node, self.commodity)
 
     def market_of(self, is_demand: Flags, node: Ints, commodity: Ints) -> Ints:
-        return (node * (int(self.commodity.max()) + 2) + commodity) * 2 + is_demand
+        commodities = int(self.commodity.max()) + 2  # one more, so that an unknown commodity, -1, matches none
+        place = node * commodities + commodity
+        return 2 * place + is_demand
 
     @cached_property
     def curve_end(self) -> Floats:
@@ -72,14 +75,34 @@ class Markets:
 
     def quantity_range(self) -> tuple[Floats, Floats]:
         """The least and the most of each row. A capacity or a fixed supply is not here, as it is a named limit."""
-        wanted, ends = self.is_demand & self.is_fixed, self.constant_elasticity
-        lower = np.select([wanted & ~self.may_go_short, ends & self.is_demand], [self.fixed, self.curve_end], 0.0)
-        return lower, np.select([wanted, ends & ~self.is_demand], [self.fixed, self.curve_end], np.inf)
+        fixed_demand = self.is_demand & self.is_fixed
+        lower = np.where(self.constant_elasticity & self.is_demand, self.curve_end, 0.0)
+        lower = np.where(fixed_demand & ~self.may_go_short, self.fixed, lower)
+        upper = np.where(self.constant_elasticity & ~self.is_demand, self.curve_end, np.inf)
+        upper = np.where(fixed_demand, self.fixed, upper)
+        return lower, upper
+
+    @property
+    def is_inelastic(self) -> Flags:
+        """The demands of constant elasticity from -1 to 0, under whose curves the area is infinite."""
+        return self.power <= -1
 
     @cached_property
     def area_start(self) -> Floats:
         """Where the area under each curve is measured from: zero, unless the area from there is infinite."""
-        return np.select([self.is_demand & self.is_fixed, self.power <= -1], [self.fixed, self.scale], 0.0)
+        return np.select([self.is_demand & self.is_fixed, self.is_inelastic], [self.fixed, self.scale], 0.0)
+
+
+class _StatedCurves(NamedTuple):
+    """The cells of a supply or demand table of either model, as those of a table of curves. A blank is NaN."""
+
+    intercept: Floats
+    slope: Floats
+    price: Floats
+    quantity: Floats
+    elasticity: Floats
+    capacity: Floats
+    constant_elasticity: Flags
 
 
 def commodity_names(supply: Table, demand: Table) -> pd.Index:
@@ -96,10 +119,12 @@ def find_commodities(table: Table, column: str, names: pd.Index, findings: Findi
             message = f"there is no column {column}, but the commodities have names"
             findings.add(Fault(message, table.file, suggestion="Say which commodity each row is about."))
         return np.full(len(table), -1 if len(names) else 0)
-    blank, found = table.frame[column].isna().to_numpy(), locate(table.frame[column], names)
+    blank = table.frame[column].isna().to_numpy()
+    found = locate(table.frame[column], names)
     unknown = "is a commodity that no row of supply or demand has"
     table.report(findings, ~blank & (found < 0), column, unknown, partial(did_you_mean, known=names))
-    table.report(findings, blank & (required and len(names) > 0), column, "is blank, but the commodities have names")
+    if required and len(names):
+        table.report(findings, blank, column, "is blank, but the commodities have names")
     return found if len(names) else np.zeros(len(table), int)
 
 
@@ -107,76 +132,95 @@ def read_markets(
     table: Table, topology: Topology, commodities: pd.Index, shortage_cost: float | None, findings: Findings
 ) -> Markets:
     """The rows of one table, of either model."""
-    is_demand, number = table.layout.name == "demand", partial(table.numbers, default=np.nan)
-    nothing, quantity = np.full(len(table), np.nan), number("quantity")
-    intercept = slope = price = elasticity = capacity = nothing
-    shaped = np.zeros(len(table), bool)
-    if table.layout == SUPPLY:
-        intercept, capacity, quantity = table.numbers("cost"), quantity, nothing
-    elif table.layout != DEMAND:
-        intercept, slope, price, elasticity, capacity = map(
-            number, ("intercept", "slope", "price", "elasticity", "capacity")
-        )
-        shaped = table.frame["curve"].eq("constant-elasticity").to_numpy(bool) if "curve" in table else shaped
-        _check_curves(table, shaped, findings)
+    is_demand = table.layout.name == "demand"
+    stated = _stated_curves(table)
+    if table.layout not in (SUPPLY, DEMAND):
+        _check_curves(table, stated, findings)
 
+    price = stated.price
+    quantity = stated.quantity
+    elasticity = stated.elasticity
     through_point = np.abs(elasticity) > 0
-    shaped = shaped & through_point
-    fixed = np.where(through_point, np.nan, quantity)
+    constant_elasticity = through_point & stated.constant_elasticity
+    straight = through_point & ~stated.constant_elasticity
     with np.errstate(all="ignore"):
-        intercept = np.where(through_point, np.where(shaped, 0.0, price * (1 - 1 / elasticity)), intercept)
-        slope = np.where(through_point, np.where(shaped, price, price / (elasticity * quantity)), slope)
-        power = np.where(shaped, 1 / elasticity, 1.0)
-        size = np.where(np.isnan(quantity), np.fmin(np.abs(intercept / slope), capacity), quantity)
-    shortage = _shortage_costs(table, np.isnan(intercept), shortage_cost, findings) if is_demand else nothing
+        intercept = np.select([constant_elasticity, straight], [0.0, price * (1 - 1 / elasticity)], stated.intercept)
+        slope = np.select([constant_elasticity, straight], [price, price / (elasticity * quantity)], stated.slope)
+        power = np.where(constant_elasticity, 1 / elasticity, 1.0)
+        size_of_line = np.fmin(np.abs(intercept / slope), stated.capacity)
+
+    shortage = np.full(len(table), np.nan)
+    if is_demand:
+        shortage = _shortage_costs(table, np.isnan(intercept), shortage_cost, findings)
+    may_go_short = ~np.isnan(shortage)
     return Markets(
         is_demand=np.full(len(table), is_demand),
         node=topology.find_nodes(table, "node", findings),
         commodity=find_commodities(table, "commodity", commodities, findings, required=True),
-        intercept=np.nan_to_num(np.where(np.isnan(shortage), intercept, shortage)),
+        intercept=np.nan_to_num(np.where(may_go_short, shortage, intercept)),
         slope=np.nan_to_num(slope),
-        scale=np.where(shaped, quantity, 1.0),
+        scale=np.where(constant_elasticity, quantity, 1.0),
         power=power,
-        constant_elasticity=shaped,
-        capacity=np.where(np.isnan(capacity), np.inf, capacity),
-        fixed=fixed,
-        may_go_short=~np.isnan(shortage),
-        size=size,
+        constant_elasticity=constant_elasticity,
+        capacity=np.where(np.isnan(stated.capacity), np.inf, stated.capacity),
+        fixed=np.where(through_point, np.nan, quantity),
+        may_go_short=may_go_short,
+        size=np.where(np.isnan(quantity), size_of_line, quantity),
+    )
+
+
+def _stated_curves(table: Table) -> _StatedCurves:
+    """A transportation model's supply is a flat curve with a capacity, and its demand a fixed quantity."""
+    blank = np.full(len(table), np.nan)
+    curves = _StatedCurves(blank, blank, blank, blank, blank, blank, np.zeros(len(table), bool))
+    if table.layout == SUPPLY:
+        return curves._replace(intercept=table.numbers("cost"), capacity=table.numbers("quantity"))
+    if table.layout == DEMAND:
+        return curves._replace(quantity=table.numbers("quantity"))
+    if "curve" in table:
+        curves = curves._replace(constant_elasticity=table.frame["curve"].eq("constant-elasticity").to_numpy(bool))
+    return curves._replace(
+        intercept=table.numbers("intercept"),
+        slope=table.numbers("slope"),
+        price=table.numbers("price"),
+        quantity=table.numbers("quantity"),
+        elasticity=table.numbers("elasticity"),
+        capacity=table.numbers("capacity"),
     )
 
 
 def _shortage_costs(table: Table, fixed: Flags, default: float | None, findings: Findings) -> Floats:
-    own = table.numbers("shortage_cost")
-    table.report(
-        findings, ~fixed & ~np.isnan(own), "shortage_cost", "is on a curve, and only a fixed quantity goes short"
-    )
+    given = ~np.isnan(table.numbers("shortage_cost"))
+    table.report(findings, ~fixed & given, "shortage_cost", "is on a curve, and only a fixed quantity goes short")
     return np.where(fixed, table.numbers("shortage_cost", default), np.nan)
 
 
-def _check_curves(table: Table, shaped: Flags, findings: Findings) -> None:
+def _check_curves(table: Table, stated: _StatedCurves, findings: Findings) -> None:
     """Each row must state one curve, which slopes the way of its side."""
-    names = ("intercept", "slope", "price", "quantity", "elasticity", "capacity")
-    values = {name: table.numbers(name) for name in names}
-    given = {name: ~np.isnan(column) for name, column in values.items()}
+    given = {name: ~np.isnan(cells) for name, cells in stated._asdict().items()}
     # A cell that could not be read is already a fault, and is not blank.
     faulty = table.frame.index.isin([fault.row for fault in findings.faults if fault.file == table.file])
 
     def report(wrong: Flags, column: str, message: str, suggestion: str = _FORMS) -> None:
         table.report(findings, wrong & ~faulty, column, message, suggestion)
 
-    line, point = given["intercept"] | given["slope"], given["price"] | given["elasticity"]
+    line = given["intercept"] | given["slope"]
+    point = given["price"] | given["elasticity"]
     report(~line & ~point & ~given["quantity"], "node", "has no curve")
     report(given["slope"] & ~given["intercept"], "slope", "has no intercept beside it")
     for name in ("price", "quantity", "elasticity"):
         advice = "A curve's most is its `capacity`." if name == "quantity" else _FORMS
         report(line & given[name], name, "is beside an intercept or slope, and a row has one curve", advice)
         report(~line & point & ~given[name], name, "is blank in a curve through a point")
-    report(shaped & ~point, "curve", "needs a price, a quantity and an elasticity")
-    elastic = np.abs(values["elasticity"]) > 0
-    report(elastic & (values["quantity"] == 0), "quantity", "gives no curve", "Give a point with some quantity.")
-    report(~line & ~elastic & given["quantity"] & given["capacity"], "capacity", "limits a quantity that is fixed")
-    sign, way = (
-        (-1, "positive, but demand falls") if table.layout.name == "demand" else (1, "negative, but supply rises")
-    )
-    for name in ("slope", "elasticity"):
-        report(sign * values[name] < 0, name, f"is {way} with the price", "Change its sign.")
+    report(stated.constant_elasticity & ~point, "curve", "needs a price, a quantity and an elasticity")
+
+    elastic = np.abs(stated.elasticity) > 0
+    fixed = ~line & ~elastic & given["quantity"]
+    report(elastic & (stated.quantity == 0), "quantity", "gives no curve", "Give a point with some quantity.")
+    report(fixed & given["capacity"], "capacity", "limits a quantity that is fixed")
+
+    for name, values in (("slope", stated.slope), ("elasticity", stated.elasticity)):
+        if table.layout.name == "demand":
+            report(values > 0, name, "is positive, but demand falls with the price", "Change its sign.")
+        else:
+            report(values < 0, name, "is negative, but supply rises with the price", "Change its sign.")

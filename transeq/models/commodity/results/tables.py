@@ -8,127 +8,153 @@ import pandas as pd
 from transeq.arrays import Flags, Floats, Ints
 from transeq.models.commodity.build.economy import Economy
 from transeq.models.commodity.build.geography import Geography
-from transeq.models.commodity.build.network import totals
-from transeq.models.commodity.results.books import Books
-from transeq.models.commodity.results.shipments import Shipments
-from transeq.models.commodity.solve.prices import Settled
+from transeq.models.commodity.build.network import Trade, totals
+from transeq.models.commodity.results.welfare.accounts import Shipments, TradeAccounts
+from transeq.models.commodity.results.welfare.notes import SurplusNote
+from transeq.models.commodity.solve.duals.prices import PricedTrade
 from transeq.models.limits.report import constraint_links, constraint_table
 
 ACCOUNTS = ("consumer_spending", "producer_revenue", "freight", "tariff_revenue", "export_tax_revenue", "quota_rent")
 _DUTIES = ("tariff", "tariff_rate", "export_tax", "export_tax_rate")
 
 
-def flow_table(books: Books, settled: Settled) -> pd.DataFrame:
-    geography, network = books.economy.geography, books.economy.network
-    links, lanes = geography.topology.links, books.shipments(slice(network.lanes))
+def flow_table(accounts: TradeAccounts, priced: PricedTrade) -> pd.DataFrame:
+    geography = accounts.economy.geography
+    network = accounts.economy.network
+    links = geography.topology.links
     keys = links.frame[[name for name in ("link_id", "from", "to", "direction") if name in links]]
-    keys = (keys if len(keys) == network.lanes else keys.iloc[geography.link]).reset_index(drop=True)
-    numbers = {"flow": lanes.flow, "cost": lanes.cost, "limit_price": books.limit_price}
+    if len(keys) != network.lanes:
+        keys = keys.iloc[geography.link]
+    keys = _with_commodity(keys.reset_index(drop=True), geography, geography.commodity)
+
+    lanes = Shipments(accounts, slice(network.lanes))
+    numbers = {"flow": lanes.flow, "cost": lanes.cost, "limit_price": accounts.limit_price}
+    reached = priced.has_price[network.arcs.tail[: network.lanes]]
     if any(name in links for name in _DUTIES):
-        reached = settled.priced[network.arcs.tail[: network.lanes]]
         numbers["duty"] = np.where(reached, lanes.tariff + lanes.export_tax, np.nan)
-    numbers["cost_cut_needed"] = _cost_cuts(books.economy, lanes, settled)
+    numbers["cost_cut_needed"] = _cost_cuts(accounts.economy, lanes, priced, reached)
     if geography.forbidden.any():
         for name in numbers.keys() - {"flow", "limit_price"}:
             numbers[name] = np.where(geography.forbidden, np.nan, numbers[name])
-    return pd.concat([_with_commodity(keys, geography, geography.commodity), pd.DataFrame(numbers, copy=False)], axis=1)
+    return pd.concat([keys, pd.DataFrame(numbers, copy=False)], axis=1)
 
 
-def _cost_cuts(economy: Economy, lanes: Shipments, settled: Settled) -> Floats:
+def _cost_cuts(economy: Economy, lanes: Shipments, priced: PricedTrade, reached: Flags) -> Floats:
     """How far each lane's cost must fall before it is used. Goods that reach an idle node must also get away again."""
-    arcs, count, links = economy.network.arcs, economy.network.lanes, economy.geography.topology.links
-    cuts = np.maximum(settled.margins[:count], 0.0)
-    if settled.resale.any():
-        cuts += arcs.kept[:count] * settled.resale[arcs.head[:count]]
+    arcs = economy.network.arcs.take(slice(economy.network.lanes))
+    cuts = np.maximum(priced.reduced_costs[: len(arcs)], 0.0)
+    if priced.resale_loss.any():
+        cuts += arcs.kept * priced.resale_loss[arcs.head]
     cuts /= 1 + lanes.column("tariff_rate")
-    closed = "max_flow" in links and lanes.column("max_flow") == 0
-    cuts[np.isinf(cuts) | ~settled.priced[arcs.tail[:count]] | closed] = np.nan
+
+    no_cut_would_do = np.isinf(cuts) | ~reached
+    if "max_flow" in economy.geography.topology.links:
+        no_cut_would_do |= lanes.column("max_flow") == 0
+    cuts[no_cut_would_do] = np.nan
     cuts[lanes.flow > 0] = 0.0
     return cuts
 
 
-def price_table(books: Books, settled: Settled) -> pd.DataFrame:
-    geography, markets = books.economy.geography, books.economy.markets
-    places = geography.with_each_commodity(np.arange(len(geography.topology.node_ids)))
-    prices = np.where(settled.priced, settled.trade.prices, np.nan) + 0.0
-    table = _place_keys(geography, *places).assign(
-        price=prices[geography.arrival(*places)],
-        supply=_by_market(books, books.quantity * ~markets.is_demand),
-        demand=_by_market(books, books.quantity * markets.is_demand),
+def price_table(accounts: TradeAccounts, priced: PricedTrade) -> pd.DataFrame:
+    geography = accounts.economy.geography
+    markets = accounts.economy.markets
+    nodes, commodities = geography.with_each_commodity(np.arange(len(geography.topology.node_ids)))
+    prices = np.where(priced.has_price, priced.trade.prices, np.nan) + 0.0
+    table = _place_keys(geography, nodes, commodities).assign(
+        price=prices[geography.arrival(nodes, commodities)],
+        supply=_by_market(accounts, accounts.quantity * ~markets.is_demand),
+        demand=_by_market(accounts, accounts.quantity * markets.is_demand),
     )
-    if markets.may_go_short.any() or books.shortage.any():
-        table["shortage"] = _by_market(books, books.shortage)
+    if markets.may_go_short.any() or accounts.shortage.any():
+        table["shortage"] = _by_market(accounts, accounts.shortage)
     if len(geography.closed):
-        table["departure_price"] = prices[geography.departure(*places)]
+        table["departure_price"] = prices[geography.departure(nodes, commodities)]
     return table
 
 
-def market_table(books: Books) -> pd.DataFrame:
-    markets = books.economy.markets
-    table = _place_keys(books.economy.geography, markets.node, markets.commodity)
+def market_table(accounts: TradeAccounts) -> pd.DataFrame:
+    markets = accounts.economy.markets
+    table = _place_keys(accounts.economy.geography, markets.node, markets.commodity)
     table.insert(0, "side", np.where(markets.is_demand, "demand", "supply"))
-    return table.assign(quantity=books.quantity, marginal=books.marginal, rent=books.rent)
+    return table.assign(quantity=accounts.quantity, marginal=accounts.marginal, rent=accounts.rent)
 
 
-def welfare_table(books: Books, prices: pd.DataFrame) -> pd.DataFrame:
+def welfare_table(accounts: TradeAccounts, prices: pd.DataFrame) -> pd.DataFrame:
     """Who pays and who gains. A lane's money is booked where it ends, but that of exports where it starts."""
-    geography, markets = books.economy.geography, books.economy.markets
-    buys, sells, value = markets.is_demand, ~markets.is_demand, books.price * books.quantity
-    surplus = np.where(markets.area_start > 0, np.nan, markets.sign * (value - books.market_areas))
-    used, starts = books.used, geography.topology.tails
+    geography = accounts.economy.geography
+    buys = accounts.economy.markets.is_demand
+    sells = ~buys
+    value = accounts.price * accounts.quantity
+    surplus = accounts.surplus
+    used = accounts.used
+    limit_price = used.limit_price_parts()
 
-    def by_lane(a_unit: Floats, ends: Ints = geography.topology.heads) -> Floats:
-        return _by_place(geography, ends[used.link], used.commodity, used.flow * a_unit)
+    def at_ends(each_unit: Floats) -> Floats:
+        return _by_place(geography, geography.topology.heads[used.link], used.commodity, used.flow * each_unit)
 
-    rent_at_end, rent_at_start, duties = used.limit_price_parts()
+    def at_starts(each_unit: Floats) -> Floats:
+        return _by_place(geography, geography.topology.tails[used.link], used.commodity, used.flow * each_unit)
+
     table = prices.drop(columns="departure_price", errors="ignore").assign(
-        consumer_spending=_by_market(books, value * buys),
-        producer_revenue=_by_market(books, value * sells),
-        freight=by_lane(used.cost),
-        consumer_surplus=_by_market(books, np.where(buys, surplus, 0.0)),
-        producer_surplus=_by_market(books, np.where(sells, surplus, 0.0)),
-        carrier_surplus=by_lane(used.cost - used.mean_cost),
-        tariff_revenue=by_lane(used.tariff + duties),
-        export_tax_revenue=by_lane(used.export_tax, starts),
-        quota_rent=by_lane(rent_at_end) + by_lane(rent_at_start, starts),
+        consumer_spending=_by_market(accounts, value * buys),
+        producer_revenue=_by_market(accounts, value * sells),
+        freight=at_ends(used.cost),
+        consumer_surplus=_by_market(accounts, np.where(buys, surplus, 0.0)),
+        producer_surplus=_by_market(accounts, np.where(sells, surplus, 0.0)),
+        carrier_surplus=at_ends(used.cost - used.mean_cost),
+        tariff_revenue=at_ends(used.tariff + limit_price.duty),
+        export_tax_revenue=at_starts(used.export_tax),
+        quota_rent=at_ends(limit_price.rent_at_end) + at_starts(limit_price.rent_at_start),
     )
-    notes = {
-        "surplus undefined: asymmetric cross effects": _by_market(books, np.isnan(books.market_areas)) > 0,
-        "consumer surplus infinite: fixed demand": _by_market(books, buys & (markets.fixed > 0)) > 0,
-        "consumer surplus infinite: inelastic demand": _by_market(books, markets.power <= -1) > 0,
-        "carrier surplus unknown: own cost function": table["carrier_surplus"].isna().to_numpy(),
+    notes = _surplus_notes(accounts, table["carrier_surplus"].isna().to_numpy())
+    return table.assign(note=pd.array(notes, dtype="str"))
+
+
+def _surplus_notes(accounts: TradeAccounts, carriers_unknown: Flags) -> list[str]:
+    markets = accounts.economy.markets
+    holds = {
+        SurplusNote.ASYMMETRIC: _by_market(accounts, np.isnan(accounts.market_areas)) > 0,
+        SurplusNote.FIXED_DEMAND: _by_market(accounts, markets.is_demand & (markets.fixed > 0)) > 0,
+        SurplusNote.INELASTIC_DEMAND: _by_market(accounts, markets.is_inelastic) > 0,
+        SurplusNote.OWN_COSTS: carriers_unknown,
     }
-    return table.assign(note=pd.array(np.select(list(notes.values()), list(notes), ""), dtype="str"))
+    notes: list[str] = np.select(list(holds.values()), [note.value for note in holds], "").tolist()
+    return notes
 
 
-def limit_table(economy: Economy, settled: Settled, tolerance: float) -> pd.DataFrame:
-    limits, trade = economy.limits, settled.trade
-    limit, sign, _ = limits.sides()
-    flows = trade.flows[: limits.weights.shape[1]]
-    values, sizes = limits.weights @ flows, abs(limits.weights) @ flows
-    prices = totals(limit, sign * trade.multipliers, len(limits))
-    return constraint_table(limits, values, prices, sizes=sizes, tolerance=tolerance)
+def limit_table(economy: Economy, trade: Trade, shared_with: pd.Index | None, tolerance: float) -> pd.DataFrame:
+    limits = economy.limits
+    flows = economy.counted_flows(trade)
+    values = limits.weights @ flows
+    sizes = abs(limits.weights) @ flows
+    table = constraint_table(limits, values, economy.signed_multipliers(trade), sizes=sizes, tolerance=tolerance)
+    return table if shared_with is None else table.assign(shared_with=shared_with)
 
 
 def limit_links(economy: Economy) -> pd.DataFrame:
     """The links that each limit covers, those at a node with a throughput limit included."""
     geography = economy.geography
-    on_lanes = economy.limits.weights[:, : len(geography.link)]
-    on_lanes.indices = geography.link[on_lanes.indices].astype(on_lanes.indices.dtype)
-    return constraint_links(replace(economy.limits, weights=on_lanes), geography.topology.links)
+    weights = economy.limits.weights[:, : economy.network.lanes]
+    # Each lane's column becomes that of its link.
+    weights.indices = geography.link[weights.indices].astype(weights.indices.dtype)
+    return constraint_links(replace(economy.limits, weights=weights), geography.topology.links)
 
 
 def _place_keys(geography: Geography, nodes: Ints, commodities: Ints) -> pd.DataFrame:
-    return _with_commodity(pd.DataFrame({"node": geography.topology.node_ids.take(nodes)}), geography, commodities)
+    table = pd.DataFrame({"node": geography.topology.node_ids.take(nodes)})
+    return _with_commodity(table, geography, commodities)
 
 
 def _with_commodity(table: pd.DataFrame, geography: Geography, commodities: Ints) -> pd.DataFrame:
-    return table.assign(commodity=geography.commodities.take(commodities)) if len(geography.commodities) else table
+    if not len(geography.commodities):
+        return table
+    return table.assign(commodity=geography.commodities.take(commodities))
 
 
-def _by_market(books: Books, amounts: Floats | Flags) -> Floats:
-    markets = books.economy.markets
-    return _by_place(books.economy.geography, markets.node, markets.commodity, amounts)
+def _by_market(accounts: TradeAccounts, amounts: Floats | Flags) -> Floats:
+    """The sum of the market rows' amounts at each node, for each commodity."""
+    markets = accounts.economy.markets
+    return _by_place(accounts.economy.geography, markets.node, markets.commodity, amounts)
 
 
 def _by_place(geography: Geography, nodes: Ints, commodities: Ints, amounts: Floats | Flags) -> Floats:

@@ -1,65 +1,93 @@
-"""The whole course of a solve: rule out that there is no equilibrium, find one, and settle its prices."""
+"""The whole course of a solve: rule out that there is no equilibrium, find one, and choose its duals."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+import pandas as pd
+
+from transeq.arrays import Flags
 from transeq.errors import Notice
 from transeq.models.commodity.build.economy import Economy
-from transeq.models.commodity.build.network import Trade
-from transeq.models.commodity.solve.budget import Effort
-from transeq.models.commodity.solve.column_generation import Found, search
-from transeq.models.commodity.solve.feasibility import Breach, least_breach, needs_flow
-from transeq.models.commodity.solve.price_level import search_lowest_level
-from transeq.models.commodity.solve.prices import Settled, as_found, settle
+from transeq.models.commodity.build.methods import goes_to_highs, uses_only_values
+from transeq.models.commodity.build.network import Network, Trade
+from transeq.models.commodity.solve.budget import RunBudget
+from transeq.models.commodity.solve.column_generation import TradeResult, every_arc, first_columns, generate_columns
+from transeq.models.commodity.solve.duals.multipliers import share_multipliers
+from transeq.models.commodity.solve.duals.price_level import solve_at_lowest_level
+from transeq.models.commodity.solve.duals.prices import PricedTrade, as_found, settle
+from transeq.models.commodity.solve.infeasibility import InfeasibleTrade, explain
+from transeq.models.commodity.solve.phase_one import needs_flow, phase_one
 from transeq.models.commodity.solve.unbounded import refuse_endless_prices, refuse_endless_trade
-from transeq.models.commodity.solve.working_set import every_arc, first_arcs
+from transeq.models.spec import Solver
 
-# Prices that are moved far lose digits on the way, which takes another search to win back.
+# Prices that are moved far lose digits on the way, which takes further rounds to win back.
 MOST_RESUMES = 4
 
 
-def find_equilibrium(economy: Economy, effort: Effort, start: Trade) -> tuple[Found, Settled] | Breach:
-    """The best trade found, or the breach that proves that there is none. Raises InputError if it is unbounded."""
+@dataclass(frozen=True)
+class FinalTrade:
+    """The trade to report, whether it is an equilibrium, why the run ended, and any limits that share a price."""
+
+    priced: PricedTrade
+    solved: bool
+    reason: str
+    shared_with: pd.Index | None = None
+
+
+def find_equilibrium(economy: Economy, budget: RunBudget, start: Trade) -> FinalTrade | InfeasibleTrade:
+    """The best trade found, or the account of why there is none. Raises InputError if the model is unbounded."""
     network = economy.network
-    values_only = effort.solver.method in ("adm", "adm-fast")
-    # The paper's methods are run on the whole problem, as is a cost function that must see every link.
-    if network.curves is not None and network.curves.own is not None:
-        working = every_arc(network)
-    else:
-        working = ~network.prohibitive if values_only else first_arcs(network)
-    working = working | (start.flows > 0)
-    refuse_endless_trade(economy, effort, working)
+    working = _first_working_set(network, budget.solver) | (start.flows > 0)
+    refuse_endless_trade(economy, budget, working)
 
-    # A linear program shows by itself whether its working set is feasible. Any other problem is made sure of first.
-    if network.has_constant_costs and not network.has_markups and not values_only:
-        found = search(network, effort, working, start)
-        if not found.infeasible:
-            return _settled(economy, effort, found)
+    # HiGHS shows by itself whether its working set is feasible. Any other method is given one that surely is.
+    if goes_to_highs(budget.solver, network):
+        result = generate_columns(network, budget, working, start)
+        if not result.infeasible:
+            return _finished(economy, budget, result)
     if needs_flow(network):
-        breach = least_breach(network, effort, working)
-        if breach.cut_short:
-            return replace(breach.found, trade=start), as_found(network, start)
-        if breach.needed:
-            return breach
-        working = breach.working
-    lowest = search_lowest_level(economy, effort, working, start) if network.has_markups else None
-    return _settled(economy, effort, lowest or search(network, effort, working, start))
+        nearest = phase_one(network, budget, working)
+        if nearest.cut_short:
+            return FinalTrade(as_found(network, start), solved=False, reason=nearest.result.reason)
+        if nearest.breaks_rules:
+            return explain(economy, budget, nearest)
+        working = nearest.working
+
+    lowest = solve_at_lowest_level(economy, budget, working, start) if network.has_markups else None
+    result = lowest or generate_columns(network, budget, working, start)
+    return _finished(economy, budget, result)
 
 
-def _settled(economy: Economy, effort: Effort, found: Found) -> tuple[Found, Settled]:
-    network, tolerance = economy.network, effort.solver.tolerance
-    if found.ending != "solved":
-        return found, as_found(network, found.trade)
-    settled = settle(network, found.trade, tolerance)
+def _first_working_set(network: Network, solver: Solver) -> Flags:
+    """A cost function of the user's own must see every link, and the paper's methods are run on the whole problem."""
+    if network.curves is not None and network.curves.own is not None:
+        return every_arc(network)
+    if uses_only_values(solver, network):
+        return ~network.prohibitive
+    return first_columns(network)
+
+
+def _finished(economy: Economy, budget: RunBudget, result: TradeResult) -> FinalTrade:
+    if result.ending != "solved":
+        return FinalTrade(as_found(economy.network, result.trade), solved=False, reason=result.reason)
+    priced = _with_settled_prices(economy.network, budget, result)
+    refuse_endless_prices(economy, priced.trade)
+    priced, shared_with = share_multipliers(economy, budget, priced)
+    return FinalTrade(priced, solved=True, reason=result.reason, shared_with=shared_with)
+
+
+def _with_settled_prices(network: Network, budget: RunBudget, result: TradeResult) -> PricedTrade:
+    tolerance = budget.solver.tolerance
+    settled = settle(network, result.trade, tolerance)
     for _ in range(MOST_RESUMES):
         if settled.residuals.worst <= tolerance:
             break
-        resumed = search(network, effort, found.working, network.without_bounds(settled.trade))
+        resumed = generate_columns(network, budget, result.working, network.without_bound_multipliers(settled.trade))
         if resumed.ending != "solved":
             break
-        found, settled = resumed, settle(network, resumed.trade, tolerance)
-    if settled.residuals.worst > tolerance:
-        text = "Some prices could lie anywhere in a range. Those given hold, but may not be at its end."
-        effort.notices.append(Notice("prices-not-unique", text))
-        settled = as_found(network, found.trade)._replace(priced=settled.priced)
-    refuse_endless_prices(economy, settled.trade)
-    return found, settled
+        result = resumed
+        settled = settle(network, result.trade, tolerance)
+    if settled.residuals.worst <= tolerance:
+        return settled
+    text = "Some prices could lie anywhere in a range. Those given hold, but may not be at its end."
+    budget.notices.append(Notice("prices-not-unique", text))
+    return replace(as_found(network, result.trade), has_price=settled.has_price)

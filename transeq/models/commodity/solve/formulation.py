@@ -1,4 +1,4 @@
-"""A network as a variational inequality.
+"""The restricted master problem of a round: the working arcs of a network, as a variational inequality.
 
 The variables are the flows that can move. Node balances are its equations, and their multipliers are the prices.
 
@@ -6,21 +6,20 @@ An ad valorem tariff multiplies the price at its arc's tail, which a multiplier 
 is a variable instead, and its node's balance is its entry of f. At a negative price the tariff is a subsidy, and goods
 gain by going round in circles, so these prices may be given a floor.
 
-Prices that are far above their errors are solved for as changes from the start. Each cost is then the margin there,
-and each limit with a price is an equation whose slack costs that price.
+Prices that are far above their errors are solved for as changes from the start. Each cost is then the reduced cost
+there, and each limit with a price is an equation whose slack costs that price.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from transeq import vi
-from transeq.arrays import Floats, Ints
+from transeq.arrays import Flags, Floats
 from transeq.models.commodity.build.network import Network, Trade
-from transeq.models.commodity.solve.focus import Focus
-from transeq.models.commodity.solve.residuals import DUST, measure
+from transeq.models.commodity.solve.focus import Focus, NetworkUnits
+from transeq.models.commodity.solve.residuals import Terms, measure, trace_flows
 from transeq.vi.problem import Factored, Scales
 
 # The floor is this share of the least price below zero, since at zero itself free goods would be thrown away.
@@ -30,153 +29,226 @@ BELOW_ZERO = 1e-3
 class Formulation:
     """The `problem` of one network, its `start`, and the translation of its points to trades.
 
-    x is the free flows, the taxed prices, and the slacks of the limits that are equations. `peak_flows` are the
-    largest that have been measured.
+    x is the flows of the `free` arcs, the prices of the `taxed` nodes, and the slacks of the `tight` rows. The
+    equations are the balances of the other, `balanced` nodes and then the tight rows. The inequalities are the `loose`
+    rows. Prices and multipliers are changes from the `datum`. `peak_flows` are the largest that have been measured.
     """
 
-    def __init__(self, network: Network, start: Trade, focus: Focus, floored: bool) -> None:
-        if focus.held.any():
-            lower = np.where(focus.held, start.flows, network.arcs.lower)
-            upper = np.where(focus.held, start.flows, network.arcs.upper)
-            network = replace(network, arcs=replace(network.arcs, lower=lower, upper=upper))
-        self._network, self._focus = network, focus
-        arcs, box = network.arcs, network.box
-        moves = box.lower < box.upper
-        if network.has_constant_costs:
-            # HiGHS tells rounding from infeasibility by the terms of each row, so it is shown the fixed ones too.
-            moves |= box.lower != 0
-        self._free = free = np.flatnonzero(moves) if moves.any() else np.arange(len(arcs))
-        self._held = box.lower.copy()
-        self._held[free] = 0.0
+    def __init__(self, network: Network, start: Trade, focus: Focus, *, floored: bool, for_newton: bool) -> None:
+        """`for_newton` says that Newton's method will run, even if the problem is a linear program."""
+        network = _with_flows_held(network, focus.held, start.flows)
+        self._network = network
+        self._focus = focus
+        self._datum = start if focus.relative else network.idle()
 
-        self._datum = datum = start if focus.relative else network.idle()
-        self._base = network.empty_margins(datum, free) if focus.relative else arcs.base[free]
-        priced = datum.multipliers[box.shared] > 0
+        may_suit_highs = network.has_constant_costs and not for_newton
+        self._choose_variables(with_fixed_flows=may_suit_highs)
         # Limits such as 1e20 for "no limit" only hinder Newton's method. HiGHS needs them, to know what is bounded.
-        remote = focus.remote_rows[box.shared] & (network.has_markups or not network.has_constant_costs)
-        self._tight, self._loose = box.shared[priced], box.shared[~priced & ~remote]
+        self._choose_rows(with_remote_rows=may_suit_highs and not network.has_markups)
 
-        balance, held_surplus = network.incidence(free), network.surpluses(self._held)
-        taxed = np.zeros(network.outside, bool)
-        taxed[arcs.tail[free][arcs.markup[free] != 1]] = True
-        self._taxed = np.flatnonzero(taxed)
-        self._balanced = np.flatnonzero(~taxed & ((np.diff(balance.indptr) > 0) | (held_surplus != 0)))
-        # Price variables are counted in units of flow, so that all variables are of one size.
-        self._price_unit = unit = (focus.node_price / focus.node_flow)[self._taxed]
-        in_units = sparse.diags_array(unit)
-        self._taxed_balance, self._taxed_surplus = in_units @ balance[self._taxed], unit * held_surplus[self._taxed]
-        self._price_terms = sparse.csr_array(-(in_units @ network.incidence(free, arcs.markup[free])[self._taxed]).T)
+        balances = network.incidence(self._free)
+        arriving, leaving = network.node_flows(self._fixed_flows)
+        fixed_surplus = (arriving - leaving)[: network.outside]
+        self._choose_nodes(balances, fixed_surplus)
 
-        self.problem = self._problem(balance[self._balanced], -held_surplus[self._balanced], floored)
-        self.start, self.peak_flows = self._point(start), start.flows
-
-    def _problem(self, balance: sparse.csr_array, wanted: Floats, floored: bool) -> vi.Problem:
-        network, free, tight, loose = self._network, self._free, self._tight, self._loose
-        box, curves = network.box, network.curves
-        rows, room = network.rows[:, free], network.bounds - network.rows @ self._held
-        equations = self._widened(balance)
-        if len(tight):
-            slacks = sparse.eye_array(len(tight), equations.shape[1], k=equations.shape[1] - len(tight))
-            equations = sparse.vstack([equations, -self._widened(rows[tight]) - slacks], format="csr")
-        floor = -BELOW_ZERO * network.sizes.least_price - self._datum.prices
-        lowest = floor[self._taxed] / self._price_unit if floored else np.full(len(self._taxed), -np.inf)
-        constant = not len(self._taxed) and (curves is None or curves.flat[network.arcs.curve[free]].all())
-        lower = np.concatenate([box.lower[free], lowest, np.zeros(len(tight))])
-        most_slack = np.where(self._focus.held_rows[tight], 0.0, np.inf)
-        return vi.Problem(
-            self._f(lower) if constant else self._f,
-            A=equations,
-            b=np.concatenate([wanted, -room[tight]]),
-            C=self._widened(rows[loose]),
-            d=room[loose],
-            lower=lower,
-            upper=np.concatenate([box.upper[free], np.full(len(self._taxed), np.inf), most_slack]),
-            jacobian=self._jacobian if curves is None or curves.has_slopes else None,
-            scales=self._scales(),
-        )
-
-    def _scales(self) -> Scales:
-        focus, free, taxed, tight = self._focus, self._free, self._taxed, self._tight
-        limits = np.concatenate([tight, self._loose])
-        return Scales(
-            amount=np.concatenate([focus.arc_flow[free], focus.node_flow[taxed], focus.row_flow[tight]]),
-            price=np.concatenate([focus.arc_price[free], focus.node_price[taxed], focus.row_price[tight]]),
-            row_amount=np.concatenate([focus.node_flow[self._balanced], focus.row_flow[limits]]),
-            row_price=np.concatenate([focus.node_price[self._balanced], focus.row_price[limits]]),
-        )
-
-    def _point(self, trade: Trade) -> vi.Point:
-        network = self._network
-        prices, multipliers = trade.prices - self._datum.prices, trade.multipliers - self._datum.multipliers
-        slack = (network.bounds - network.rows @ trade.flows)[self._tight]
-        x = np.concatenate([trade.flows[self._free], prices[self._taxed] / self._price_unit, slack])
-        return vi.Point(x, np.concatenate([prices[self._balanced], multipliers[self._tight]]), multipliers[self._loose])
+        self.problem = self._problem(balances[self._balanced], -fixed_surplus[self._balanced], floored)
+        self.start = self._point(start)
+        self.peak_flows = start.flows
 
     def trade(self, point: vi.Point) -> Trade:
-        prices, multipliers = np.zeros_like(self._datum.prices), np.zeros_like(self._datum.multipliers)
-        prices[self._balanced], multipliers[self._tight] = np.split(point.y, [len(self._balanced)])
+        of_balances, of_tight_rows = np.split(point.y, [len(self._balanced)])
+        prices = np.zeros_like(self._datum.prices)
+        prices[self._balanced] = of_balances
         prices[self._taxed] = self._prices(point.x) * self._price_unit
+        multipliers = np.zeros_like(self._datum.multipliers)
+        multipliers[self._tight] = of_tight_rows
         multipliers[self._loose] = point.z
+
+        flows = self._flows(point.x)
         if self._focus.relative:
-            return self._datum._replace(flows=self._flows(point.x)).raised(prices, multipliers)
-        return Trade(self._flows(point.x), prices, multipliers)
+            return self._datum.with_flows(flows).raised(prices, multipliers)
+        return Trade(flows, prices, multipliers)
 
     def measure(self, point: vi.Point, _: Floats) -> vi.Residuals:
         trade = self.trade(point)
         self.peak_flows = np.fmax(self.peak_flows, trade.flows)
-        return measure(self._network, trade, floors=self._focus.floors)
+        return measure(Terms(self._network, trade, self._focus.floors))
+
+    def _choose_variables(self, with_fixed_flows: bool) -> None:
+        network = self._network
+        is_free = network.box.lower < network.box.upper
+        if with_fixed_flows:
+            # HiGHS tells rounding from infeasibility by the terms of each row, so it is shown the fixed ones too.
+            is_free |= network.box.lower != 0
+        self._free = np.flatnonzero(is_free) if is_free.any() else np.arange(len(network.arcs))
+        self._fixed_flows = network.box.lower.copy()
+        self._fixed_flows[self._free] = 0.0
+        if self._focus.relative:
+            self._base = network.base_reduced_costs(self._datum, self._free)
+        else:
+            self._base = network.arcs.base[self._free]
+
+    def _choose_rows(self, with_remote_rows: bool) -> None:
+        shared = self._network.box.shared
+        priced = self._datum.multipliers[shared] > 0
+        left_out = self._focus.remote_rows[shared] & (not with_remote_rows)
+        self._tight = shared[priced]
+        self._loose = shared[~priced & ~left_out]
+
+    def _choose_nodes(self, balances: sparse.csr_array, fixed_surplus: Floats) -> None:
+        network = self._network
+        markups = network.arcs.markup[self._free]
+        tails = network.arcs.tail[self._free]
+        is_taxed = np.zeros(network.outside, bool)
+        is_taxed[tails[markups != 1]] = True
+        has_terms = (np.diff(balances.indptr) > 0) | (fixed_surplus != 0)
+        self._taxed = np.flatnonzero(is_taxed)
+        self._balanced = np.flatnonzero(has_terms & ~is_taxed)
+
+        # Price variables are counted in units of flow, so that all variables are of one size.
+        self._price_unit = (self._focus.price.node / self._focus.flow.node)[self._taxed]
+        in_units = sparse.diags_array(self._price_unit)
+        self._taxed_balances = in_units @ balances[self._taxed]
+        self._taxed_surplus = self._price_unit * fixed_surplus[self._taxed]
+        earnings = in_units @ network.incidence(self._free, markups)[self._taxed]
+        self._price_terms = sparse.csr_array(-earnings.T)
+
+    def _problem(self, balances: sparse.csr_array, wanted: Floats, floored: bool) -> vi.Problem:
+        network = self._network
+        tight = self._tight
+        rows = network.rows[:, self._free]
+        bounds = network.slacks(self._fixed_flows)
+        equations = self._widened(balances)
+        if len(tight):
+            size = equations.shape[1]
+            slacks = sparse.eye_array(len(tight), size, k=size - len(tight))
+            equations = sparse.vstack([equations, -self._widened(rows[tight]) - slacks], format="csr")
+
+        lower, upper = self._box(floored)
+        return vi.Problem(
+            self._f(lower) if self._has_constant_f() else self._f,
+            A=equations,
+            b=np.concatenate([wanted, -bounds[tight]]),
+            C=self._widened(rows[self._loose]),
+            d=bounds[self._loose],
+            lower=lower,
+            upper=upper,
+            jacobian=self._jacobian if network.has_slopes else None,
+            scales=self._scales(),
+        )
+
+    def _box(self, floored: bool) -> tuple[Floats, Floats]:
+        network = self._network
+        most_prices = np.full(len(self._taxed), np.inf)
+        least_prices = -most_prices
+        if floored:
+            floor = -BELOW_ZERO * network.sizes.least_price - self._datum.prices
+            least_prices = floor[self._taxed] / self._price_unit
+        most_slacks = np.where(self._focus.held_rows[self._tight], 0.0, np.inf)
+        lower = np.concatenate([network.box.lower[self._free], least_prices, np.zeros(len(self._tight))])
+        upper = np.concatenate([network.box.upper[self._free], most_prices, most_slacks])
+        return lower, upper
+
+    def _has_constant_f(self) -> bool:
+        curves = self._network.curves
+        if len(self._taxed):
+            return False
+        return curves is None or bool(curves.flat[self._network.arcs.curve[self._free]].all())
+
+    def _scales(self) -> Scales:
+        def of_variables(units: NetworkUnits) -> Floats:
+            return np.concatenate([units.arc[self._free], units.node[self._taxed], units.row[self._tight]])
+
+        def of_rows(units: NetworkUnits) -> Floats:
+            return np.concatenate([units.node[self._balanced], units.row[self._tight], units.row[self._loose]])
+
+        return Scales(
+            amount=of_variables(self._focus.flow),
+            price=of_variables(self._focus.price),
+            row_amount=of_rows(self._focus.flow),
+            row_price=of_rows(self._focus.price),
+        )
+
+    def _point(self, trade: Trade) -> vi.Point:
+        prices = trade.prices - self._datum.prices
+        multipliers = trade.multipliers - self._datum.multipliers
+        slacks = self._network.slacks(trade.flows)
+        x = np.concatenate([trade.flows[self._free], prices[self._taxed] / self._price_unit, slacks[self._tight]])
+        y = np.concatenate([prices[self._balanced], multipliers[self._tight]])
+        return vi.Point(x, y, multipliers[self._loose])
 
     def _flows(self, x: Floats) -> Floats:
-        flows = self._held.copy()
+        flows = self._fixed_flows.copy()
         flows[self._free] = x[: len(self._free)]
         return flows
 
     def _prices(self, x: Floats) -> Floats:
-        return x[len(self._free) : len(self._free) + len(self._taxed)]
+        first = len(self._free)
+        return x[first : first + len(self._taxed)]
 
     def _f(self, x: Floats) -> Floats:
         costs = self._base + self._network.varying_costs(self._flows(x))[self._free]
-        if len(self._taxed):
-            surplus = self._taxed_balance @ x[: len(self._free)] + self._taxed_surplus
-            costs = np.concatenate([costs + self._price_terms @ self._prices(x), surplus])
-        return np.concatenate([costs, self._datum.multipliers[self._tight]])
+        slack_costs = self._datum.multipliers[self._tight]
+        if not len(self._taxed):
+            return np.concatenate([costs, slack_costs])
+        costs += self._price_terms @ self._prices(x)
+        surplus = self._taxed_balances @ x[: len(self._free)] + self._taxed_surplus
+        return np.concatenate([costs, surplus, slack_costs])
 
-    def _jacobian(self, x: Floats) -> Any:
+    def _jacobian(self, x: Floats) -> Floats | Factored | sparse.csr_array:
         """The Jacobian in the simplest form that it has: a diagonal, symmetric factors, or a sparse matrix."""
-        network, free = self._network, self._free
-        curve, weight, share = network.arcs.curve[free], network.arcs.weight[free], network.arcs.share[free]
-        slopes, others = np.zeros(curve.max() + 1), None
-        if network.curves is not None:
-            loads = network.loads(self._flows(x))
-            trace = np.ones(len(loads))
-            trace[curve] = DUST * network.sizes.least_flow[network.arcs.home[free]]
-            slopes = network.curves.slopes(loads, trace)
-            others = network.curves.other_slopes(loads)
+        arcs = self._network.arcs
+        curve = arcs.curve[self._free]
+        weight = arcs.weight[self._free]
+        share = arcs.share[self._free]
+        slopes, other_slopes = self._slopes(x)
 
         def loading(factors: Floats) -> sparse.csr_array:
-            return _by_columns(curve, factors, len(slopes))
+            """A row for each curve, with these factors for its arcs."""
+            places = curve, np.arange(len(curve))
+            matrix = sparse.csr_array((factors, places), shape=(len(slopes), len(curve)))
+            matrix.eliminate_zeros()
+            return matrix
 
-        if others is None and not len(self._taxed):
-            shared = ((np.bincount(curve, weight != 0, len(slopes)) > 1) & (slopes != 0))[curve]
-            own = np.append(np.where(shared, 0.0, share * weight * slopes[curve]), np.zeros(len(self._tight)))
-            if not shared.any():
-                return own
-            if (share == weight)[shared].all():
-                used = np.unique(curve[shared])
-                return Factored(self._widened(loading(weight * shared)[used]), slopes[used], own)
-        by_load = sparse.diags_array(slopes) if others is None else others + sparse.diags_array(slopes)
+        if other_slopes is None and not len(self._taxed):
+            arcs_on_curve = np.bincount(curve, weight != 0, len(slopes))
+            coupled = ((arcs_on_curve > 1) & (slopes != 0))[curve]
+            own_slopes = np.where(coupled, 0.0, share * weight * slopes[curve])
+            diagonal = np.append(own_slopes, np.zeros(len(self._tight)))
+            if not coupled.any():
+                return diagonal
+            if (share == weight)[coupled].all():
+                coupling = np.unique(curve[coupled])
+                return Factored(self._widened(loading(weight * coupled)[coupling]), slopes[coupling], diagonal)
+
+        by_load = sparse.diags_array(slopes)
+        if other_slopes is not None:
+            by_load = other_slopes + by_load
         by_flow = loading(share).T @ by_load @ loading(weight)
-        jacobian = sparse.block_array([[by_flow, self._price_terms], [self._taxed_balance, None]], format="csr")
+        jacobian = sparse.block_array([[by_flow, self._price_terms], [self._taxed_balances, None]], format="csr")
         jacobian.resize(len(x), len(x))
         return jacobian
 
+    def _slopes(self, x: Floats) -> tuple[Floats, sparse.csr_array | None]:
+        """Each curve's slope in its own load, and any further slopes between loads."""
+        network = self._network
+        curve = network.arcs.curve[self._free]
+        if network.curves is None:
+            return np.zeros(curve.max() + 1), None
+        loads = network.loads(self._flows(x))
+        least_loads = np.ones(len(loads))
+        least_loads[curve] = trace_flows(network, self._free)
+        return network.curves.slopes(loads, least_loads), network.curves.other_slopes(loads)
+
     def _widened(self, rows: sparse.csr_array) -> sparse.csr_array:
-        shape = rows.shape[0], len(self._free) + len(self._taxed) + len(self._tight)
-        return sparse.csr_array((rows.data, rows.indices, rows.indptr), shape=shape)
+        """Rows over the free flows, as rows over all of x."""
+        size = len(self._free) + len(self._taxed) + len(self._tight)
+        return sparse.csr_array((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], size))
 
 
-def _by_columns(rows: Ints, entries: Floats, count: int) -> sparse.csr_array:
-    """The matrix of `count` rows with one entry in each column."""
-    matrix = sparse.csr_array((entries, (rows, np.arange(len(rows)))), shape=(count, len(rows)))
-    matrix.eliminate_zeros()
-    return matrix
+def _with_flows_held(network: Network, held: Flags, flows: Floats) -> Network:
+    if not held.any():
+        return network
+    lower = np.where(held, flows, network.arcs.lower)
+    upper = np.where(held, flows, network.arcs.upper)
+    return replace(network, arcs=replace(network.arcs, lower=lower, upper=upper))

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from transeq.arrays import Floats, Ints
-from transeq.models.commodity.build.network import Network, Trade, totals
-from transeq.models.commodity.build.sizes import stated_prices
+from transeq.models.commodity.build.network import Network, Trade
+from transeq.models.commodity.build.sizes import AtNodes, stated_prices
 from transeq.vi import Residuals
 from transeq.vi.residuals import ROUNDING, SPREAD, share
 
@@ -29,140 +29,169 @@ class Floors(NamedTuple):
 
 
 class Terms:
-    """What the errors of one trade are measured against. A solver that is yet to find the sizes gives `floors`."""
+    """The errors of one trade, and what each is measured against. A round that is yet to find the sizes has `floors`.
+
+    The errors are each node's `surplus`, each row's `slack` and each arc's `reduced_costs`. Whatever takes a pass over
+    all arcs is worked out once, so those who ask about one trade share one of these.
+    """
 
     def __init__(self, network: Network, trade: Trade, floors: Floors | None = None) -> None:
-        self._network, self._trade, self._floors = network, trade, floors
-        arcs, count = network.arcs, network.outside + 1
-        used = np.flatnonzero(trade.flows != 0)
-        arriving = totals(arcs.head[used], arcs.kept[used] * trade.flows[used], count)
-        leaving = totals(arcs.tail[used], trade.flows[used], count)
-        arriving[-1] = leaving[-1] = 0.0
+        self.network = network
+        self.trade = trade
+        self._floors = floors
+        arriving, leaving = network.node_flows(trade.flows)
         self.surplus = arriving - leaving
         self.throughput = np.maximum(arriving, leaving)
 
     @cached_property
+    def slack(self) -> Floats:
+        return self.network.slacks(self.trade.flows)
+
+    @cached_property
+    def reduced_costs(self) -> Floats:
+        return self.network.reduced_costs(self.trade, self._varying_costs)
+
+    @cached_property
     def node_flow(self) -> Floats:
         """What passes through each node."""
-        own = np.minimum(self.throughput, SPREAD * self._network.sizes.least_flow)
+        own = np.minimum(self.throughput, SPREAD * self.network.sizes.flow.least)
         return own if self._floors is None else np.maximum(own, self._floors.node_flow)
 
     @cached_property
     def row_flow(self) -> Floats:
         """Each limit's bound, or the sum of what it counts, regardless of sign."""
-        network = self._network
-        own: Floats = np.maximum(np.abs(network.bounds), network.row_magnitudes @ self._trade.flows)
+        counted = self.network.row_magnitudes @ self.trade.flows
+        own: Floats = np.maximum(np.abs(self.network.bounds), counted)
         return own if self._floors is None else np.maximum(own, self._floors.row_flow)
 
     def flow(self, chosen: Ints) -> Floats:
         """For these arcs: what passes through the quieter end, or the arc's own bound if that is less."""
-        arcs, box = self._network.arcs, self._network.box
-        near_end = np.minimum(arcs.tail[chosen], arcs.head[chosen])
-        far_end = np.maximum(arcs.tail[chosen], arcs.head[chosen])
-        far_end = np.where(far_end == self._network.outside, near_end, far_end)
-        bound = np.where(box.lower[chosen] > 0, box.lower[chosen], box.upper[chosen])
-        own = np.minimum(np.minimum(self.node_flow[near_end], self.node_flow[far_end]), bound)
+        network = self.network
+        tails = network.arcs.tail[chosen]
+        heads = network.arcs.head[chosen]
+        # The outside has the highest number, and no flow of its own.
+        one_end = np.minimum(tails, heads)
+        other_end = np.maximum(tails, heads)
+        other_end = np.where(other_end == network.outside, one_end, other_end)
+        quieter = np.minimum(self.node_flow[one_end], self.node_flow[other_end])
+
+        lower = network.box.lower[chosen]
+        bound = np.where(lower > 0, lower, network.box.upper[chosen])
+        own = np.minimum(quieter, bound)
         return own if self._floors is None else np.maximum(own, self._floors.arc_flow[chosen])
 
     def price(self, chosen: Ints) -> Floats:
         """For these arcs: the cost of a unit, with its duties and what is lost of it."""
-        arcs, prices = self._network.arcs, np.abs(self._trade.prices)
+        arcs = self.network.arcs
         own = np.abs(arcs.base[chosen]) + self.varying(chosen)
-        if self._network.has_markups or self._network.has_losses:
+        if self.network.has_markups or self.network.has_losses:
+            prices = np.abs(self.trade.prices)
             own += np.abs(arcs.markup[chosen] - 1) * prices[arcs.tail[chosen]]
             own += np.abs(arcs.kept[chosen] - 1) * prices[arcs.head[chosen]]
-        least = self.least_price[self._network.arcs.home[chosen]]
+        least = self.least_price[arcs.home[chosen]]
         own = np.clip(own, least, SPREAD * least)
         return own if self._floors is None else np.maximum(own, self._floors.arc_price[chosen])
 
     def varying(self, chosen: Ints) -> Floats:
         """The size of the part of each arc's cost that moves with flow."""
-        arcs = self._network.arcs
-        if self._network.has_constant_costs:
-            return np.zeros(len(chosen))
-        return np.abs(arcs.share[chosen] * self._values[arcs.curve[chosen]])
+        return np.abs(self._varying_costs[chosen])
 
     def noise(self, chosen: Ints) -> Floats:
         """How far the cost of each arc is unsure: by rounding, and on an idle arc by what a trace of flow adds."""
-        network = self._network
+        network = self.network
         if network.curves is None or network.has_constant_costs:
             return np.zeros(len(chosen))
-        curve, trace = network.arcs.curve[chosen], DUST * network.sizes.least_flow[network.arcs.home[chosen]]
+        curve = network.arcs.curve[chosen]
+        trace = trace_flows(network, chosen)
         by_trace = np.abs(network.arcs.share[chosen]) * network.curves.rising(curve, trace)
-        return ROUNDING * self.varying(chosen) + np.where(self._loads[curve] < trace, by_trace, 0.0)
+        is_idle = self._loads[curve] < trace
+        return ROUNDING * self.varying(chosen) + np.where(is_idle, by_trace, 0.0)
 
     @cached_property
     def least_price(self) -> Floats:
         """For each node, the least price of its part. Costs of the user's own are known only as they are met."""
-        network, stated = self._network, self._network.sizes.least_price
+        network = self.network
+        stated = network.sizes.least_price
         if network.curves is None or network.curves.own is None:
             return stated
         lanes = np.arange(network.lanes)
         costs = self.varying(lanes)
-        met, _ = stated_prices(network.sizes.part, (network.arcs.home[lanes], costs))
-        return np.minimum(met, stated) if costs.any() else stated
+        if not costs.any():
+            return stated
+        met, _ = stated_prices(network.sizes.part, AtNodes(network.arcs.home[lanes], costs))
+        return np.minimum(met, stated)
 
     @cached_property
     def _loads(self) -> Floats:
-        return self._network.loads(self._trade.flows)
+        return self.network.loads(self.trade.flows)
 
     @cached_property
-    def _values(self) -> Floats:
-        assert self._network.curves is not None
-        return self._network.curves(self._loads)
+    def _varying_costs(self) -> Floats:
+        if self.network.has_constant_costs:
+            return np.broadcast_to(0.0, len(self.network.arcs))
+        return self.network.varying_costs_at(self._loads)
 
 
-def measure(
-    network: Network,
-    trade: Trade,
-    margins: Floats | None = None,
-    floors: Floors | None = None,
-    *,
-    rounded: bool = False,
-) -> Residuals:
-    """The residuals of a trade whose bounds have no multipliers, from its `margins` if they are already known.
+def measure(terms: Terms, *, rounded: bool = False) -> Residuals:
+    """The residuals of a trade whose bounds have no multipliers.
 
-    If its prices were `rounded`, a margin is excused as far as that explains it.
+    If its prices were `rounded`, a reduced cost is excused as far as that explains it.
     """
-    terms = Terms(network, trade, floors)
-    margins = network.margins(trade) if margins is None else margins
-    slack = network.bounds - network.rows @ trade.flows
-    slack = np.sign(slack) * share(_beyond(slack, ROUNDING * terms.row_flow), terms.row_flow)
-    imbalance = share(_beyond(terms.surplus, ROUNDING * terms.throughput), terms.node_flow)
-    return Residuals(
-        gap=_gap(network, trade, margins, terms, rounded),
-        violation=float(max(imbalance.max(), -slack.min(initial=0.0))) + 0.0,
-        complementarity=float(np.minimum(worth(network, trade, terms), np.abs(slack)).max(initial=0.0)),
-    )
+    imbalance = _beyond(terms.surplus, ROUNDING * terms.throughput)
+    relative_imbalance = share(imbalance, terms.node_flow)
+    distance_to_bound = _beyond(terms.slack, ROUNDING * terms.row_flow)
+    relative_distance = share(distance_to_bound, terms.row_flow)
+    relative_excess = relative_distance[terms.slack < 0]
+
+    violation = max(relative_imbalance.max(), relative_excess.max(initial=0.0))
+    complementarity = np.minimum(relative_multipliers(terms), relative_distance).max(initial=0.0)
+    return Residuals(_gap(terms, rounded), float(violation), float(complementarity))
 
 
-def wrong_arcs(network: Network, trade: Trade, margins: Floats) -> Ints:
+def wrong_arcs(terms: Terms) -> Ints:
     """The arcs that would gain by more flow or by less, and have the room."""
-    box, flows = network.box, trade.flows
-    doubtful = np.flatnonzero(~(margins >= 0) | (flows != box.lower))
-    return doubtful[~((margins[doubtful] <= 0) & (flows[doubtful] >= box.upper[doubtful]))]
+    box = terms.network.box
+    flows = terms.trade.flows
+    reduced_costs = terms.reduced_costs
+    # Written so that a reduced cost that is not a number is wrong too.
+    rightly_empty = (reduced_costs >= 0) & (flows == box.lower)
+    others = np.flatnonzero(~rightly_empty)
+    rightly_full = (reduced_costs[others] <= 0) & (flows[others] >= box.upper[others])
+    return others[~rightly_full]
 
 
-def worth(network: Network, trade: Trade, terms: Terms) -> Floats:
-    """The most that each limit's multiplier adds to an arc's cost, as a share of that cost."""
-    shares, priced = np.zeros(len(network.bounds)), np.flatnonzero(trade.multipliers)
+def relative_multipliers(terms: Terms) -> Floats:
+    """The most that each row's multiplier adds to an arc's cost, as a share of that cost."""
+    multipliers = terms.trade.multipliers
+    shares = np.zeros(len(multipliers))
+    priced = np.flatnonzero(multipliers)
     if len(priced):
-        entries = network.rows[priced].tocoo()
-        added = np.abs(entries.data) * trade.multipliers[priced][entries.row]
-        np.maximum.at(shares, priced[entries.row], added / terms.price(entries.col))
+        entries = terms.network.row_entries(priced)
+        added = np.abs(entries.coefficient) * multipliers[entries.row]
+        np.maximum.at(shares, entries.row, added / terms.price(entries.arc))
     return shares
 
 
-def _gap(network: Network, trade: Trade, margins: Floats, terms: Terms, rounded: bool) -> float:
-    """The worst margin, or if less, the flow that would have to move to make it harmless."""
-    box, wrong = network.box, wrong_arcs(network, trade, margins)
-    margins, flows, noise = margins[wrong], trade.flows[wrong], terms.noise(wrong)
+def trace_flows(network: Network, chosen: Ints) -> Floats:
+    """For these arcs, a flow too small to matter to any market of their part."""
+    return DUST * network.sizes.flow.least[network.arcs.home[chosen]]
+
+
+def _gap(terms: Terms, rounded: bool) -> float:
+    """The worst reduced cost, or if less, the flow that would have to move to make it harmless."""
+    box = terms.network.box
+    wrong = wrong_arcs(terms)
+    reduced_costs = terms.reduced_costs[wrong]
+    noise = terms.noise(wrong)
     if rounded:
-        noise += ROUNDING * network.price_magnitudes(trade, wrong)
-    error = _beyond(margins, noise) / terms.price(wrong)
-    room = share(np.where(margins > 0, flows - box.lower[wrong], box.upper[wrong] - flows), terms.flow(wrong))
+        noise += ROUNDING * terms.network.price_magnitudes(terms.trade, wrong)
+    error = _beyond(reduced_costs, noise) / terms.price(wrong)
+
+    flows = terms.trade.flows[wrong]
+    to_move = np.where(reduced_costs > 0, flows - box.lower[wrong], box.upper[wrong] - flows)
     # A trickle on a prohibitive lane is no small matter, so it counts by its cost.
-    return float(np.minimum(error, room * np.maximum(error, 1.0)).max(initial=0.0))
+    harm = share(to_move, terms.flow(wrong)) * np.maximum(error, 1.0)
+    return float(np.minimum(error, harm).max(initial=0.0))
 
 
 def _beyond(errors: Floats, noise: Floats) -> Floats:
