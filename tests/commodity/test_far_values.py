@@ -279,6 +279,7 @@ def test_a_prohibitive_cost_that_is_paid_is_told_of():
     links = frame("link_id from to cost max_flow", ("road", "Mill", "Town", 2, 6), ("ban", "Mill", "Town", 1e15, None))
     supply, demand = frame("node quantity", ("Mill", 20)), frame("node quantity", ("Town", 10))
     (warning,) = transeq.transportation(links, supply, demand).notices
+    assert warning.code == "prohibitive-cost-paid"
     assert warning.startswith("Warning: 4 units pay a prohibitive cost, on the links ban.")
     assert not transeq.transportation(links, supply, demand.assign(quantity=5)).notices
 

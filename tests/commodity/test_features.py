@@ -173,6 +173,16 @@ def test_the_change_in_consumer_surplus_is_known_even_where_its_level_is_not(ela
     assert free.tables["welfare"]["note"].str.contains("infinite").any() == (elasticity >= -1)
 
 
+def test_gains_know_an_inelastic_demand_in_the_tables_of_the_first_release():
+    """Spending stays at 1000 as the price doubles, so consumers lose 1000 log 2. A straight line would give 750."""
+    base = transeq.spatial_price(ship(), FARM, CITY).tables["welfare"][1:].assign(consumer_surplus=np.nan)
+    base = base.assign(price=20.0, demand=50.0, note="consumer surplus infinite: inelastic demand")
+    other = base.assign(price=40.0, demand=25.0)
+    assert gains(base, other)["consumers"].tolist() == approx([-1000 * np.log(2)])
+    asymmetric = other.assign(note="surplus undefined: asymmetric cross effects")
+    assert gains(base, asymmetric)["consumers"].tolist() == approx([-750])
+
+
 def test_the_gains_add_up_to_the_change_in_welfare():
     case = economy(2, "spatial_price")
     base, other = run(case), run(case, links=case["links"].assign(tariff=0.0))

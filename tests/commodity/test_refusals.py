@@ -168,28 +168,29 @@ def test_faults_in_several_tables_come_at_once():
     assert {fault.column for fault in refusal.value.faults} == {"loss", "node", "quantity"}
 
 
+LOOP = frame("from to cost", ("Farm", "City", 5), ("City", "City", 2))
+CURVE_FOR_A_PLANT = {"model": "transportation", "supply": FARM.assign(quantity=9), "demand": TOWN.assign(node="City")}
+
+
 @pytest.mark.parametrize(
-    ("changes", "said"),
+    ("changes", "code", "said"),
     [
-        (
-            {"links": frame("from to cost", ("Farm", "City", 5), ("City", "City", 2))},
-            "links 2 lead from a node to itself",
-        ),
-        ({"supply": frame("node quantity cost", ("Farm", 5, 3))}, "column cost is not used by the supply"),
-        ({"supply": FARM.assign(**{"Unit Cost": 3})}, "column Unit Cost is not used"),
-        ({"supply": FARM.assign(shortage_cost=3)}, "column shortage_cost is not used"),
-        ({"demand": CITY.assign(tariff=3)}, "column tariff is not used by the demand"),
-        ({"links": ship(toll=3)}, "column toll is not used by the links of this model. Add it to `cost`."),
-        ({"links": ship(cost_power=2)}, "cost_power is not used"),
-        ({"nodes": frame("node capacity", ("Farm", 1), ("City", 1))}, "Call it `max_throughput`"),
-        ({"market": {"shortage_cost": 9}}, "market.shortage_cost is not used"),
-        ({"cost": lambda flow: flow + 1}, "the cost function takes the place of cost"),
-        ({"model": "transportation", "supply": FARM.assign(quantity=9), "demand": TOWN.assign(node="City")}, "Curves"),
+        ({"links": LOOP}, "link-to-itself", "links 2 lead from a node to itself"),
+        ({"supply": frame("node quantity cost", ("Farm", 5, 3))}, "column-unused", "cost is not used by the supply"),
+        ({"supply": FARM.assign(**{"Unit Cost": 3})}, "column-unused", "column Unit Cost is not used"),
+        ({"supply": FARM.assign(shortage_cost=3)}, "column-unused", "column shortage_cost is not used"),
+        ({"demand": CITY.assign(tariff=3)}, "column-unused", "column tariff is not used by the demand"),
+        ({"links": ship(toll=3)}, "column-unused", "toll is not used by the links of this model. Add it to `cost`."),
+        ({"links": ship(cost_power=2)}, "cost-power-unused", "cost_power is not used"),
+        ({"nodes": frame("node capacity", ("Farm", 1), ("City", 1))}, "column-unused", "Call it `max_throughput`"),
+        ({"market": {"shortage_cost": 9}}, "shortage-cost-unused", "market.shortage_cost is not used"),
+        ({"cost": lambda flow: flow + 1}, "cost-columns-replaced", "the cost function takes the place of cost"),
+        (CURVE_FOR_A_PLANT, "column-unused", "Curves"),
     ],
 )
-def test_input_that_has_no_effect_brings_a_warning(changes, said):
+def test_input_that_has_no_effect_brings_a_warning(changes, code, said):
     result = run({"model": "spatial_price", "links": ship(), "supply": FARM, "demand": CITY}, **changes)
-    assert any(notice.startswith("Warning") and said in notice for notice in result.notices), result.notices
+    assert ("warning", code) in [(notice.level, notice.code) for notice in result.notices if said in notice]
 
 
 def test_a_column_that_is_used_elsewhere_brings_no_warning(tmp_path):
@@ -208,7 +209,7 @@ GLUT = frame("link_id from to cost loss", ("out", "Mill", "Town", 1, 0.2), ("bac
 def test_a_surplus_that_is_burnt_is_told_of(links, named):
     result = transeq.spatial_price(links, frame("node quantity", ("Mill", 30)), TOWN)
     (warning,) = result.notices
-    assert result.status == "solved"
+    assert (result.status, warning.code) == ("solved", "surplus-burnt")
     assert warning.startswith(f"Warning: a surplus is burnt: 20 unwanted units are lost on the links {named}.")
 
 

@@ -28,7 +28,8 @@ class Curves:
         values = self.slope * loads
         bent = self._bent
         relative_loads = loads[bent] / self.scale[bent]
-        with np.errstate(divide="ignore"):  # buyers of constant elasticity who get nothing would pay any price
+        # Buyers of constant elasticity who get nothing would pay any price, and a trial step may overshoot wildly.
+        with np.errstate(divide="ignore", over="ignore"):
             values[bent] = self.slope[bent] * relative_loads ** self.power[bent]
         if self.cross is not None:
             values += self.cross @ loads
@@ -79,7 +80,8 @@ class Curves:
         infinite_at_zero = (power > 0) & (power < 1)
         load = np.maximum(loads[bent], np.where(infinite_at_zero, least[bent], 0.0))
         slopes = self.slope.copy()
-        slopes[bent] *= power / scale * (load / scale) ** (power - 1)
+        with np.errstate(over="ignore"):
+            slopes[bent] *= power / scale * (load / scale) ** (power - 1)
         return slopes
 
     def other_slopes(self, loads: Floats) -> sparse.csr_array | None:
