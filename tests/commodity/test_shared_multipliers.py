@@ -40,7 +40,8 @@ def test_limits_in_series_get_equal_shares_and_name_each_other(method):
     assert result.constraints["shared_with"].tolist() == ["in", "out", "", ""]
     assert result.prices.set_index("node")["price"].to_dict() == approx({"Mill": 0, "Port": 2.5, "Town": 5}, abs=1e-6)
     assert codes(result) == ["multipliers-not-unique"]
-    assert "of out, in could lie anywhere in a range. Those given are the least" in result.notices[0]
+    assert "of out, in could lie anywhere in a range" in result.notices[0]
+    assert "Those given are the least" in result.notices[0]
 
 
 def test_a_unique_multiplier_is_left_alone():

@@ -72,8 +72,9 @@ class Sharing:
             outcome = "Those given are the least that hold, and loosening one limit alone may gain less."
         else:
             outcome = "Those given are the solver's own, since the rule did not settle them. Loosening may gain less."
-        text = f"The multipliers of {listed(self.not_unique)} could lie anywhere in a range. {outcome}"
-        return Notice("multipliers-not-unique", text)
+        names = listed(self.not_unique)
+        finding = f"The multipliers of {names} could lie anywhere in a range, and so could the prices that they shape."
+        return Notice("multipliers-not-unique", f"{finding} {outcome}")
 
 
 class _PriceRange(NamedTuple):
