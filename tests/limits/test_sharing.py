@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import optimize, sparse
 
 from tests.limits.networks import limits_of, roads
-from transeq.models.limits.sharing import share_prices
+from transeq.models.limits.sharing import share, share_prices
 
 
 def shared(prices, used, unused=(), values=(10, 10, 10, 10), keys=({}, {}, {}, {})):
@@ -80,3 +80,34 @@ def test_limits_are_in_series_however_much_more_often_one_is_passed():
     """Least squares give each limit a price in proportion to its passes."""
     split, partners = shared([14, 0, 0, 0], [[1, 2, 3, 0], [0, 0, 0, 0]], values=THREE)
     assert (split, partners) == ([1, 2, 3, 0], ["B; C", "A; C", "A; B", ""])
+
+
+def sharing_of(prices, response):
+    limits = limits_of(roads(), *({"name": name, "links": [name], "max": 10} for name in "ABCD"))
+    full, response = np.full(4, 10.0), sparse.csr_array(np.array(response, float).T)
+
+    def undercut(_):
+        return sparse.csr_array((0, 4)), np.zeros(0)
+
+    return share(limits, full, np.array(prices, float), response, undercut, sizes=full, tolerance=1e-8)
+
+
+def test_the_notice_names_only_the_limits_whose_price_has_a_range():
+    """A is unique, B and C are in series, and D has no price to share."""
+    sharing = sharing_of([1, 4, 0, 0], [[1, 0, 0, 0], [1, 1, 1, 0]])
+    assert sharing.prices.tolist() == pytest.approx([1, 2, 2, 0])
+    assert sharing.notice(applied=True).startswith("The multipliers of B, C could lie anywhere in a range")
+    assert sharing_of([1, 0, 0, 0], [[1, 0, 0, 0]]).notice(applied=True) is None
+
+
+def test_what_is_left_of_weights_that_cancel_fixes_no_price():
+    sharing = sharing_of([4, 0, 0, 0], [[1, 1, 0, 0], [0.1 + 0.2 - 0.3, 0, 0, 0]])
+    assert sharing.prices.tolist() == pytest.approx([2, 2, 0, 0])
+
+
+def test_a_failure_of_least_squares_leaves_the_prices_unsettled(monkeypatch):
+    def exhausted(*_, **__):
+        raise RuntimeError("Maximum number of iterations reached.")
+
+    monkeypatch.setattr(optimize, "nnls", exhausted)
+    assert sharing_of([4, 0, 0, 0], [[1, 1, 0, 0]]).prices is None

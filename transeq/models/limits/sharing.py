@@ -38,8 +38,10 @@ Undercut = Callable[[Floats], tuple[sparse.csr_array, Floats]]
 MOST_ROUNDS = 30
 # Keeps `shared_with` readable where hundreds of limits share.
 MOST_NAMES_SHOWN = 10
+# A limit is at its bound if it is within this multiple of the distance that the solver left to those with a price.
+AS_NEAR = 2
 # A response below this share of the limit's largest weight is what is left of weights that cancel.
-CANCELLED = 1e-12
+NO_RESPONSE = 1e-12
 # A pivot below this, in a Gram matrix with a unit diagonal, shows a limit that the others imply.
 DEPENDENT = 1e-10
 # A Gram matrix keeps half the digits, so an entry below this share of its like cannot be told from zero.
@@ -152,7 +154,7 @@ def _price_range(limits: Limits, values: Floats, prices: Floats, sizes: Floats, 
 
     of_priced = distances.min(axis=0)[prices != 0]
     farthest_priced = of_priced[of_priced <= np.sqrt(tolerance)].max(initial=0.0)
-    at_lower, at_upper = distances <= max(tolerance, 2 * farthest_priced)
+    at_lower, at_upper = distances <= max(tolerance, AS_NEAR * farthest_priced)
 
     binds = at_lower | at_upper
     least = np.where(at_lower, -limits.penalty, 0.0)
@@ -162,7 +164,7 @@ def _price_range(limits: Limits, values: Floats, prices: Floats, sizes: Floats, 
 
 def _without_noise(response: sparse.csr_array) -> sparse.csr_array:
     response = sparse.csr_array(response)
-    response.data[np.abs(response.data) < CANCELLED] = 0.0
+    response.data[np.abs(response.data) < NO_RESPONSE] = 0.0
     response.eliminate_zeros()
     return response
 
@@ -226,7 +228,10 @@ def _least_prices(
     for _ in range(MOST_ROUNDS):
         # The solver's own prices are valid, so no condition may ask for more than they give.
         floors = normals @ start - np.maximum(slacks, 0.0)
-        step = _least_distance(normals, floors, start_length) - start
+        least = _least_distance(normals, floors, start_length)
+        if least is None:
+            return None
+        step = least - start
         moved = np.clip(given + price_per_step @ step, allowed.least, allowed.most)
         moved[np.abs(moved * weights) < negligible] = 0.0
         trial = prices.copy()
@@ -250,8 +255,8 @@ def _tightest(cuts: Floats, slacks: Floats) -> Ints:
     return order[~repeated]
 
 
-def _least_distance(normals: Floats, floors: Floats, known_length: float) -> Floats:
-    """The shortest x with normals @ x >= floors, given that there is one of `known_length`."""
+def _least_distance(normals: Floats, floors: Floats, known_length: float) -> Floats | None:
+    """The shortest x with normals @ x >= floors, given that there is one of `known_length`. None if it is not found."""
     from scipy import optimize
 
     size = normals.shape[1]
@@ -261,7 +266,10 @@ def _least_distance(normals: Floats, floors: Floats, known_length: float) -> Flo
         return np.zeros(size)
     system = np.vstack([normals[kept].T, floors[kept] / known_length]) / lengths[kept]
     target = np.append(np.zeros(size), 1.0)
-    solution, _ = optimize.nnls(system, target, maxiter=NNLS_PASSES * max(system.shape))
+    try:
+        solution, _ = optimize.nnls(system, target, maxiter=NNLS_PASSES * max(system.shape))
+    except RuntimeError:
+        return None
     residual: Floats = system @ solution - target
     return residual[:-1] * (-known_length / float(residual[-1]))
 

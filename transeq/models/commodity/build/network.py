@@ -23,7 +23,7 @@ from transeq.models.limits.rows import largest_in_rows
 # From this multiple of the least price, plain floats may lose too many digits of a reduced cost.
 HIGH_PRICE = 3e4
 # A reduced cost below this share of the prices in it is then worked out again, exactly.
-CANCELLED = 1e-6
+UNSURE_BELOW = 1e-6
 
 _FREE_ARC = {
     "base": 0.0,
@@ -283,7 +283,7 @@ class Network:
 
         if self._loses_digits(trade):
             magnitudes = self.price_magnitudes(trade, slice(None))
-            unsure = np.flatnonzero(np.abs(reduced) < CANCELLED * magnitudes)
+            unsure = np.flatnonzero(np.abs(reduced) < UNSURE_BELOW * magnitudes)
             reduced[unsure] = self.base_reduced_costs(trade, unsure) + varying_costs[unsure]
         return reduced
 

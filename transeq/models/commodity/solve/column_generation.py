@@ -3,6 +3,8 @@
 Each round hands the restricted master problem, over a working set of arcs, to `vi.solve`. Its node prices give every
 other arc a reduced cost, and those that would gain most enter the set. When none would, the answer holds for the whole
 network. A round that adds no arc is followed by one in finer units, for as long as that helps.
+
+See Lübbecke and Desrosiers, "Selected topics in column generation", Operations Research, 2005.
 """
 
 from collections.abc import Iterator

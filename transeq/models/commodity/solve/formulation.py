@@ -1,6 +1,7 @@
 """The restricted master problem of a round: the working arcs of a network, as a variational inequality.
 
-The variables are the flows that can move. Node balances are its equations, and their multipliers are the prices.
+The variables are the flows that can move. Node balances are its equations, and their multipliers are the prices. This
+is the quantity form of a spatial price equilibrium (Nagurney, "Network Economics: A Variational Inequality Approach").
 
 An ad valorem tariff multiplies the price at its arc's tail, which a multiplier cannot be made to do. Each such price
 is a variable instead, and its node's balance is its entry of f. At a negative price the tariff is a subsidy, and goods

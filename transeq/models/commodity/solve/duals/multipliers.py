@@ -1,8 +1,9 @@
 """What an equilibrium asks of the multipliers of limits on several arcs, in the form that `limits.sharing` takes.
 
-That module knows routes, and no node prices, so these are eliminated as in the network simplex method. An arc whose
-flow could both rise and fall must break even. A spanning forest of such arcs gives each node's price from the
-multipliers, and each other such arc closes a cycle, which is a shift of flow between routes in use.
+That module knows routes, and no node prices, so these are eliminated as in the network simplex method (Ahuja, Magnanti
+and Orlin, "Network Flows", 1993). An arc whose flow could both rise and fall must break even. A spanning forest of such
+arcs gives each node's price from the multipliers, and each other such arc closes a cycle, which is a shift of flow
+between routes in use.
 
 A tree that does not hold the outside *floats*: its prices can also move together. A trial of multipliers is accepted if
 the floating trees have levels at which no arc on its bound would gain by leaving it. By Farkas's lemma, either they
@@ -37,7 +38,7 @@ MOST_CHALLENGERS = 50_000
 # A cycle gains if it does so by this share of the tolerance.
 LEAST_GAIN = 0.1
 # Round a cycle, losses and markups that differ by less than this share cancel out, and leave its tree floating.
-CANCELLED = 1e-12
+NO_NET_RATE = 1e-12
 # Of the levels that suit a trial, those nearest to the solver's are taken. Moving one counts this much against a gain.
 LEVEL_COST = 1e-5
 
@@ -278,7 +279,7 @@ def _with_levels_pinned(
 def _level_response(to_levels: sparse.csr_array, pricing: sparse.csr_array) -> sparse.csr_array:
     """What a unit of each tree's level adds to the reduced cost of each arc, where that does not cancel out."""
     response = to_levels.T @ pricing
-    noise = CANCELLED * (to_levels.T @ abs(pricing))
+    noise = NO_NET_RATE * (to_levels.T @ abs(pricing))
     response = sparse.csr_array(response.multiply(abs(response) > noise))
     response.eliminate_zeros()
     return response

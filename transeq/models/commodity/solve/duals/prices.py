@@ -2,7 +2,8 @@
 
 A node's price is the cost of one more unit there, the top of its range. Where no more can be had, it is the bottom,
 which makes the smallest supplier's rent zero. Both are shortest paths in the residual network, which has an edge for
-each way that an arc's flow could change, as long as the reduced cost of that change.
+each way that an arc's flow could change, whose length is the reduced cost of that change (Ahuja, Magnanti and Orlin,
+"Network Flows", 1993).
 
 An unused arc of prohibitive cost is no way to have more: it sets only the prices of nodes that nothing else reaches.
 """
