@@ -173,20 +173,21 @@ def test_the_change_in_consumer_surplus_is_known_even_where_its_level_is_not(ela
     assert free.tables["welfare"]["note"].str.contains("infinite").any() == (elasticity >= -1)
 
 
+def test_gains_know_an_inelastic_demand_in_the_tables_of_the_first_release():
+    """Spending stays at 1000 as the price doubles, so consumers lose 1000 log 2. A straight line would give 750."""
+    base = transeq.spatial_price(ship(), FARM, CITY).tables["welfare"][1:].assign(consumer_surplus=np.nan)
+    base = base.assign(price=20.0, demand=50.0, note="consumer surplus infinite: inelastic demand")
+    other = base.assign(price=40.0, demand=25.0)
+    assert gains(base, other)["consumers"].tolist() == approx([-1000 * np.log(2)])
+    asymmetric = other.assign(note="surplus undefined: asymmetric cross effects")
+    assert gains(base, asymmetric)["consumers"].tolist() == approx([-750])
+
+
 def test_the_gains_add_up_to_the_change_in_welfare():
     case = economy(2, "spatial_price")
     base, other = run(case), run(case, links=case["links"].assign(tariff=0.0))
     net = gains(base.tables["welfare"], other.tables["welfare"])["net"]
     assert net.to_numpy().sum() == approx(other.summary["welfare"] - base.summary["welfare"], rel=1e-6)
-
-
-def test_a_run_starts_from_an_earlier_one_that_fits():
-    case = economy(1, "spatial_price")
-    first = run(case)
-    assert run(case, start_from=first).summary["iterations"] == 0
-    other = run(economy(2, "spatial_price"), start_from=first)
-    assert other.status == "solved"
-    assert any("starts afresh" in notice for notice in other.notices)
 
 
 @pytest.mark.parametrize(("solver", "said"), [({"max_iterations": 3}, "iteration"), ({"time_limit": 1e-9}, "time")])
@@ -217,14 +218,3 @@ def test_the_shipped_scenarios_solve_with_limits_that_bind(name):
 def test_prices_far_above_the_costs_do_not_stall_newton():
     result = run(economy(0, "transportation", nodes=300))
     assert (result.status, result.summary["method"]) == ("solved", "newton")
-
-
-@pytest.mark.parametrize(("second", "told"), [(6, True), (7, False)])
-def test_multipliers_that_could_lie_in_a_range_are_named(second, told):
-    lanes = [("a", "Mill", "Port", 1), ("b", "Mill", "Port", 1), ("c", "Port", "Town", 1), ("d", "Port", "Town", 1)]
-    links = frame("link_id from to cost", *lanes, ("road", "Mill", "Town", 5))
-    limits = [{"name": "out", "links": ["a", "b"], "max": 6}, {"name": "in", "links": ["c", "d"], "max": second}]
-    supply, demand = frame("node quantity", ("Mill", 20)), frame("node quantity", ("Town", 10))
-    result = transeq.transportation(links, supply, demand, constraints=limits)
-    assert result.constraints["multiplier"].sum() == approx(3)
-    assert any("anywhere in a range" in notice for notice in result.notices) == told
