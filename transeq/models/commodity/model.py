@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from transeq.errors import Findings
+from transeq.errors import Findings, Notice
 from transeq.models.commodity.build.economy import Economy, read_economy
 from transeq.models.commodity.build.ignored import warn_of_ignored
 from transeq.models.commodity.build.methods import suited_solver, warn_if_not_monotone
@@ -25,6 +25,7 @@ from transeq.models.own_cost import check_own_cost
 from transeq.tables.table import Table
 from transeq.vi.clock import Clock
 from transeq.vi.driver import Progress, Record
+from transeq.vi.monitor import NOT_MONOTONE, RAN_AWAY
 
 # The keys of a summary that mean nothing without an equilibrium.
 _OF_AN_EQUILIBRIUM = ("gap", "complementarity", "objective", "welfare", "accounts", "typical_price")
@@ -64,8 +65,10 @@ class CommodityModel:
         budget = RunBudget(solver, Clock(solver.time_limit), progress)
         saved = None if start is None else warm_start(economy, start, solver.tolerance, self._findings)
         final = find_equilibrium(economy, budget, saved or cold_start(economy))
+        is_solved = isinstance(final, FinalTrade) and final.solved
         for notice in budget.notices:
-            self._findings.tell(notice)
+            if not (is_solved and self._is_moot(notice)):
+                self._findings.tell(notice)
 
         if isinstance(final, InfeasibleTrade):
             final.explanation.tell(self._findings)
@@ -73,6 +76,11 @@ class CommodityModel:
         if final.solved:
             warn_of_oddities(economy, final.priced.trade, self._findings)
         return replace(self._outcome(budget, final), state=saved_state(economy, final.priced.trade))
+
+    def _is_moot(self, notice: Notice) -> bool:
+        """Whether the core said this of a round that failed, and it tells nothing of a run that was then solved."""
+        # Any ad valorem tariff makes f a little less than monotone, which is worth telling only if that did harm.
+        return notice.code == RAN_AWAY.code or (notice.code == NOT_MONOTONE.code and self._economy.network.has_markups)
 
     def _infeasible_outcome(self, budget: RunBudget, infeasible: InfeasibleTrade) -> Outcome:
         explanation = infeasible.explanation
@@ -87,7 +95,7 @@ class CommodityModel:
         economy = self._economy
         topology = economy.geography.topology
         priced = final.priced
-        accounts = TradeAccounts(economy, priced.trade)
+        accounts = TradeAccounts(economy, priced.trade, is_equilibrium=final.solved)
         prices = results.price_table(accounts, priced)
         welfare = results.welfare_table(accounts, prices)
         history = budget.history or [Record(0, 0.0, *priced.residuals)]

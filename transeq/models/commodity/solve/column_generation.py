@@ -17,6 +17,7 @@ from transeq import vi
 from transeq.arrays import Flags, Floats, Ints
 from transeq.models.commodity.build.methods import uses_only_values
 from transeq.models.commodity.build.network import Network, Trade, totals
+from transeq.models.commodity.build.sizes import FAR
 from transeq.models.commodity.solve.budget import RunBudget
 from transeq.models.commodity.solve.focus import focus_on
 from transeq.models.commodity.solve.formulation import Formulation
@@ -147,7 +148,8 @@ class _Rounds:
         chosen = np.flatnonzero(self.working)
         network = self._network.take(chosen)
         start = network.without_bound_multipliers(start.with_flows(start.flows[chosen]))
-        focus = focus_on(network, start, solver.tolerance, self._retries.expected_flows[chosen], approach.boldly)
+        expected = self._retries.expected_flows[chosen]
+        focus = focus_on(network, start, solver.tolerance, expected, approach.boldly, approach.finely)
         if approach.strictly:
             focus = replace(focus, floors=None)
         master = Formulation(network, start, focus, floored=approach.floored, for_newton=solver.method == "newton")
@@ -169,9 +171,7 @@ class _Rounds:
         self.last = solution
         budget.round_methods.append(solution.method)
         self._retries.note_growth(solution, chosen, master.peak_flows, focus.flow.arc)
-        # Any ad valorem tariff makes f a little less than monotone, which is worth telling only if that did harm.
-        if solution.ending != "solved" or not self._network.has_markups:
-            budget.notices.extend(solution.notices)
+        budget.notices.extend(solution.notices)
 
         trade = tidied(network, master.trade(solution.point), solver.tolerance)
         flows = np.zeros(len(self.working))
@@ -207,12 +207,13 @@ class _Rounds:
 
 
 class _Approach(NamedTuple):
-    """Whether a round expects the largest sizes that there are, and whether taxed prices have a floor.
+    """Whether a round expects the largest sizes there are or only small changes, and whether prices have a floor.
 
     A round is run `strictly`, to the whole network's standard, after one that found nothing to do by its own.
     """
 
     boldly: bool = False
+    finely: bool = False
     floored: bool = True
     strictly: bool = False
 
@@ -231,10 +232,14 @@ class _Retries:
         # What is tried each time that a round fails. A floor matters only under ad valorem rates, and a method that
         # uses only values takes no units from us.
         fallbacks = [_Approach(floored=False), _Approach(boldly=True), _Approach(boldly=True, floored=False)]
+        if (network.sizes.flow.largest > FAR * network.sizes.flow.least).any():
+            # Units the size of a vast flow cannot resolve the small ones that it is balanced with.
+            finely = _Approach(finely=True)
+            fallbacks = [finely, *fallbacks, finely]
         if not network.has_markups:
             fallbacks = [approach for approach in fallbacks if approach.floored]
         if by_values:
-            fallbacks = [approach for approach in fallbacks if not approach.boldly]
+            fallbacks = [approach for approach in fallbacks if not (approach.boldly or approach.finely)]
         self._fallbacks = fallbacks
 
     def note_growth(self, solution: vi.Solution, arcs: Ints, peaks: Floats, units: Floats) -> None:

@@ -16,7 +16,7 @@ from transeq.models.commodity.solve.duals.price_level import solve_at_lowest_lev
 from transeq.models.commodity.solve.duals.prices import PricedTrade, as_found, settle
 from transeq.models.commodity.solve.infeasibility import InfeasibleTrade, explain
 from transeq.models.commodity.solve.phase_one import needs_flow, phase_one
-from transeq.models.commodity.solve.unbounded import refuse_endless_prices, refuse_endless_trade
+from transeq.models.commodity.solve.unbounded import refuse_curves_cut_off, refuse_endless_prices, refuse_endless_trade
 from transeq.models.spec import Solver
 
 # Prices that are moved far lose digits on the way, which takes further rounds to win back.
@@ -49,6 +49,7 @@ def find_equilibrium(economy: Economy, budget: RunBudget, start: Trade) -> Final
         if nearest.cut_short:
             return FinalTrade(as_found(network, start), solved=False, reason=nearest.result.reason)
         if nearest.breaks_rules:
+            refuse_curves_cut_off(economy, budget, nearest)
             return explain(economy, budget, nearest)
         working = nearest.working
 

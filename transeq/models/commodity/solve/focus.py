@@ -53,10 +53,13 @@ class Focus:
     remote_rows: Flags
 
 
-def focus_on(network: Network, trade: Trade, tolerance: float, expected: Floats, boldly: bool) -> Focus:
+def focus_on(
+    network: Network, trade: Trade, tolerance: float, expected: Floats, boldly: bool, finely: bool = False
+) -> Focus:
     """Units for going on from `trade`, where the flows may grow to those `expected`.
 
-    `boldly` allows that any flow or price may grow to the largest there is.
+    `boldly` allows that any flow or price may grow to the largest there is. `finely` expects that vast flows are
+    nearly right, and takes the size of the changes that they need as their unit.
     """
     terms = Terms(network, trade)
     binds = terms.slack <= tolerance * terms.row_flow
@@ -66,6 +69,9 @@ def focus_on(network: Network, trade: Trade, tolerance: float, expected: Floats,
     unmet = _unmet(terms, tolerance)
     passing = _passing(terms, expected)
     own_flow, node_flow = _node_flows(network, passing, unmet, boldly)
+    if finely:
+        node_flow = np.minimum(node_flow, np.maximum(SPREAD * network.sizes.flow.least, unmet))
+        node_flow[network.outside] = node_flow[: network.outside].max()
     allowed = _allowed(terms, node_price)
     flow = _flow_units(terms, node_flow, allowed, MISFIT)
     price = _price_units(network, node_price, flow)

@@ -12,10 +12,11 @@ import numpy as np
 from transeq.arrays import Flags, Ints
 from transeq.errors import Fault, InputError
 from transeq.models.commodity.build.economy import Economy
-from transeq.models.commodity.build.markets import HIGHEST_PRICE
+from transeq.models.commodity.build.markets import HIGHEST_PRICE, LEAST_QUANTITY
 from transeq.models.commodity.build.network import Network, Trade, used_arcs
 from transeq.models.commodity.solve.budget import RunBudget
 from transeq.models.commodity.solve.column_generation import generate_columns
+from transeq.models.commodity.solve.phase_one import PhaseOneTrade, phase_one
 from transeq.models.commodity.solve.residuals import Terms
 from transeq.tables.ids import listed
 
@@ -52,8 +53,30 @@ def refuse_endless_prices(economy: Economy, trade: Trade) -> None:
     markets = economy.markets
     at_end = markets.constant_elasticity & (economy.market_prices(trade) >= HIGHEST_PRICE * markets.slope)
     if at_end.any():
-        message = f"the price of {listed(economy.market_labels[at_end])} would rise over a million-fold"
-        raise InputError(Fault(message, suggestion="Check its units and elasticity, or use a linear curve."))
+        raise InputError(_fault_of_curve_end(economy, at_end))
+
+
+def refuse_curves_cut_off(economy: Economy, budget: RunBudget, nearest: PhaseOneTrade) -> None:
+    """Raise InputError if no flow fits only because curves of constant elasticity end at their highest price."""
+    network = economy.network
+    markets = economy.markets
+    is_short = economy.market_prices(nearest.result.trade) > 0
+    at_end = markets.constant_elasticity & is_short
+    if not at_end.any():
+        return
+    lower = network.arcs.lower.copy()
+    upper = network.arcs.upper.copy()
+    lower[economy.market_arcs][at_end] = (LEAST_QUANTITY * markets.scale * markets.is_demand)[at_end]
+    upper[economy.market_arcs][at_end] = np.inf
+    whole_curves = replace(network, arcs=replace(network.arcs, lower=lower, upper=upper))
+    trial = phase_one(whole_curves, budget, nearest.working)
+    if not (trial.cut_short or trial.breaks_rules):
+        raise InputError(_fault_of_curve_end(economy, at_end))
+
+
+def _fault_of_curve_end(economy: Economy, at_end: Flags) -> Fault:
+    message = f"the price of {listed(economy.market_labels[at_end])} would rise over a million-fold"
+    return Fault(message, suggestion="Check its units and elasticity, or use a linear curve.")
 
 
 def _ray_program(network: Network) -> Network | None:

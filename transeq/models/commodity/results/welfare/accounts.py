@@ -17,12 +17,13 @@ class TradeAccounts:
     `marginal` is the price on a row's own curve, and `rent` what its capacity adds to that.
     """
 
-    def __init__(self, economy: Economy, trade: Trade) -> None:
+    def __init__(self, economy: Economy, trade: Trade, *, is_equilibrium: bool) -> None:
         network = economy.network
         markets = economy.markets
         assert network.curves is not None
         self.economy = economy
         self.trade = trade
+        self._is_equilibrium = is_equilibrium
         self.curves = network.curves
         self.loads = network.loads(trade.flows)
         self.curve_values = network.curves(self.loads)
@@ -83,6 +84,9 @@ class TradeAccounts:
         """The area between each row's curve and its price; NaN where that is infinite or unknown."""
         markets = self.economy.markets
         surplus = markets.sign * (self.price * self.quantity - self.market_areas)
+        if self._is_equilibrium:
+            # A flat row with no rent gains nothing. The price's error, times a quantity of 1e12, would say otherwise.
+            surplus[self.curves.flat[self._market_curves] & ~markets.is_fixed & (self.rent == 0)] = 0.0
         return np.where(markets.area_start > 0, np.nan, surplus)
 
     def total_cost(self) -> float:
