@@ -50,7 +50,7 @@ class TrafficData(NetworkData):
         return source.model_copy(update={"file": str(Path(source.file, "prices.csv"))})
 
 
-class Assignment(Strict):
+class AssignmentSettings(Strict):
     """How travellers choose."""
 
     principle: Literal["user-equilibrium", "system-optimum"] = "user-equilibrium"
@@ -115,7 +115,7 @@ class TrafficSpec(ModelSpec):
 
     model: Literal["traffic"]
     data: TrafficData
-    assignment: Assignment = Field(default_factory=Assignment)
+    assignment: AssignmentSettings = Field(default_factory=AssignmentSettings)
     classes: list[UserClass] = Field(default_factory=list)
     analysis: Analysis = Field(default_factory=Analysis)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from transeq.arrays import Flags, Floats, Ints
 from transeq.errors import Fault, Findings
 from transeq.models.traffic.build.classes import Classes
-from transeq.models.traffic.spec import Assignment
+from transeq.models.traffic.spec import AssignmentSettings
 from transeq.network.graph import Graph
 from transeq.network.reach import reachable
 from transeq.tables.ids import listed
@@ -57,7 +57,7 @@ def build_demand(
     topology: Topology,
     graph: Graph | None,
     classes: Classes,
-    assignment: Assignment,
+    assignment: AssignmentSettings,
     findings: Findings,
 ) -> Demand:
     """With no `graph`, as when the network has faults, routes are not looked for."""
@@ -122,7 +122,12 @@ def _add_up(rows: pd.DataFrame, nodes: int, table: Table, findings: Findings) ->
 
 
 def _no_route(
-    pairs: pd.DataFrame, table: Table, who: str, assignment: Assignment, counts: dict[str, float], findings: Findings
+    pairs: pd.DataFrame,
+    table: Table,
+    who: str,
+    assignment: AssignmentSettings,
+    counts: dict[str, float],
+    findings: Findings,
 ) -> None:
     total = float(pairs["trips"].sum())
     if assignment.no_route == "drop":

@@ -9,7 +9,7 @@ from scipy import sparse
 from transeq.arrays import Flags, Floats, Ints
 from transeq.errors import Fault, Findings, InputError, Notice
 from transeq.models.traffic.columns import DELAY_CURVES
-from transeq.models.traffic.spec import Assignment, TrafficSpec
+from transeq.models.traffic.spec import AssignmentSettings, TrafficSpec
 from transeq.network.curves import AKCELIK, BPR, CONICAL, CONSTANT, CURVE, KLEINROCK, Curves
 from transeq.network.graph import Graph, Turns, build_graph, label
 from transeq.network.potentials import NegativeCycle
@@ -79,7 +79,7 @@ def cycle_refusal(roads: Roads, cycle: NegativeCycle, cause: str, advice: str) -
     return InputError(Fault(message, suggestion=advice))
 
 
-def curve_kinds(links: Table, assignment: Assignment) -> Ints:
+def curve_kinds(links: Table, assignment: AssignmentSettings) -> Ints:
     """The curve that each link names, or else that of `[assignment]`."""
     if "delay" not in links:
         return np.full(len(links), KINDS[assignment.delay])
