@@ -29,7 +29,7 @@ def scenario_of(links=ROAD, demand=TRIPS, data=None, **sections):
 
 
 def warnings_of(scenario):
-    return [notice for notice in prepare(scenario).findings.notices if notice.startswith("Warning:")]
+    return [notice for notice in prepare(scenario).findings.notices if notice.level == "warning"]
 
 
 @pytest.mark.parametrize(
@@ -77,46 +77,86 @@ def test_akceliks_period_is_that_of_the_trips_unless_it_is_stated(hours, unit, s
     assert_verified(tmp_path / "results")
 
 
-@pytest.mark.parametrize(
-    ("scenario", "said"),
-    [
+SLOWED = pd.DataFrame({"link": ["ab"], "other_link": "xb", "weight": 1})
+UNUSED = {
+    "parameter-unused": [
         (scenario_of(ROAD.assign(beta=2), assignment={"delay": "conical"}), "beta is not used on these links"),
         (scenario_of(ROAD.assign(power=2, delay="akcelik"), assignment={"period": 15}), "power is not used on these"),
         (scenario_of(ROAD.assign(beta=2, delay="kleinrock")), "beta is not used"),
-        (scenario_of(ROAD.assign(alpha=2, delay="kleinrock")), "alpha is not used"),
-        *(
-            (scenario_of(ROAD.assign(capacity=capacity, **{name: value})), f"{name} is not used on these links")
-            for capacity in (np.nan, np.inf)
-            for name, value in {"alpha": 1, "beta": 2, "delay": "conical", "preload": 5}.items()
-        ),
+        (scenario_of(ROAD.assign(alpha=2, delay="kleinrock")), "since the Kleinrock curve has none: ab."),
+    ],
+    "curve-without-capacity": [
+        (scenario_of(ROAD.assign(capacity=capacity, **{name: value})), f"{name} is not used on these links")
+        for capacity in (np.nan, np.inf)
+        for name, value in {"alpha": 1, "beta": 2, "delay": "conical", "preload": 5}.items()
+    ],
+    "curve-columns-unused": [(scenario_of(ROAD.assign(alpha=1), cost=np.sqrt), "do not shape them: capacity, alpha.")],
+    "delay-unused": [
         (scenario_of(ROAD.assign(delay="bpr"), assignment={"delay": "conical"}), "assignment.delay is not used"),
-        (scenario_of(assignment={"period": 15}), "assignment.period is not used"),
-        (scenario_of(ONWARD, data={"period_hours": 2}), "data.period_hours is not used"),
-        (scenario_of(data={"speed_unit": "mph"}), "data.speed_unit is not used"),
-        (scenario_of(assignment={"distance_weight": 2}), "distance_weight is not used"),
-        (scenario_of(ROAD.assign(cost=3)), "cost is not used"),
-        (scenario_of(roads(("a", "b", 1), ("b", "b", 1))), "from a node to itself: bb."),
-        (scenario_of(demand=TRIPS.assign(reference_price=9)), "reference_price is not used in these rows"),
-        (scenario_of(data={"reference_prices": TRIPS.assign(price=9)}), "data.reference_prices is not used"),
-        (scenario_of(assignment={"demand_curve": "exponential"}), "demand_curve is not used"),
-        (scenario_of(demand=pd.concat([TRIPS] * 2).assign(**{"class": ["car", "van"]})), "class is not used"),
-        (scenario_of(ROAD.assign(alpha=1), cost=np.sqrt), "do not shape them: capacity, alpha."),
         (scenario_of(ONWARD, cost=np.sqrt, assignment={"delay": "conical"}), "assignment.delay is not used"),
+    ],
+    "period-unused": [
+        (scenario_of(assignment={"period": 15}), "assignment.period is not used"),
         (scenario_of(ONWARD, cost=np.sqrt, assignment={"period": 5}), "assignment.period is not used"),
-        (scenario_of(solver={"delta": 1.2}), "belong to the method"),
+    ],
+    "period-hours-unused": [(scenario_of(ONWARD, data={"period_hours": 2}), "data.period_hours is not used")],
+    "distance-weight-unused": [(scenario_of(assignment={"distance_weight": 2}), "distance_weight is not used")],
+    "cost-column-unused": [(scenario_of(ROAD.assign(cost=3)), "cost is not used")],
+    "loops-unused": [(scenario_of(roads(("a", "b", 1), ("b", "b", 1))), "from a node to itself: bb.")],
+    "reference-price-column-unused": [
+        (scenario_of(demand=TRIPS.assign(reference_price=9)), "reference_price is not used in these rows, which"),
+        (
+            scenario_of(demand=None, classes=[{"name": "van", "demand": TRIPS.assign(reference_price=9)}]),
+            "in these rows of class 'van', which",
+        ),
+    ],
+    "reference-prices-unused": [
+        (scenario_of(data={"reference_prices": TRIPS.assign(price=9)}), "data.reference_prices is not used")
+    ],
+    "demand-curve-unused": [(scenario_of(assignment={"demand_curve": "exponential"}), "demand_curve is not used")],
+    "class-column-unused": [
+        (scenario_of(demand=pd.concat([TRIPS] * 2).assign(**{"class": ["car", "van"]})), "class is not used")
+    ],
+    "adm-settings-unused": [(scenario_of(solver={"delta": 1.2}), "belong to the method")],
+    "turns-unused": [
         (
             scenario_of(ONWARD, data={"turns": TURN, "nodes": pd.DataFrame({"node": ["x"], "through": False})}),
             "no route may pass them: x.",
-        ),
-        (
-            scenario_of(ONWARD, data={"interactions": pd.DataFrame({"link": ["ab"], "other_link": "xb", "weight": 1})}),
-            "their time is constant: ab.",
-        ),
+        )
+    ],
+    "interactions-unused": [(scenario_of(ONWARD, data={"interactions": SLOWED}), "their time is constant: ab.")],
+}
+
+
+@pytest.mark.parametrize(
+    ("code", "scenario", "said"), [(code, *case) for code, cases in UNUSED.items() for case in cases]
+)
+def test_input_that_has_no_effect_gets_one_warning(code, scenario, said):
+    [warning] = warnings_of(scenario)
+    assert warning.code == code
+    assert said in warning
+
+
+def test_a_speed_unit_without_speeds_gets_one_warning():
+    [warning] = warnings_of(scenario_of(data={"speed_unit": "mph"}))
+    assert "data.speed_unit is not used" in warning
+
+
+@pytest.mark.parametrize(
+    ("weights", "said"),
+    [
+        ((None, None), ["toll_weight is not set, so one unit of toll counts as 1 units of time."]),
+        ((3, None), ["toll_weight is not set for van, so one unit of toll counts as 1 units of time."]),
+        ((3, 0), []),
     ],
 )
-def test_input_that_has_no_effect_gets_one_warning(scenario, said):
-    [warning] = warnings_of(scenario)
-    assert said in warning
+def test_a_class_that_takes_the_default_toll_weight_is_told_of(weights, said):
+    classes = [
+        {"name": name, "demand": TRIPS, "toll_weight": weight}
+        for name, weight in zip(["car", "van"], weights, strict=True)
+    ]
+    notices = prepare(scenario_of(ROAD.assign(toll=2), demand=None, classes=classes)).findings.notices
+    assert [notice for notice in notices if notice.code == "toll-weight-default"] == said
 
 
 @pytest.mark.parametrize(

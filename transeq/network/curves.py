@@ -1,97 +1,150 @@
-"""Curves from a load to a cost, and the coordinate sweeps that balance swaps along them.
+"""The curves of `transeq.curves`, compiled.
 
-A link's delay, a pair's willingness to pay and a limit's price are all rising curves of one load, so the sweeps treat
-them alike.
+A link's time rises with its flow, and the price that a pair would pay rises with the trips that it gives up. So the
+solver sees both as rising curves of one load, where a pair's load is minus its trips.
+
+A kernel that is passed as an argument misses numba's cache. Each curve is therefore a record, whose `kind` is the code
+of its definition, and the definitions are compiled into one chain of tests of that code.
 """
 
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numba import carray
 
-from transeq.arrays import Floats
+from transeq.arrays import Flags, Floats
+from transeq.curves import Curves as Curves
+from transeq.curves.delay import DELAY_CURVES, PARAMETER_COLUMNS, Delay, DelayCurve
+from transeq.curves.demand import DEMAND_CURVES, DemandCurve
 from transeq.jit import Callback, inlined, kernel
 
-CONSTANT, BPR, CONICAL, AKCELIK, KLEINROCK, LINEAR_DEMAND, EXPONENTIAL_DEMAND, POWER_DEMAND = range(8)
-
-# Slopes are taken no nearer to zero than this share of capacity, or of reference trips, where some are infinite.
-NEAR_ZERO = 1e-12
-# A curve is followed along its tangent until its load has moved by this share.
+# A curve is followed along its tangent until its load has moved by this share, which saves most evaluations.
 SMALL_MOVE = 1e-3
 
-Curves: TypeAlias = np.ndarray[Any, Any]
 CURVE = np.dtype(
-    [("kind", "i4"), ("marginal", "i4"), *((name, "f8") for name in ("base", "scale", "alpha", "beta", "preload"))]
+    [
+        ("kind", "i4"),
+        ("marginal", "i4"),
+        *((name, "f8") for name in ("base", "scale", "preload", "headroom", "period", *PARAMETER_COLUMNS)),
+    ]
 )
-"""One curve. With `marginal`, it gives the cost that one more unit adds to all, for a system optimum.
+"""The numbers of one link or one elastic pair.
 
-| kind | base | scale | alpha | beta |
-|---|---|---|---|---|
-| BPR | free-flow time | capacity | factor | power |
-| conical | free-flow time | capacity | steepness | |
-| Akcelik | free-flow time | capacity | delay parameter | period |
-| Kleinrock | free-flow time | capacity | | the headroom below which the curve goes on straight |
-| demand, whose load is minus the trips | reference price | reference trips | elasticity | |
+| field | a link | a pair |
+|---|---|---|
+| kind | the code of its definition, or CONSTANT | the code of its definition |
+| marginal | whether to give what one more unit adds to the time of all, for a system optimum | |
+| base | free-flow time | reference price |
+| scale | capacity | reference trips |
+| preload | fixed flow that adds to the load | |
+| headroom | how far below a strict capacity the curve goes on straight; zero if capacity is not strict | |
+| period | the time that flows and capacities cover | |
+| alpha, beta... | its parameters | alpha is the elasticity |
 """
 
+CONSTANT = 0
+_DEFINITIONS: list[DelayCurve | DemandCurve] = [*DELAY_CURVES.values(), *DEMAND_CURVES.values()]
+KINDS = {definition: kind for kind, definition in enumerate(_DEFINITIONS, start=CONSTANT + 1)}
+"""The code of each definition. Codes change as curves are added, so none is ever saved."""
+_DEMAND_CURVE_OF_KIND = {KINDS[definition]: definition for definition in DEMAND_CURVES.values()}
+_LAST_DELAY_KIND = len(DELAY_CURVES)
+_LAST_KIND = len(KINDS)
 
-@kernel
-def _delay(curve: np.void, load: float) -> tuple[float, float, float]:
-    """A link's time, and its first and second derivatives."""
-    base, capacity, alpha, beta = curve["base"], curve["scale"], curve["alpha"], curve["beta"]
-    ratio = load / capacity
-    if curve["kind"] == BPR:
-        near = max(ratio, NEAR_ZERO)
-        slope = base * alpha * (near * near * near if beta == 4 else near ** (beta - 1))
-        return base + slope * ratio, slope * beta / capacity, slope * beta * (beta - 1) / (near * capacity**2)
-    if curve["kind"] == CONICAL:
-        bend, spare = (2 * alpha - 1) / (2 * alpha - 2), alpha * (1 - ratio)
-        root, rate = np.sqrt(spare**2 + bend**2), alpha / capacity
-        return base * (2 + root - spare - bend), base * rate * (1 - spare / root), base * (rate * bend) ** 2 / root**3
-    if curve["kind"] == AKCELIK:
-        noise = 4 * alpha / capacity
-        root = max(np.sqrt((ratio - 1) ** 2 + 2 * noise * ratio), NEAR_ZERO)
-        slope, bend = (1 + (ratio - 1 + noise) / root) / capacity, noise * (2 - noise) / (root**3 * capacity**2)
-        return base + beta / 4 * (ratio - 1 + root), beta / 4 * slope, beta / 4 * bend
-    if curve["kind"] == KLEINROCK:
-        wait = 1 / (capacity - load)
-        return base + wait, wait**2, 2 * wait**3
-    return base, 0.0, 0.0
+_OfCurve = Callable[[np.void, float], Any]
+
+
+def delay_curves_among(curves: Curves) -> Iterator[tuple[DelayCurve, Flags]]:
+    """Each delay curve that some of these records have, and which records those are."""
+    for definition in DELAY_CURVES.values():
+        has_it = curves["kind"] == KINDS[definition]
+        if has_it.any():
+            yield definition, has_it
+
+
+def demand_curve_of(curves: Curves) -> DemandCurve:
+    """The definition of these pairs' curves, of which there must be some. A model has one for all its pairs."""
+    return _DEMAND_CURVE_OF_KIND[curves["kind"][0]]
+
+
+def _by_kind(functions: dict[int, _OfCurve], otherwise: _OfCurve) -> _OfCurve:
+    """Compile `if kind == 1: ... elif kind == 2: ... else: ...` over these functions."""
+    chain = inlined(otherwise)
+    for kind, function in reversed(functions.items()):
+        chain = _if_kind(kind, inlined(function), chain)
+    return chain
+
+
+def _if_kind(kind: int, function: _OfCurve, otherwise: _OfCurve) -> _OfCurve:
+    def branch(curve: np.void, amount: float) -> Any:
+        if curve["kind"] == kind:
+            return function(curve, amount)
+        return otherwise(curve, amount)
+
+    return inlined(branch)
+
+
+def _constant_delay(curve: np.void, load: float) -> Delay:
+    return Delay(curve["base"], 0.0, 0.0)
+
+
+def _unknown_delay(curve: np.void, load: float) -> Delay:
+    return Delay(np.nan, np.nan, np.nan)
+
+
+def _unknown_price(curve: np.void, trips: float) -> tuple[float, float]:
+    return np.nan, np.nan
+
+
+_delay = _by_kind(
+    {KINDS[definition]: definition.delay for definition in DELAY_CURVES.values()} | {CONSTANT: _constant_delay},
+    _unknown_delay,
+)
+_price = _by_kind({KINDS[definition]: definition.price for definition in DEMAND_CURVES.values()}, _unknown_price)
 
 
 @inlined
-def _value(curve: np.void, load: float) -> tuple[float, float]:
-    """A curve's cost and slope."""
-    kind, base, scale, alpha = curve["kind"], curve["base"], curve["scale"], curve["alpha"]
-    if kind == LINEAR_DEMAND:
-        return base * (1 - (load / scale + 1) / alpha), -base / (scale * alpha)
-    if kind >= EXPONENTIAL_DEMAND:
-        share = max(-load / scale, NEAR_ZERO)
-        rise = 1.0 if kind == EXPONENTIAL_DEMAND else min(share ** (1 / alpha), 1 / NEAR_ZERO)
-        price = base * (1 + np.log(share) / alpha if kind == EXPONENTIAL_DEMAND else rise)
-        return price, -base * rise / (alpha * share * scale)
+def _cost_and_slope(curve: np.void, load: float) -> tuple[float, float]:
+    """Both are NaN for a kind that has no definition."""
+    if curve["kind"] > _LAST_DELAY_KIND:
+        price, slope_by_trips = _price(curve, -load)
+        return price, -slope_by_trips
+
     flow = max(load, 0.0)
-    within = min(flow, scale - curve["beta"] - curve["preload"]) if kind == KLEINROCK else flow
-    cost, slope, bend = _delay(curve, within + curve["preload"])
+    curved_flow = flow
+    if curve["headroom"] > 0:
+        curved_flow = min(flow, curve["scale"] - curve["headroom"] - curve["preload"])
+    delay = _delay(curve, curved_flow + curve["preload"])
+    cost = delay.time
+    slope = delay.slope
     if curve["marginal"]:
-        cost, slope = cost + within * slope, 2 * slope + within * bend
-    return cost + slope * (flow - within), slope
+        cost = delay.time + curved_flow * delay.slope
+        slope = 2 * delay.slope + curved_flow * delay.curvature
+    return cost + slope * (flow - curved_flow), slope
 
 
 @kernel
 def evaluate(curves: Curves, loads: Floats) -> tuple[Floats, Floats]:
-    """The cost and the slope of each curve at its load."""
-    costs, slopes = np.empty(len(loads)), np.empty(len(loads))
+    """The cost and the slope of each curve at its load. All four arrays are (curves,)."""
+    costs = np.empty(len(loads))
+    slopes = np.empty(len(loads))
     for index in range(len(loads)):
-        costs[index], slopes[index] = _value(curves[index], loads[index])
+        curve = curves[index]
+        if not CONSTANT <= curve["kind"] <= _LAST_KIND:
+            raise ValueError("a curve is of a kind that has no definition")
+        costs[index], slopes[index] = _cost_and_slope(curve, loads[index])
     return costs, slopes
 
 
 def _tangent(curves: Curves, load: float, out: Floats) -> None:
-    """A curve's cost and slope, and how far the load may move before that tangent is too far off."""
+    """Write a curve's cost and slope, and how far the load may move before that tangent is too far off.
+
+    A callback cannot raise an error, so a kind that has no definition gives NaN.
+    """
     curve = carray(curves, 1)[0]
-    out[0], out[1] = _value(curve, load)
-    out[2] = 0.0 if curve["kind"] == KLEINROCK else SMALL_MOVE * abs(load)
+    out[0], out[1] = _cost_and_slope(curve, load)
+    # Near a strict capacity, the smallest move can change the slope many times over.
+    out[2] = 0.0 if curve["headroom"] > 0 else SMALL_MOVE * abs(load)
 
 
 TANGENT_OF_CURVE = Callback(_tangent, CURVE)

@@ -4,7 +4,7 @@ import numpy as np
 
 from transeq.arrays import Floats, Ints
 from transeq.jit import inlined, kernel, leaf
-from transeq.network.curves import KLEINROCK, SMALL_MOVE, Curves, _value
+from transeq.network.curves import SMALL_MOVE, Curves, _cost_and_slope
 from transeq.network.swaps import Rows
 
 LIMIT = -1
@@ -26,8 +26,8 @@ def _touch(curve: np.void, tangent: np.void) -> None:
         tangent["slope"] = curve["alpha"] if 0 < price < curve["beta"] else 0.0
         tangent["trust"] = min(abs(price), abs(curve["beta"] - price)) / curve["alpha"]
     else:
-        tangent["cost"], tangent["slope"] = _value(curve, load)
-        tangent["trust"] = 0.0 if curve["kind"] == KLEINROCK else SMALL_MOVE * abs(load)
+        tangent["cost"], tangent["slope"] = _cost_and_slope(curve, load)
+        tangent["trust"] = 0.0 if curve["headroom"] > 0 else SMALL_MOVE * abs(load)
 
 
 @kernel

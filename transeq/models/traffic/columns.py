@@ -1,10 +1,28 @@
 """The tables of a traffic model."""
 
+from transeq.curves.delay import DELAY_CURVES, PARAMETER_COLUMNS, curves_with_parameter
 from transeq.tables.columns import LINK_COLUMNS, Column, Layout
 
-DELAY_CURVES = ("bpr", "conical", "akcelik", "kleinrock")
 # Where a scenario edits its links, the tables also hold them as they were read, under this key.
 UNEDITED_LINKS = "unedited_links"
+
+PARAMETER_SYNONYMS = {"beta": ("power",)}
+
+
+def _parameter_column(name: str) -> Column:
+    """The column of a parameter of some delay curves. It has a default of its own only where theirs agree."""
+    sentences = []
+    defaults = set()
+    for curve in curves_with_parameter(name):
+        parameter = curve.parameters[name]
+        title = curve.title[0].upper() + curve.title[1:]
+        valid = f"; must exceed {parameter.above:g}" if parameter.above >= 0 else ""
+        sentences.append(f"{title}: {parameter.meaning} ({parameter.default:g}{valid}).")
+        defaults.add(parameter.default)
+    default = float(defaults.pop()) if len(defaults) == 1 else None
+    synonyms = PARAMETER_SYNONYMS.get(name, ())
+    return Column(name, "number", " ".join(sentences), default=default, sign="non-negative", synonyms=synonyms)
+
 
 LINKS = Layout(
     "links",
@@ -29,14 +47,10 @@ LINKS = Layout(
             unit="flow",
             synonyms=("cap",),
         ),
-        Column("delay", "text", "The link's delay curve; blank for that of `[assignment]`.", choices=DELAY_CURVES),
         Column(
-            "alpha",
-            "number",
-            "BPR: the factor (0.15). Conical: the steepness (4). Akcelik: the delay parameter J (0.1).",
-            sign="non-negative",
+            "delay", "text", "The link's delay curve; blank for that of `[assignment]`.", choices=tuple(DELAY_CURVES)
         ),
-        Column("beta", "number", "BPR: the power.", default=4.0, sign="non-negative", synonyms=("power",)),
+        *(_parameter_column(name) for name in PARAMETER_COLUMNS),
         Column("length", "number", "The link's length.", default=0.0, sign="non-negative", synonyms=("distance",)),
         Column("toll", "number", "Money for each vehicle; negative for a subsidy.", default=0.0, unit="money"),
         Column("preload", "number", "Fixed flow that adds to delay.", default=0.0, sign="non-negative", unit="flow"),

@@ -2,10 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from transeq.curves.delay import DEFAULT_DELAY, DELAY_CURVES
+from transeq.curves.demand import DEFAULT_DEMAND, DEMAND_CURVES
 from transeq.models.limits.spec import Where
 from transeq.models.spec import ModelSpec, Sources
 from transeq.models.traffic.columns import DEMAND, INTERACTIONS, LINKS, REFERENCE_PRICES, TURNS
@@ -20,6 +22,14 @@ UNITS_IN_AN_HOUR = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 3600.0),
     **dict.fromkeys(["ms", "millisecond", "milliseconds"], 3.6e6),
 }
+
+# A type checker cannot follow choices that are computed.
+if TYPE_CHECKING:
+    DelayName = str
+    DemandName = str
+else:
+    DelayName = Literal[tuple(DELAY_CURVES)]
+    DemandName = Literal[tuple(DEMAND_CURVES)]
 
 
 class TrafficData(NetworkData):
@@ -40,12 +50,16 @@ class TrafficData(NetworkData):
     @classmethod
     def _prices_of_result(cls, given: Any) -> Any:
         """In Python, the base run's `Result` will do."""
-        return given.prices if hasattr(given, "prices") and hasattr(given, "summary") else given
+        is_result = hasattr(given, "prices") and hasattr(given, "summary")
+        return given.prices if is_result else given
 
     @field_validator("reference_prices")
     @classmethod
     def _prices_in_folder(cls, source: TableSource | None) -> TableSource | None:
-        if source is None or source.file is None or not os.path.isdir(source.file):  # noqa: PTH112 (it never raises)
+        """A folder of results stands for its prices."""
+        if source is None or source.file is None:
+            return source
+        if not os.path.isdir(source.file):  # noqa: PTH112 (it never raises)
             return source
         return source.model_copy(update={"file": str(Path(source.file, "prices.csv"))})
 
@@ -55,7 +69,7 @@ class AssignmentSettings(Strict):
 
     principle: Literal["user-equilibrium", "system-optimum"] = "user-equilibrium"
     """Whether each traveller's own cost is least, or the total."""
-    delay: Literal["bpr", "conical", "akcelik", "kleinrock"] = "bpr"
+    delay: DelayName = DEFAULT_DELAY
     """The delay curve of links that name none."""
     period: float = Field(default=60.0, gt=0)
     """Akcelik: the period that flows and capacities cover, in units of time.
@@ -68,7 +82,7 @@ class AssignmentSettings(Strict):
     """Time for each unit of length. By default 0; for TNTP, the file's own."""
     demand_scale: float = Field(default=1.0, gt=0)
     """Multiplies all trips."""
-    demand_curve: Literal["linear", "exponential", "constant-elasticity"] = "linear"
+    demand_curve: DemandName = DEFAULT_DEMAND
     """How trips fall as their price rises, where there is an elasticity."""
     elasticity: float = Field(default=0.0, le=0)
     """The elasticity of trips to their price, at the reference price. Zero: demand is fixed."""
@@ -121,9 +135,12 @@ class TrafficSpec(ModelSpec):
 
     @model_validator(mode="after")
     def _one_source_of_trips(self) -> Self:
-        if (self.data.demand is None) == (not self.classes):
+        has_demand = self.data.demand is not None
+        has_classes = bool(self.classes)
+        if has_demand == has_classes:
             raise ValueError("give the trips either as data.demand or in [[classes]], and not both")
-        if len({user_class.name for user_class in self.classes}) < len(self.classes):
+        names = {user_class.name for user_class in self.classes}
+        if len(names) < len(self.classes):
             raise ValueError("two classes have the same name")
         return self
 
@@ -135,7 +152,8 @@ class TrafficSpec(ModelSpec):
     @property
     def units_in_an_hour(self) -> float | None:
         """None where the unit of time is not known."""
-        return UNITS_IN_AN_HOUR.get(self.time_label.strip(" .").casefold())
+        spelling = self.time_label.strip(" .").casefold()
+        return UNITS_IN_AN_HOUR.get(spelling)
 
     @property
     def states_period(self) -> bool:
@@ -153,7 +171,9 @@ class TrafficSpec(ModelSpec):
 
     @property
     def _period_of_trips(self) -> float:
-        return (self.data.period_hours or 1.0) * (self.units_in_an_hour or UNITS_IN_AN_HOUR["min"])
+        hours = self.data.period_hours or 1.0
+        units_in_an_hour = self.units_in_an_hour or UNITS_IN_AN_HOUR["min"]
+        return hours * units_in_an_hour
 
     def sources(self) -> Sources:
         given = {
@@ -163,6 +183,13 @@ class TrafficSpec(ModelSpec):
             "turns": (self.data.turns, TURNS),
             "interactions": (self.data.interactions, INTERACTIONS),
             "reference_prices": (self.data.reference_prices, REFERENCE_PRICES),
-            **{f"classes.{user_class.name}.demand": (user_class.demand, DEMAND) for user_class in self.classes},
         }
-        return {key: (source, layout) for key, (source, layout) in given.items() if source} | super().sources()
+        sources = {key: (source, layout) for key, (source, layout) in given.items() if source}
+        for user_class in self.classes:
+            sources[demand_key(user_class.name)] = user_class.demand, DEMAND
+        return sources | super().sources()
+
+
+def demand_key(class_name: str | None) -> str:
+    """The key of a class's trips among the tables. The one class of a scenario that lists none has no name."""
+    return "demand" if class_name is None else f"classes.{class_name}.demand"

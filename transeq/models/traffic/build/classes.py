@@ -9,13 +9,17 @@ from transeq.arrays import Flags, Floats, Ints
 from transeq.errors import Findings
 from transeq.models.limits.select import matching
 from transeq.models.traffic.build.roads import Roads
-from transeq.models.traffic.spec import TrafficSpec
+from transeq.models.traffic.spec import TrafficSpec, demand_key
+from transeq.tables.ids import listed
 from transeq.tables.table import Table
 
 
 @dataclass(frozen=True)
 class Classes:
-    """One value for each class. `allowed` and `fixed_cost`, all cost but time, are (classes, links and turns)."""
+    """One value for each class. `allowed` and `fixed_cost`, all cost but time, are (classes, links and turns).
+
+    A `group` is the number of a class, as the network and the limits call it.
+    """
 
     names: tuple[str, ...]
     pce: Floats
@@ -31,36 +35,62 @@ class Classes:
         """The `class` column of a result table, which has none where classes have no names."""
         return {"class": pd.Index(self.names)[group]} if self.names else {}
 
+    def demand_key(self, group: int) -> str:
+        return demand_key(self.names[group] if self.names else None)
+
+    def of_class(self, group: int) -> str:
+        """The words that follow "trips" to say whose they are."""
+        return f" of class {self.names[group]!r}" if self.names else ""
+
 
 def build_classes(spec: TrafficSpec, roads: Roads, findings: Findings) -> Classes:
-    links, given = roads.links, spec.classes
-    toll_weight = _weight(spec, links, "toll_weight", 1.0)
-    distance_weight = _weight(spec, links, "distance_weight", 0.0)
+    links = roads.links
+    toll_weight = _setting(spec, links, "toll_weight", default=1.0)
+    distance_weight = _setting(spec, links, "distance_weight", default=0.0)
     tolls = links.numbers("toll")
-    unset = spec.assignment.toll_weight is None and all(user_class.toll_weight is None for user_class in given)
-    if tolls.any() and unset:
-        findings.notice(
-            "toll-weight-default",
-            f"toll_weight is not set, so one unit of toll counts as {toll_weight[0]:g} units of time.",
-        )
+    if tolls.any():
+        _tell_of_default_toll_weight(spec, toll_weight, findings)
+
+    count = len(toll_weight)
     on_links = np.outer(toll_weight, tolls) + np.outer(distance_weight, links.numbers("length"))
-    allowed = np.tile(np.concatenate([~roads.closed, ~roads.turns.banned]), (len(on_links), 1))
-    for row, user_class in zip(allowed, given, strict=False):
-        if user_class.banned is not None:
-            row[: len(links)] &= ~matching(user_class.banned, links, findings, f"classes.{user_class.name}.banned")
+    on_turns = np.tile(roads.turn_penalty, (count, 1))
     return Classes(
-        names=tuple(user_class.name for user_class in given),
-        pce=np.array([user_class.pce for user_class in given] or [1.0]),
+        names=tuple(user_class.name for user_class in spec.classes),
+        pce=np.array([user_class.pce for user_class in spec.classes] or [1.0]),
         toll_weight=toll_weight,
-        elasticity=_weight(spec, links, "elasticity", 0.0),
-        allowed=allowed,
-        fixed_cost=np.hstack([on_links, np.tile(roads.turn_penalty, (len(on_links), 1))]),
+        elasticity=_setting(spec, links, "elasticity", default=0.0),
+        allowed=_allowed(spec, roads, count, findings),
+        fixed_cost=np.hstack([on_links, on_turns]),
     )
 
 
-def _weight(spec: TrafficSpec, links: Table, key: str, default: float) -> Floats:
+def _setting(spec: TrafficSpec, links: Table, key: str, default: float) -> Floats:
     """Each class's own value, else that of `[assignment]`, else what the links file declares, else the default."""
     shared = getattr(spec.assignment, key)
-    shared = float(links.declared.get(key, default)) if shared is None else shared
+    if shared is None:
+        shared = float(links.declared.get(key, default))
     own = [getattr(user_class, key) for user_class in spec.classes] or [None]
     return np.array([shared if value is None else value for value in own], float)
+
+
+def _tell_of_default_toll_weight(spec: TrafficSpec, toll_weight: Floats, findings: Findings) -> None:
+    own = [user_class.toll_weight for user_class in spec.classes] or [None]
+    unset = [group for group, weight in enumerate(own) if weight is None]
+    if spec.assignment.toll_weight is not None or not unset:
+        return
+    for_whom = ""
+    if len(unset) < len(own):
+        for_whom = f" for {listed(spec.classes[group].name for group in unset)}"
+    default = toll_weight[unset[0]]
+    text = f"toll_weight is not set{for_whom}, so one unit of toll counts as {default:g} units of time."
+    findings.notice("toll-weight-default", text)
+
+
+def _allowed(spec: TrafficSpec, roads: Roads, count: int, findings: Findings) -> Flags:
+    is_open = np.concatenate([~roads.closed, ~roads.turns.banned])
+    allowed = np.tile(is_open, (count, 1))
+    for group, user_class in enumerate(spec.classes):
+        if user_class.banned is not None:
+            banned = matching(user_class.banned, roads.links, findings, f"classes.{user_class.name}.banned")
+            allowed[group, : len(roads.links)] &= ~banned
+    return allowed

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -34,22 +35,20 @@ class Demand:
     zones: "pd.Series[str]"
     counts: dict[str, float]
 
-    @property
+    @cached_property
     def elastic(self) -> Flags:
         return self.elasticity < 0
 
     def zone_ids(self, nodes: Ints) -> pd.Index:
-        return pd.Index(self.zones.array.take(np.searchsorted(self.zones.index, nodes)))
+        places = np.searchsorted(self.zones.index, nodes)
+        return pd.Index(self.zones.array.take(places))
 
     def named(self, pairs: Ints | Flags) -> str:
         """The first few of these pairs, in words."""
-        names = self.zone_ids(self.origin[pairs]) + " to " + self.zone_ids(self.destination[pairs])
+        origins = self.zone_ids(self.origin[pairs])
+        destinations = self.zone_ids(self.destination[pairs])
+        names = origins + " to " + destinations
         return listed(names.unique())
-
-
-def demand_keys(classes: Classes) -> list[str]:
-    """The key of each class's table of trips."""
-    return [f"classes.{name}.demand" for name in classes.names] or ["demand"]
 
 
 def build_demand(
@@ -57,37 +56,45 @@ def build_demand(
     topology: Topology,
     graph: Graph | None,
     classes: Classes,
-    assignment: AssignmentSettings,
+    settings: AssignmentSettings,
     findings: Findings,
 ) -> Demand:
     """With no `graph`, as when the network has faults, routes are not looked for."""
-    keys = demand_keys(classes)
-    parts, zones = [], []
-    counts = dict.fromkeys(["read", "intrazonal"] + ["dropped"] * (assignment.no_route == "drop"), 0.0)
-    for group, key in enumerate(keys):
-        table = tables[key]
-        rows = _rows(table, topology, classes.elasticity[group], assignment.demand_scale, findings)
-        zones += [_zones(table, rows, end) for end in ("origin", "destination")]
-        within = rows["origin"] == rows["destination"]
+    demand_tables = [tables[classes.demand_key(group)] for group in range(len(classes))]
+    counts = {"read": 0.0, "intrazonal": 0.0}
+    if settings.no_route == "drop":
+        counts["dropped"] = 0.0
+    pairs_of_classes = []
+    zones = []
+    for group, table in enumerate(demand_tables):
+        rows = _rows(table, topology, classes.elasticity[group], settings.demand_scale, findings)
+        zones.append(_zones(table, rows, "origin"))
+        zones.append(_zones(table, rows, "destination"))
+        is_intrazonal = rows["origin"] == rows["destination"]
         counts["read"] += float(rows["trips"].sum())
-        counts["intrazonal"] += float(rows["trips"][within].sum())
-        pairs = _add_up(rows[~within & (rows["trips"] > 0)], len(topology.node_ids), table, findings)
-        if graph is not None:
-            routed = reachable(
-                graph, classes.allowed[group], pairs["origin"].to_numpy(), pairs["destination"].to_numpy()
-            )
-            if not routed.all():
-                who = f" of class {classes.names[group]!r}" if classes.names else ""
-                _no_route(pairs[~routed], table, who, assignment, counts, findings)
-                pairs = pairs[routed]
-        parts.append(pairs.assign(group=group))
-    pairs = pd.concat(parts)
+        counts["intrazonal"] += float(rows["trips"][is_intrazonal].sum())
+
+        travelling = rows[~is_intrazonal & (rows["trips"] > 0)]
+        pairs = _add_up(travelling, len(topology.node_ids), table, findings)
+        has_route = _has_route(pairs, graph, classes.allowed[group])
+        if not has_route.all():
+            stranded = pairs[~has_route]
+            pairs = pairs[has_route]
+            if settings.no_route == "drop":
+                counts["dropped"] += float(stranded["trips"].sum())
+                _tell_of_dropped(stranded, table, classes.of_class(group), findings)
+            else:
+                _refuse_stranded(stranded, table, classes.of_class(group), settings.max_hops, findings)
+        pairs_of_classes.append(pairs.assign(group=group))
+
+    pairs = pd.concat(pairs_of_classes)
     if pairs.empty and not findings.count:
-        files = ", ".join(dict.fromkeys(tables[key].file for key in keys))
-        findings.add(Fault("there are no trips to assign between different zones", files))
-    named = pd.concat(zones).sort_index(kind="stable")
+        files = dict.fromkeys(table.file for table in demand_tables)
+        findings.add(Fault("there are no trips to assign between different zones", ", ".join(files)))
+    every_mention = pd.concat(zones).sort_index(kind="stable")
+    first_mentions = every_mention[~every_mention.index.duplicated()]
     columns = {name: pairs[name].to_numpy(copy=True) for name in pairs.columns}
-    return Demand(**columns, zones=named[~named.index.duplicated()], counts=counts)
+    return Demand(**columns, zones=first_mentions, counts=counts)
 
 
 def _rows(table: Table, topology: Topology, elasticity: float, scale: float, findings: Findings) -> pd.DataFrame:
@@ -107,49 +114,48 @@ def _rows(table: Table, topology: Topology, elasticity: float, scale: float, fin
 
 
 def _zones(table: Table, rows: pd.DataFrame, end: str) -> "pd.Series[str]":
+    """The table's own id for each node at this end of the rows, indexed by the node."""
     nodes = rows[end].drop_duplicates()
-    return table.frame[end].iloc[nodes.index].set_axis(nodes.to_numpy())
+    ids = table.frame[end].iloc[nodes.index]
+    return ids.set_axis(nodes.to_numpy())
 
 
 def _add_up(rows: pd.DataFrame, nodes: int, table: Table, findings: Findings) -> pd.DataFrame:
     """The first row of each pair, in order, with the trips of all its rows."""
-    _, first, pair = np.unique(rows["origin"] * nodes + rows["destination"], return_index=True, return_inverse=True)
+    keys = rows["origin"] * nodes + rows["destination"]
+    _, first_row, pair = np.unique(keys, return_index=True, return_inverse=True)
     for column in ("elasticity", "reference_price"):
-        values, differs = rows[column].fillna(0.0).to_numpy(), np.zeros(len(table), bool)
-        differs[rows.index] = values != values[first[pair]]
+        values = rows[column].fillna(0.0).to_numpy()
+        differs = np.zeros(len(table), bool)
+        differs[rows.index] = values != values[first_row[pair]]
         table.report(findings, differs, column, "differs from an earlier row of the same pair")
-    return rows.iloc[first].assign(trips=np.bincount(pair, rows["trips"], len(first)))
+    trips = np.bincount(pair, rows["trips"], len(first_row))
+    return rows.iloc[first_row].assign(trips=trips)
 
 
-def _no_route(
-    pairs: pd.DataFrame,
-    table: Table,
-    who: str,
-    assignment: AssignmentSettings,
-    counts: dict[str, float],
-    findings: Findings,
+def _has_route(pairs: pd.DataFrame, graph: Graph | None, allowed: Flags) -> Flags:
+    if graph is None:
+        return np.ones(len(pairs), bool)
+    return reachable(graph, allowed, pairs["origin"].to_numpy(), pairs["destination"].to_numpy())
+
+
+def _tell_of_dropped(pairs: pd.DataFrame, table: Table, of_class: str, findings: Findings) -> None:
+    trips = pairs["trips"].sum()
+    text = f"{table.file}: dropped {trips:,.10g} trips{of_class}, of {len(pairs):,} pairs that have no route."
+    findings.notice("trips-dropped", text)
+
+
+def _refuse_stranded(
+    pairs: pd.DataFrame, table: Table, of_class: str, max_hops: int | None, findings: Findings
 ) -> None:
-    total = float(pairs["trips"].sum())
-    if assignment.no_route == "drop":
-        counts["dropped"] += total
-        findings.notice(
-            "trips-dropped",
-            f"{table.file}: dropped {total:,.10g} trips{who}, of {len(pairs):,} pairs that have no route.",
-        )
-        return
-    within = f" within {assignment.max_hops} hops" if assignment.max_hops else ""
+    within = f" within {max_hops} hops" if max_hops else ""
     advice = 'Check one-way links, bans and closed zones, or set assignment.no_route = "drop".'
-    shown = pairs.sort_index().head(MOST_FAULTS_OF_A_KIND)
-    cells = table.frame.iloc[shown.index]
-    faults = [
-        Fault(
-            f"{trips:,.10g} trips{who} have no route{within} from {start} to {end}",
-            table.file,
-            int(row),
-            suggestion=advice,
-        )
-        for row, start, end, trips in zip(
-            cells.index, cells["origin"], cells["destination"], shown["trips"], strict=True
-        )
-    ]
+    shown = pairs["trips"].sort_index().head(MOST_FAULTS_OF_A_KIND)
+    faults = []
+    for position, trips in zip(shown.index, shown, strict=True):
+        origin = table.frame["origin"].iloc[position]
+        destination = table.frame["destination"].iloc[position]
+        row = int(table.frame.index[position])
+        message = f"{trips:,.10g} trips{of_class} have no route{within} from {origin} to {destination}"
+        faults.append(Fault(message, table.file, row, suggestion=advice))
     findings.add(*faults, count=len(pairs))

@@ -1,6 +1,7 @@
-"""The limits as the traffic solver takes them: one row `counted @ flows <= bound` for each finite bound."""
+"""The limits as the traffic solver takes them: one inequality `counted @ flows <= bound` for each finite bound."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,20 +12,29 @@ from transeq.models.limits.rows import Limits
 from transeq.models.traffic.build.classes import Classes
 from transeq.models.traffic.build.magnitudes import Magnitudes
 
-# Ratios that differ by no more than this share are the same but for rounding.
-ROUNDING = 1e-14
+# Classes pay in proportion to what they count for if their ratios of the two differ by no more than this share, which
+# is what a few divisions can leave of equal ratios.
+SAME_PROPORTION = 1e-14
 
 
 @dataclass(frozen=True)
 class Inequalities:
-    """`counted` and `priced` are (inequalities, elements): what each counts, and what a unit of its price costs.
+    """Each array has a value for each inequality, and each matrix is (inequalities, elements).
 
-    They are the same matrix unless classes pay out of proportion to what they count for. A side's multiplier, as
-    reported, is its price times `unit`, and its price is at most `highest`. `uniform` marks those whose multiplier
-    is the same for every class.
-
-    `weight` and `size` are a typical weight and value, which scale the solver's steps. `least_size` is the least that
-    an excess is judged against: the bound, or for a bound of zero what the smallest pair could add at the least weight.
+    Attributes:
+        row: The limit that it comes from.
+        sign: 1 for that limit's upper bound, and -1 for its lower.
+        bound: The limit's bound times the sign.
+        weight: A typical weight, which scales the solver's steps.
+        size: A typical value, which does so too.
+        least_size: The least that an excess is judged against: the bound, or for a bound of zero what the smallest
+            pair could add at the least weight.
+        highest: The most that its price can be, which is finite for a soft limit.
+        unit: Its multiplier, as reported, is its price times this.
+        uniform: Whether that multiplier is the same for every class.
+        counted: What a unit of each element's flow adds to its value.
+        priced: What a unit of its price adds to each element's cost. This is `counted` itself unless classes pay out
+            of proportion to what they count for.
     """
 
     row: Ints
@@ -47,12 +57,17 @@ class Inequalities:
         return self.priced is self.counted
 
     def __getitem__(self, chosen: Ints) -> Self:
-        parts = {name: part[chosen] for name, part in vars(self).items() if name != "priced"}
-        return type(self)(**parts, priced=parts["counted"] if self.symmetric else self.priced[chosen])
+        if not len(self) and not len(chosen):
+            return self
+        names = [field.name for field in fields(self) if field.name != "priced"]
+        parts = {name: getattr(self, name)[chosen] for name in names}
+        priced = parts["counted"] if self.symmetric else self.priced[chosen]
+        return type(self)(**parts, priced=priced)
 
     def own_sizes(self, flows: Floats) -> Floats:
-        """What each side's excess is judged against: its bound, or the sum of its terms in size if that is more."""
-        return np.asarray(np.maximum(self.least_size, abs(self.counted) @ np.abs(flows)))
+        """What each one's excess is judged against: its bound, or the sum of its terms in size if that is more."""
+        terms = self._absolute_counted @ np.abs(flows)
+        return np.asarray(np.maximum(self.least_size, terms))
 
     def judged_at(self, flows: Floats) -> Self:
         """With the sizes that these flows give them."""
@@ -61,20 +76,29 @@ class Inequalities:
     def breaches(self, excess: Floats, prices: Floats, total_cost: float, floor: float) -> tuple[float, float]:
         """The violation and the complementarity, of inequalities that are `judged_at` the flows.
 
-        A price's error times its slack is judged against the side's own worth, kept between `floor` and `total_cost`.
+        A price's error times the slack is judged against the inequality's own worth, which is its price times its size,
+        kept between `floor` and `total_cost`.
         """
         is_soft = np.isfinite(self.highest)
-        relative = excess / self.size
+        relative_excess = excess / self.size
+        violation = relative_excess[~is_soft].max(initial=0.0)
+
+        # The price should be the penalty where a soft limit is exceeded, and zero where there is slack.
         is_exceeded = is_soft & (excess > 0)
         price_error = np.where(is_exceeded, self.highest - prices, prices)
-        errors = price_error * np.abs(excess) / np.minimum(np.maximum(prices * self.size, floor), total_cost)
+        worth = np.minimum(np.maximum(prices * self.size, floor), total_cost)
+        errors = price_error * np.abs(excess) / worth
         # A soft limit that is met as nearly as a hard one must be need not charge its penalty, however large that is.
-        errors = np.where(is_exceeded, np.minimum(errors, relative), errors)
-        return float(relative[~is_soft].max(initial=0.0)), float(errors.sum())
+        errors = np.where(is_exceeded, np.minimum(errors, relative_excess), errors)
+        return float(violation), float(errors.sum())
 
     def signed_multipliers(self, prices: Floats, rows: int) -> Floats:
         """For each limit: positive at its upper bound, and negative at its lower."""
         return np.bincount(self.row, self.sign * self.unit * prices, rows).astype(float)
+
+    @cached_property
+    def _absolute_counted(self) -> sparse.csr_array:
+        return abs(self.counted)
 
 
 def build_inequalities(
@@ -85,36 +109,45 @@ def build_inequalities(
     Only the latter makes a price the Lagrange multiplier of total cost, whatever the limit counts.
     """
     row, sign, bound = limits.sides()
-    weights = limits.weights[row].tocoo()
-    side = weights.row
-    group, link = np.divmod(weights.col, links)
+    count = len(row)
+
+    # These have a value for each term, which is the weight of one inequality on one class's link.
+    terms = limits.weights[row].tocoo()
+    inequality = terms.row
+    limit = row[inequality]
+    group, link = np.divmod(terms.col, links)
+    element = group * classes.allowed.shape[1] + link
+    signed_weights = terms.data * sign[inequality]
     # Element flows are in equivalents, while prices are for a vehicle.
-    counts = np.where(limits.in_equivalents[row[side]], 1.0, 1 / classes.pce[group])
-    pays = np.where(limits.charged[row[side]], classes.toll_weight[group], 1.0)
-    least_worth, most_worth = _extremes(pays / counts, side, len(row))
-    in_proportion = most_worth <= least_worth * (1 + ROUNDING)
+    counts_for = np.where(limits.in_equivalents[limit], 1.0, 1 / classes.pce[group])
+    pays = np.where(limits.charged[limit], classes.toll_weight[group], 1.0)
+
+    least_ratio, most_ratio = _extremes(pays / counts_for, inequality, count)
+    in_proportion = most_ratio <= least_ratio * (1 + SAME_PROPORTION)
     # At an optimum the multiplier is that of the class that pays most, so that no class pays more than a penalty.
-    unit = 1 / (least_worth if optimum else most_worth)
+    unit = 1 / (least_ratio if optimum else most_ratio)
 
     def matrix(factors: Floats) -> sparse.csr_array:
-        element = group * classes.allowed.shape[1] + link
-        shape = len(row), len(magnitudes.element_part)
-        return sparse.csr_array((weights.data * sign[side] * factors, (side, element)), shape)
+        shape = count, len(magnitudes.element_part)
+        return sparse.csr_array((signed_weights * factors, (inequality, element)), shape)
 
-    counted = matrix(counts)
-    priced = counted if optimum or in_proportion.all() else matrix(pays * unit[side])
+    counted = matrix(counts_for)
+    is_symmetric = optimum or in_proportion.all()
+    priced = counted if is_symmetric else matrix(pays * unit[inequality])
 
     part = magnitudes.part_of_rows(counted)
-    least_weight, most_weight = _extremes(np.abs(weights.data), side, len(row))
+    typical_trips = magnitudes.typical_trips[part]
+    least_weight, most_weight = _extremes(np.abs(terms.data), inequality, count)
     # Under a small bound, only the links of small weight can carry a typical flow.
-    weight = np.clip(np.abs(bound) / magnitudes.typical_trips[part], least_weight, most_weight)
+    weight = np.clip(np.abs(bound) / typical_trips, least_weight, most_weight)
+    least_addition = least_weight * magnitudes.fewest_trips[part]
     return Inequalities(
         row=row,
         sign=sign,
         bound=bound,
         weight=weight,
-        size=np.maximum(np.abs(bound), weight * magnitudes.typical_trips[part]),
-        least_size=np.where(bound == 0, least_weight * magnitudes.fewest_trips[part], np.abs(bound)),
+        size=np.maximum(np.abs(bound), weight * typical_trips),
+        least_size=np.where(bound == 0, least_addition, np.abs(bound)),
         highest=limits.penalty[row] / unit,
         unit=unit,
         uniform=in_proportion | (not optimum),
@@ -123,11 +156,14 @@ def build_inequalities(
     )
 
 
-def _extremes(values: Floats, side: Ints, count: int) -> tuple[Floats, Floats]:
-    """The least and the greatest of each side's positive values, or 1 where it has none."""
-    least = np.full(count, np.inf)
-    most = np.zeros(count)
+def _extremes(values: Floats, inequality: Ints, count: int) -> tuple[Floats, Floats]:
+    """The least and the greatest of each inequality's positive values, or 1 where it has none."""
     positive = values > 0
-    np.minimum.at(least, side[positive], values[positive])
-    np.maximum.at(most, side[positive], values[positive])
-    return np.where(most > 0, least, 1.0), np.where(most > 0, most, 1.0)
+    least = np.full(count, np.inf)
+    np.minimum.at(least, inequality[positive], values[positive])
+    most = np.zeros(count)
+    np.maximum.at(most, inequality[positive], values[positive])
+    has_none = most == 0
+    least[has_none] = 1.0
+    most[has_none] = 1.0
+    return least, most

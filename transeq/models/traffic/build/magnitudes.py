@@ -8,7 +8,6 @@ its lowest tier: the smallest amounts, up to the first that dwarfs them, in one 
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -45,67 +44,107 @@ class Magnitudes:
 
     def part_of_rows(self, rows: sparse.csr_array) -> Ints:
         """The part of the first element in each row of a matrix, none of which is empty."""
-        return np.asarray(self.element_part[rows.indices[rows.indptr[:-1]]])
+        first_element = rows.indices[rows.indptr[:-1]]
+        return np.asarray(self.element_part[first_element])
 
     def far_above_least(self, empty_costs: Floats) -> Floats:
         """The cost from which each link or turn is far from the least. `empty_costs` has a row for each kind."""
         part = self.element_part[: empty_costs.shape[1]]
+        sizes = np.where(empty_costs != 0, np.abs(empty_costs), np.inf)
         least = np.full(self.parts, np.inf)
-        np.minimum.at(least, part, np.where(empty_costs != 0, np.abs(empty_costs), np.inf).min(axis=0))
+        np.minimum.at(least, part, sizes.min(axis=0))
         return np.asarray(WIDEST_SPREAD * least[part])
 
     def far_above_middle(self, empty_costs: Floats) -> Floats:
         """The cost from which each is far from the middle. Prohibitive values repeat, so each value counts once."""
         part = self.element_part[: len(empty_costs)]
-        costs = pd.DataFrame({"part": part, "cost": np.abs(empty_costs)})
-        distinct = costs[costs["cost"] > 0].drop_duplicates()
-        middle = distinct.groupby("part")["cost"].quantile(0.5, interpolation="lower")
-        return FAR_COST * middle.reindex(range(self.parts), fill_value=np.inf).to_numpy()[part]
+        sizes = np.abs(empty_costs)
+        positive = sizes > 0
+        middle = _median_of_distinct(sizes[positive], part[positive], self.parts)
+        return np.asarray(FAR_COST * middle[part])
 
 
-def build_scales(roads: Roads, classes: int, demand: Demand, trips: Floats) -> Magnitudes:
-    topology, is_open = roads.topology, ~roads.closed
-    nodes = len(topology.node_ids)
-    ends = topology.tails[is_open], topology.heads[is_open]
-    _, node_part = connected_components(sparse.csr_array((np.ones(len(ends[0])), ends), (nodes, nodes)), directed=False)
-    # Nothing is judged in a part without trips, so it may as well go with another.
-    travelled, pair_part = np.unique(node_part[demand.origin], return_inverse=True)
-    node_part = np.maximum(pd.Index(travelled).get_indexer(node_part), 0)
-    link_part = node_part[topology.tails]
-    class_part = np.append(link_part, link_part[roads.turns.from_link])
-    element_part = np.append(np.tile(class_part, classes), pair_part[demand.elastic])
+def build_magnitudes(roads: Roads, classes: int, demand: Demand, trips: Floats) -> Magnitudes:
+    component = _components(roads)
+    travelled, pair_part = np.unique(component[demand.origin], return_inverse=True)
+    parts = len(travelled)
+    # Nothing is judged in a component without trips, so it may as well go with the first part.
+    part_of_component = np.zeros(component.max() + 1, int)
+    part_of_component[travelled] = np.arange(parts)
 
-    lowest = in_lowest_tier(trips, pair_part, len(travelled))
-    typical = np.bincount(pair_part, trips * lowest) / np.bincount(pair_part, lowest)
-    fewest = np.full(len(travelled), np.inf)
-    np.minimum.at(fewest, pair_part, trips)
-    return Magnitudes(element_part, pair_part, typical, fewest)
+    link_part = part_of_component[component[roads.topology.tails]]
+    turn_part = link_part[roads.turns.from_link]
+    home_part = pair_part[demand.elastic]
+    element_part = np.concatenate([*[link_part, turn_part] * classes, home_part])
+
+    is_lowest = in_lowest_tier(trips, pair_part, parts)
+    typical_trips = np.bincount(pair_part, trips * is_lowest) / np.bincount(pair_part, is_lowest)
+    fewest_trips = np.full(parts, np.inf)
+    np.minimum.at(fewest_trips, pair_part, trips)
+    return Magnitudes(element_part, pair_part, typical_trips, fewest_trips)
 
 
 class Octaves:
-    """Sorts amounts by their part and their power of two, which is as exact as is needed and takes no sort."""
+    """Sorts amounts by their part and their power of two, which is as exact as is needed and takes no sort.
+
+    `octave` numbers each amount's power of two from the lowest, and `starts` is the least amount of each octave.
+    """
 
     def __init__(self, sizes: Floats, part: Ints, parts: int) -> None:
-        exponents = np.frexp(sizes)[1]
+        _, exponents = np.frexp(sizes)
         lowest = int(exponents[sizes > 0].min(initial=0))
         self.octave = np.where(sizes > 0, exponents - lowest, 0)
-        self._shape = parts, int(self.octave.max(initial=0)) + 1
-        self._cell = part * self._shape[1] + self.octave
-        self.starts = np.ldexp(0.5, lowest + np.arange(self._shape[1]))
+        octaves = int(self.octave.max(initial=0)) + 1
+        self.starts = np.ldexp(0.5, lowest + np.arange(octaves))
+        self._shape = parts, octaves
+        self._cell = part * octaves + self.octave
 
     def up_to(self, values: Floats) -> Floats:
         """(parts, octaves): the sum of the values in that octave and all lower ones."""
-        sums = np.bincount(self._cell, values, self._shape[0] * self._shape[1])
+        parts, octaves = self._shape
+        sums = np.bincount(self._cell, values, parts * octaves)
         return sums.reshape(self._shape).cumsum(axis=1)
 
 
 def in_lowest_tier(sizes: Floats, part: Ints, parts: int) -> Flags:
+    """Whether each amount is in the lowest tier of its part."""
     octaves = Octaves(sizes, part, parts)
-    sums, counts = octaves.up_to(sizes), octaves.up_to(np.where(sizes > 0, 1.0, 0.0))
-    below = sums[:, :-1]
-    steps_up = octaves.starts[1:] > NEW_TIER * below
-    low = octaves.starts[np.array([np.searchsorted(row, LOW_QUANTILE * row[:-1]) for row in counts])]
-    has_climbed = sums[:, 1:] > NEW_TIER * counts[:, 1:] * low
-    ends = (below > 0) & (steps_up | has_climbed)
-    octaves_in_tier = 1 + (ends.cumsum(axis=1) == 0).sum(axis=1)
+    sums = octaves.up_to(sizes)
+    counts = octaves.up_to(np.where(sizes > 0, 1.0, 0.0))
+
+    # These are (parts, octaves after the first), and ask whether the tier ends before that octave.
+    sum_below = sums[:, :-1]
+    steps_up = octaves.starts[1:] > NEW_TIER * sum_below
+    low_octave = np.array([np.searchsorted(count, LOW_QUANTILE * count[:-1]) for count in counts])
+    has_climbed = sums[:, 1:] > NEW_TIER * counts[:, 1:] * octaves.starts[low_octave]
+    ends = (sum_below > 0) & (steps_up | has_climbed)
+    has_ended = ends.cumsum(axis=1) > 0
+
+    octaves_in_tier = 1 + np.count_nonzero(~has_ended, axis=1)
     return np.asarray(octaves.octave < octaves_in_tier[part])
+
+
+def _components(roads: Roads) -> Ints:
+    """The connected component of each node, over the open links in either direction."""
+    topology = roads.topology
+    tails = topology.tails[~roads.closed]
+    heads = topology.heads[~roads.closed]
+    nodes = len(topology.node_ids)
+    adjacency = sparse.csr_array((np.ones(len(tails)), (tails, heads)), (nodes, nodes))
+    _, component = connected_components(adjacency, directed=False)
+    return np.asarray(component)
+
+
+def _median_of_distinct(values: Floats, part: Ints, parts: int) -> Floats:
+    """The lower median of each part's distinct values, or infinity where it has none."""
+    distinct, rank = np.unique(values, return_inverse=True)
+    # One key for each part and value, which sorts by the part and then by the value.
+    keys = np.unique(part * len(distinct) + rank)
+    bounds = np.searchsorted(keys, len(distinct) * np.arange(parts + 1))
+    first = bounds[:-1]
+    last = bounds[1:] - 1
+    has_values = first <= last
+    middle_keys = keys[(first + last)[has_values] // 2]
+    medians = np.full(parts, np.inf)
+    medians[has_values] = distinct[middle_keys % len(distinct)]
+    return medians

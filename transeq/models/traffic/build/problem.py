@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from transeq.arrays import Floats, Ints
+from transeq.curves.demand import DEMAND_CURVES, DemandCurve
 from transeq.errors import Fault, Findings
 from transeq.jit import Workers
 from transeq.models.limits.build import build_limits
@@ -16,7 +17,7 @@ from transeq.models.own_cost import check_own_cost
 from transeq.models.traffic.build.classes import Classes, build_classes
 from transeq.models.traffic.build.demand import Demand, build_demand
 from transeq.models.traffic.build.inequalities import Inequalities, build_inequalities
-from transeq.models.traffic.build.magnitudes import Magnitudes, build_scales
+from transeq.models.traffic.build.magnitudes import Magnitudes, build_magnitudes
 from transeq.models.traffic.build.reference import EmptyNetwork, empty_networks, with_base_prices
 from transeq.models.traffic.build.roads import Roads, build_roads, road_graph
 from transeq.models.traffic.build.unused import warn_of_unused
@@ -53,6 +54,10 @@ class TrafficProblem:
     def typical_flow(self) -> float:
         return float(self.magnitudes.typical_trips.min())
 
+    @property
+    def demand_curve(self) -> DemandCurve:
+        return DEMAND_CURVES[self.spec.assignment.demand_curve]
+
     def under_other_principle(self) -> Self:
         """The system optimum of a user equilibrium's network, or the reverse."""
         marginal = not self.marginal
@@ -73,10 +78,14 @@ class TrafficProblem:
         )
 
     def limit_values(self, flows: Floats) -> Floats:
-        equivalents, weights = self.on_links(flows), self.limits.weights
-        vehicles = equivalents / self.classes.pce[:, None]
-        values: Floats = np.where(self.limits.in_equivalents, weights @ equivalents.ravel(), weights @ vehicles.ravel())
-        return values
+        """The value of each limit, in what it counts."""
+        in_equivalents = self.limits.weights @ self.on_links(flows).ravel()
+        return np.where(self.limits.in_equivalents, in_equivalents, self.limit_vehicles(flows))
+
+    def limit_vehicles(self, flows: Floats) -> Floats:
+        """The value that each limit would have if it counted vehicles."""
+        vehicles = self.on_links(flows) / self.classes.pce[:, None]
+        return np.asarray(self.limits.weights @ vehicles.ravel())
 
     def limit_sizes(self, flows: Floats) -> Floats:
         """What each limit's slack is judged against. Of two bounds, the far one must not hide the near one."""
@@ -104,13 +113,15 @@ def build_problem(spec: TrafficSpec, tables: Mapping[str, Table], findings: Find
         demand = with_base_prices(demand, tables["reference_prices"], topology, classes, findings)
     limits = build_limits(spec.constraints, topology, tables, findings, groups=classes.names, group_key="classes")
     selected = named_links(spec.analysis.select_links, roads.links, findings, "analysis.select_links")
-    _check_settings(spec, classes, findings)
+    _check_settings(spec, findings)
+    _check_charges(spec, classes, findings)
     findings.raise_faults()
     assert graph is not None
+
     warn_of_unused(spec, tables, roads, classes, demand, findings)
     networks = empty_networks(spec, tables, roads, classes, graph, demand, findings)
     trips = demand.trips * classes.pce[demand.group]
-    magnitudes = build_scales(roads, len(classes), demand, trips)
+    magnitudes = build_magnitudes(roads, len(classes), demand, trips)
     marginal = spec.assignment.principle == "system-optimum"
     return TrafficProblem(
         spec=spec,
@@ -129,20 +140,25 @@ def build_problem(spec: TrafficSpec, tables: Mapping[str, Table], findings: Find
     )
 
 
-def _check_settings(spec: TrafficSpec, classes: Classes, findings: Findings) -> None:
+def _check_settings(spec: TrafficSpec, findings: Findings) -> None:
     """The settings that cannot go together."""
-    if spec.assignment.principle == "system-optimum" or spec.analysis.price_of_anarchy:
-        if spec.data.interactions:
-            findings.add(
-                Fault("a system optimum cannot be found where links interact, as total cost is not convex then")
-            )
-        if spec.cost and not spec.cost_derivative:
-            findings.add(Fault("a system optimum needs cost_derivative as well as cost, to find marginal costs"))
+    needs_optimum = spec.assignment.principle == "system-optimum" or spec.analysis.price_of_anarchy
+    if needs_optimum and spec.data.interactions:
+        findings.add(Fault("a system optimum cannot be found where links interact, as total cost is not convex then"))
+    if needs_optimum and spec.cost and not spec.cost_derivative:
+        findings.add(Fault("a system optimum needs cost_derivative as well as cost, to find marginal costs"))
     if spec.cost and spec.data.interactions:
         findings.add(Fault("data.interactions cannot be used with cost", suggestion="Put them in the cost function."))
     check_own_cost(spec, findings)
+
+
+def _check_charges(spec: TrafficSpec, classes: Classes, findings: Findings) -> None:
     for constraint in spec.constraints:
-        pays = np.array([name in (constraint.classes or classes.names) for name in classes.names] or [True])
-        if constraint.enforced_by == "charge" and not classes.toll_weight[pays].all():
+        if constraint.enforced_by != "charge":
+            continue
+        toll_weights = classes.toll_weight
+        if constraint.classes and classes.names:
+            toll_weights = toll_weights[np.isin(classes.names, constraint.classes)]
+        if (toll_weights == 0).any():
             message = f"constraints.{constraint.name}: a charge cannot move travellers whose toll_weight is 0"
             findings.add(Fault(message, suggestion='Set toll_weight, or use enforced_by = "queue".'))

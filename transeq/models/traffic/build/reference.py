@@ -28,8 +28,10 @@ from transeq.tables.ids import locate
 from transeq.tables.table import MOST_FAULTS_OF_A_KIND, Table
 from transeq.tables.topology import Topology, build_topology
 
-# Two prices that differ by less than this share are one number, written in two ways.
-ROUNDING = 1e-9
+# A pair's own reference price agrees with a base run's within this share, which allows for the digits of a CSV file.
+SAME_PRICE = 1e-9
+# In place of a row of a table, or of a class.
+NONE = -1
 
 
 @dataclass(frozen=True)
@@ -45,19 +47,24 @@ class EmptyNetwork:
 
     def least_costs(self, group: Ints, own: OwnCost | None, workers: Workers) -> Floats:
         """`group` is the class of each of the pairs."""
-        roads, count = self.roads, len(self.pairs)
-        links = len(roads.links)
-        # Added links come last, so the unedited ones are the first of a cost function's.
-        times = own(np.zeros(own.count))[:links] if own else evaluate(roads.curves, np.zeros(links))[0]
-        costs = self.classes.fixed_cost + np.pad(times, (0, len(roads.turn_penalty)))
-        trips = np.ones(count)
-        elastic = np.zeros(count, bool)
+        costs = self.classes.fixed_cost + self.roads.with_zero_on_turns(self._times(own))
+        trips = np.ones(len(self.pairs))
+        elastic = np.zeros(len(self.pairs), bool)
         router = Router(self.graph, self.classes.allowed, group, self.origin, self.destination, trips, elastic, workers)
         try:
-            return router.empty().with_shortest_paths(costs.ravel())[1]
+            _, least = router.empty().with_shortest_paths(costs.ravel())
         except NegativeCycle as cycle:
             advice = "Check their tolls: a subsidy there outweighs the cost of driving round."
-            raise cycle_refusal(roads, cycle, "on the empty network, before any link edits, ", advice) from None
+            raise cycle_refusal(self.roads, cycle, "on the empty network, before any link edits, ", advice) from None
+        return least
+
+    def _times(self, own: OwnCost | None) -> Floats:
+        links = len(self.roads.links)
+        if own:
+            # Added links come last, so the unedited ones are the first of a cost function's.
+            return own(np.zeros(own.count))[:links]
+        times, _ = evaluate(self.roads.curves, np.zeros(links))
+        return times
 
 
 def reference_prices(demand: Demand, networks: list[EmptyNetwork], own: OwnCost | None, workers: Workers) -> Floats:
@@ -65,12 +72,22 @@ def reference_prices(demand: Demand, networks: list[EmptyNetwork], own: OwnCost 
     prices = demand.reference_price.copy()
     for network in networks:
         prices[network.pairs] = network.least_costs(demand.group[network.pairs], own, workers)
-    if len(free := np.flatnonzero(demand.elastic & (prices <= 0))):
-        shown = free[:MOST_FAULTS_OF_A_KIND]
-        ends = zip(demand.zone_ids(demand.origin[shown]), demand.zone_ids(demand.destination[shown]), strict=True)
-        message = "elastic trips from {} to {} cost nothing on the empty network, before any link edits"
-        raise InputError([Fault(message.format(*end), suggestion="Give a reference_price.") for end in ends], len(free))
+    free = np.flatnonzero(demand.elastic & (prices <= 0))
+    if len(free):
+        raise _refusal_of_free_pairs(demand, free)
     return prices[demand.elastic]
+
+
+def _refusal_of_free_pairs(demand: Demand, pairs: Ints) -> InputError:
+    shown = pairs[:MOST_FAULTS_OF_A_KIND]
+    origins = demand.zone_ids(demand.origin[shown])
+    destinations = demand.zone_ids(demand.destination[shown])
+    faults = []
+    for origin, destination in zip(origins, destinations, strict=True):
+        trips = f"elastic trips from {origin} to {destination}"
+        message = f"{trips} cost nothing on the empty network, before any link edits"
+        faults.append(Fault(message, suggestion="Give a reference_price."))
+    return InputError(faults, len(pairs))
 
 
 def with_base_prices(demand: Demand, table: Table, topology: Topology, classes: Classes, findings: Findings) -> Demand:
@@ -82,55 +99,70 @@ def with_base_prices(demand: Demand, table: Table, topology: Topology, classes: 
         advice = "Name a folder of traffic results, or its prices.csv."
         findings.add(Fault("has no column reference_price or price", table.file, suggestion=advice))
         return demand
-    row = _rows_of_pairs(demand, table, topology, classes, findings)
-    references = table.numbers("reference_price")
+
     # A pair that was not elastic in the base run has no curve there, only the price at which its trips were made.
-    in_table = np.where(np.isnan(references), table.numbers("price"), references)
-    base_price = np.append(in_table, np.nan)[row]
+    references = table.numbers("reference_price")
+    has_only_price = np.isnan(references)
+    price_of_row = np.where(has_only_price, table.numbers("price"), references)
+
+    row = _rows_of_pairs(demand, table, topology, classes, findings)
+    base_price = np.append(price_of_row, np.nan)[row]  # NONE finds the last value
     is_found = demand.elastic & ~np.isnan(base_price)
     is_blank = demand.elastic & np.isnan(demand.reference_price)
     taken = is_found & is_blank
 
-    not_positive = np.isin(np.arange(len(table)), row[taken & (base_price <= 0)])
+    not_positive = np.zeros(len(table), bool)
+    not_positive[row[taken]] = base_price[taken] <= 0
     table.report(findings, not_positive, "price", "is not above zero, so it can be no reference price")
-    if from_price := int(np.isnan(references[row[taken]]).sum()):
-        findings.notice(
-            "reference-from-price",
-            f"{table.file}: `price` is the reference price of the pairs that have none ({from_price:,}).",
-        )
-    if (lacking := is_blank & ~is_found).any():
+
+    from_price = np.count_nonzero(has_only_price[row[taken]])
+    if from_price:
+        text = f"{table.file}: `price` is the reference price of the pairs that have none ({from_price:,})."
+        findings.notice("reference-from-price", text)
+
+    missing = is_blank & ~is_found
+    if missing.any():
         findings.warn(
             "reference-prices-missing",
             f"{table.file} has no price for these elastic pairs, which take their cost on the empty network: "
-            f"{demand.named(lacking)}.",
+            f"{demand.named(missing)}.",
         )
-    if (overruled := is_found & (np.abs(demand.reference_price - base_price) > ROUNDING * base_price)).any():
+
+    difference = np.abs(demand.reference_price - base_price)
+    overridden = is_found & (difference > SAME_PRICE * base_price)
+    if overridden.any():
         findings.warn(
             "reference-prices-overridden",
             f"{table.file} is not used for these pairs, whose own reference_price differs from it: "
-            f"{demand.named(overruled)}.",
+            f"{demand.named(overridden)}.",
         )
     return replace(demand, reference_price=np.where(taken, base_price, demand.reference_price))
 
 
 def _rows_of_pairs(demand: Demand, table: Table, topology: Topology, classes: Classes, findings: Findings) -> Ints:
-    """Each pair's row of the table, or -1. A row that names no class is for all that have no row of their own."""
-    # The base run may have zones and classes that this one lacks.
-    origin, destination = (topology.find_zones(table, end, Findings()) for end in ("origin", "destination"))
-    names = table.frame["class"] if "class" in table else pd.Series(None, table.frame.index, "str")
-    group = locate(names, pd.Index(classes.names, dtype="str"))
-    usable = (origin >= 0) & (destination >= 0) & ((group >= 0) | names.isna().to_numpy())
-    keys = pd.MultiIndex.from_arrays([group, origin, destination])
-    repeated = usable & keys.duplicated()
+    """Each pair's row of the table, or NONE. A row that names no class is for all that have no row of their own."""
+    # The base run may have zones and classes that this one lacks, which is no fault.
+    origin = topology.find_zones(table, "origin", Findings())
+    destination = topology.find_zones(table, "destination", Findings())
+    class_names = table.frame["class"] if "class" in table else pd.Series(None, table.frame.index, "str")
+    group = locate(class_names, pd.Index(classes.names, dtype="str"))
+    is_for_all = class_names.isna().to_numpy()
+    usable = (origin >= 0) & (destination >= 0) & ((group >= 0) | is_for_all)
+
+    keys = pd.MultiIndex.from_arrays([group[usable], origin[usable], destination[usable]])
+    repeated = np.zeros(len(table), bool)
+    repeated[usable] = keys.duplicated()
     table.report(findings, repeated, "destination", "repeats an earlier row of the same pair")
     rows = np.flatnonzero(usable & ~repeated)
+    keys = keys.drop_duplicates()
 
     def rows_for(groups: Ints) -> Ints:
-        found = keys[rows].get_indexer(pd.MultiIndex.from_arrays([groups, demand.origin, demand.destination]))
-        return np.asarray(np.append(rows, -1)[found])
+        wanted = pd.MultiIndex.from_arrays([groups, demand.origin, demand.destination])
+        return np.asarray(np.append(rows, NONE)[keys.get_indexer(wanted)])
 
-    own = rows_for(demand.group)
-    return np.where(own >= 0, own, rows_for(np.full(len(own), -1)))
+    own_row = rows_for(demand.group)
+    row_for_all = rows_for(np.full(len(demand.group), NONE))
+    return np.where(own_row != NONE, own_row, row_for_all)
 
 
 def empty_networks(
@@ -146,11 +178,12 @@ def empty_networks(
     pairs = np.flatnonzero(demand.elastic & np.isnan(demand.reference_price))
     if not len(pairs):
         return []
-    links = tables.get(UNEDITED_LINKS, roads.links)
-    if links.numbers("toll").any() and classes.toll_weight[demand.group[pairs]].any():
+    unedited = tables.get(UNEDITED_LINKS, roads.links)
+    minds_tolls = classes.toll_weight[demand.group[pairs]].any()
+    if minds_tolls and unedited.numbers("toll").any():
         findings.notice(
             "reference-includes-tolls",
-            f"The default reference prices include the tolls of {links.file}, so a change of toll there moves the "
+            f"The default reference prices include the tolls of {unedited.file}, so a change of toll there moves the "
             "demand curves. To keep them, make the change in data.link_edits, or set data.reference_prices.",
         )
     if UNEDITED_LINKS not in tables:
@@ -158,17 +191,24 @@ def empty_networks(
 
     before = _before_edits(spec, tables, roads.topology, demand, pairs)
     networks = [before] if len(before.pairs) else []
-    if len(new := np.setdiff1d(pairs, before.pairs)):
+    new = np.setdiff1d(pairs, before.pairs)
+    if len(new):
         findings.warn(
             "reference-after-edits",
             "these elastic pairs have no route before the link edits, so their reference price is their cost "
             f"after them, leaving out edited tolls: {demand.named(new)}. Give a reference_price to fix their curves.",
         )
-        tolls = np.pad(links.numbers("toll"), (0, len(roads.links) - len(links)))
-        untolled = replace(roads.links, frame=roads.links.frame.assign(toll=tolls))
-        classes = build_classes(spec, replace(roads, topology=replace(roads.topology, links=untolled)), Findings())
-        networks.append(EmptyNetwork(roads, classes, graph, new, demand.origin[new], demand.destination[new]))
+        untolled = build_classes(spec, _with_unedited_tolls(roads, unedited), Findings())
+        networks.append(EmptyNetwork(roads, untolled, graph, new, demand.origin[new], demand.destination[new]))
     return networks
+
+
+def _with_unedited_tolls(roads: Roads, unedited: Table) -> Roads:
+    """Added links come last, and have no toll."""
+    tolls = np.zeros(len(roads.links))
+    tolls[: len(unedited)] = unedited.numbers("toll")
+    links = replace(roads.links, frame=roads.links.frame.assign(toll=tolls))
+    return replace(roads, topology=replace(roads.topology, links=links))
 
 
 def _before_edits(
@@ -182,14 +222,17 @@ def _before_edits(
     classes = build_classes(spec, roads, mended)
     graph = road_graph(roads, spec.assignment.max_hops)
 
-    node = topology.node_ids.get_indexer(edited.node_ids)
-    origin = node[demand.origin]
-    destination = node[demand.destination]
-    pairs = pairs[(origin[pairs] >= 0) & (destination[pairs] >= 0)]
+    # The edits may add nodes, and so number them differently. Searches take the pairs by class and origin.
+    unedited_node = topology.node_ids.get_indexer(edited.node_ids)
+    origin = unedited_node[demand.origin]
+    destination = unedited_node[demand.destination]
+    has_ends = (origin[pairs] >= 0) & (destination[pairs] >= 0)
+    pairs = pairs[has_ends]
     pairs = pairs[np.lexsort((origin[pairs], demand.group[pairs]))]
-    routed = np.zeros(len(pairs), bool)
+
+    has_route = np.zeros(len(pairs), bool)
     for group, allowed in enumerate(classes.allowed):
-        own = demand.group[pairs] == group
-        routed[own] = reachable(graph, allowed, origin[pairs[own]], destination[pairs[own]])
-    pairs = pairs[routed]
+        in_class = demand.group[pairs] == group
+        has_route[in_class] = reachable(graph, allowed, origin[pairs[in_class]], destination[pairs[in_class]])
+    pairs = pairs[has_route]
     return EmptyNetwork(roads, classes, graph, pairs, origin[pairs], destination[pairs])

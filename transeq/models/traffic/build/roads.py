@@ -7,23 +7,27 @@ import pandas as pd
 from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
+from transeq.curves.delay import DELAY_CURVES, DelayCurve
 from transeq.errors import Fault, Findings, InputError, Notice
-from transeq.models.traffic.columns import DELAY_CURVES
 from transeq.models.traffic.spec import AssignmentSettings, TrafficSpec
-from transeq.network.curves import AKCELIK, BPR, CONICAL, CONSTANT, CURVE, KLEINROCK, Curves
+from transeq.network.curves import CONSTANT, CURVE, KINDS, Curves, delay_curves_among
 from transeq.network.graph import Graph, Turns, build_graph, label
 from transeq.network.potentials import NegativeCycle
 from transeq.tables.ids import listed
 from transeq.tables.table import Table
 from transeq.tables.topology import Topology, link_names
 
-KINDS = dict(zip(DELAY_CURVES, (BPR, CONICAL, AKCELIK, KLEINROCK), strict=True))
-DEFAULT_ALPHA = {BPR: 0.15, CONICAL: 4.0, AKCELIK: 0.1, KLEINROCK: 0.0}
+# A cycle is only recognised from most of its links, so more are named than in other lists.
+MOST_LINKS_OF_CYCLE_SHOWN = 10
 
 
 @dataclass(frozen=True)
 class Roads:
-    """`loading` is (links, links): a link's load is its row times the flows. It is None where links do not interact."""
+    """The links and turns, which together are the elements of one class.
+
+    `curves` and `closed` are by link. `loading` is (links, links): a link's load is its row times the flows. It is None
+    where links do not interact.
+    """
 
     topology: Topology
     curves: Curves
@@ -44,108 +48,152 @@ class Roads:
     def loads(self, flows: Floats) -> Floats:
         return flows if self.loading is None else self.loading @ flows
 
+    def with_zero_on_turns(self, link_values: Floats) -> Floats:
+        return np.append(link_values, np.zeros(len(self.turn_penalty)))
+
 
 def build_roads(
     spec: TrafficSpec, topology: Topology, turns: Table | None, interactions: Table | None, findings: Findings
 ) -> Roads:
     """A link whose delay is undefined is a fault, and counts as closed."""
-    closed = np.isinf(topology.links.numbers("free_flow_time"))
+    links = topology.links
+    closed = np.isinf(links.numbers("free_flow_time"))
     if closed.any():
-        findings.notice(
-            "links-closed", f"{topology.links.file}: {closed.sum():,} links are closed, since their time is infinite."
-        )
-    curves, undefined = _delay_curves(topology.links, closed, spec, findings)
-    if (curves["kind"] == AKCELIK).any() and not (spec.states_period or spec.cost):
-        findings.tell(_default_period(spec))
-    return Roads(
-        topology,
-        curves,
-        closed | undefined,
-        *_turns(topology, turns, findings),
-        None if interactions is None else _loading(topology, interactions, findings),
-    )
+        text = f"{links.file}: {closed.sum():,} links are closed, since their time is infinite."
+        findings.notice("links-closed", text)
+    curves, undefined = _delay_curves(links, closed, spec, findings)
+    if not spec.cost:
+        _tell_of_defaults(links, curves, spec, findings)
+    turn_rules, turn_penalty = _turns(topology, turns, findings)
+    loading = None if interactions is None else _loading(topology, interactions, findings)
+    return Roads(topology, curves, closed | undefined, turn_rules, turn_penalty, loading)
 
 
 def road_graph(roads: Roads, max_hops: int | None) -> Graph:
     topology = roads.topology
-    labels = label(topology.node_ids), label(link_names(topology.links))
-    return build_graph(topology.tails, topology.heads, topology.through, roads.turns, max_hops, *labels)
+    node_labels = label(topology.node_ids)
+    link_labels = label(link_names(topology.links))
+    return build_graph(
+        topology.tails, topology.heads, topology.through, roads.turns, max_hops, node_labels, link_labels
+    )
 
 
 def cycle_refusal(roads: Roads, cycle: NegativeCycle, cause: str, advice: str) -> InputError:
-    elements = cycle.elements % roads.elements
-    links = link_names(roads.links)[np.unique(elements[elements < len(roads.links)])]
-    message = f"the model is unbounded: {cause}links {listed(links, 10)} form a cycle of negative cost"
+    links_and_turns = cycle.elements % roads.elements
+    links = np.unique(links_and_turns[links_and_turns < len(roads.links)])
+    names = listed(link_names(roads.links)[links], MOST_LINKS_OF_CYCLE_SHOWN)
+    message = f"the model is unbounded: {cause}links {names} form a cycle of negative cost"
     return InputError(Fault(message, suggestion=advice))
 
 
-def curve_kinds(links: Table, assignment: AssignmentSettings) -> Ints:
-    """The curve that each link names, or else that of `[assignment]`."""
+def named_kinds(links: Table, settings: AssignmentSettings) -> Ints:
+    """The kind of curve that each link names, or else that of `[assignment]`, even where its time is constant."""
+    kind_of_name = {name: KINDS[definition] for name, definition in DELAY_CURVES.items()}
+    default = kind_of_name[settings.delay]
     if "delay" not in links:
-        return np.full(len(links), KINDS[assignment.delay])
-    return links.frame["delay"].map(KINDS).fillna(KINDS[assignment.delay]).to_numpy(int)
-
-
-def _default_period(spec: TrafficSpec) -> Notice:
-    hours = f"{spec.data.period_hours:g} h (data.period_hours)" if spec.data.period_hours else "one hour"
-    if spec.units_in_an_hour:
-        return Notice("akcelik-period", f"Akcelik's period is {spec.period:g} {spec.time_label}, which is {hours}.")
-    text = (
-        f"Akcelik's period is {spec.period:g}, which is {hours} only if times are in minutes. "
-        'Name their unit in output.units.cost ("min", "h" or "s"), or set assignment.period.'
-    )
-    return Notice("akcelik-period-assumed", text, "warning")
+        return np.full(len(links), default)
+    return links.frame["delay"].map(kind_of_name).fillna(default).to_numpy(int)
 
 
 def _delay_curves(links: Table, closed: Flags, spec: TrafficSpec, findings: Findings) -> tuple[Curves, Flags]:
-    """The curves, and the links on which they are undefined."""
-    kind = curve_kinds(links, spec.assignment)
-    time, capacity = np.where(closed, 0.0, links.numbers("free_flow_time")), links.numbers("capacity", np.inf)
-    alpha, beta, preload = links.numbers("alpha"), links.numbers("beta"), links.numbers("preload")
-    alpha = np.where(np.isnan(alpha), pd.Series(kind).map(DEFAULT_ALPHA), alpha)
-
-    unlimited = closed | np.isinf(capacity)
-    flat = (kind == BPR) & (beta == 0) & ~unlimited
-    constant = unlimited | flat | ((kind == BPR) & (alpha == 0)) | (np.isin(kind, (BPR, CONICAL)) & (time == 0))
-    advice = "Leave it blank for a constant time, or set max_flow to 0 to close the link."
-    no_room = ~constant & (capacity == 0)
-    links.report(findings, no_room, "capacity", "leaves the delay undefined", advice)
-    no_cone = ~constant & (kind == CONICAL) & (alpha <= 1)
-    links.report(findings, no_cone, "alpha", "must exceed 1 for a conical curve")
-    full = ~constant & (kind == KLEINROCK) & (preload >= capacity) & (capacity > 0)
-    links.report(findings, full, "preload", "fills the link's capacity, so Kleinrock delay is infinite")
-    undefined = no_room | no_cone | full
-    constant |= undefined
-    if "capacity" not in links and not spec.cost:
-        findings.notice("constant-times", f"{links.file} has no capacity column, so travel times are constant.")
-
-    curves = np.zeros(len(links), CURVE)
-    curves["kind"], curves["base"] = np.where(constant, CONSTANT, kind), np.where(flat, time * (1 + alpha), time)
-    curves["scale"], curves["alpha"], curves["preload"] = np.where(constant, 1.0, capacity), alpha, preload
-    curves["beta"] = np.select([kind == AKCELIK, kind == KLEINROCK], [spec.period, 0.0], beta)
+    """The curves, and the links on which they are undefined. A time that cannot vary has the kind CONSTANT."""
+    curves = _curves_as_given(links, spec)
+    curves["base"][closed] = 0.0
+    curves["kind"][closed | np.isinf(curves["scale"])] = CONSTANT
+    for definition, has_it in delay_curves_among(curves):
+        constant = has_it & definition.is_constant(curves)
+        curves["base"][constant] = definition.constant_time(curves[constant])
+        curves["kind"][constant] = CONSTANT
+    undefined = _report_undefined(links, curves, findings)
+    curves["kind"][undefined] = CONSTANT
     return curves, undefined
+
+
+def _curves_as_given(links: Table, spec: TrafficSpec) -> Curves:
+    curves = np.zeros(len(links), CURVE)
+    curves["kind"] = named_kinds(links, spec.assignment)
+    curves["base"] = links.numbers("free_flow_time")
+    curves["scale"] = links.numbers("capacity", np.inf)
+    curves["preload"] = links.numbers("preload")
+    curves["period"] = spec.period
+    for definition, has_it in delay_curves_among(curves):
+        for column, parameter in definition.parameters.items():
+            curves[column][has_it] = links.numbers(column, parameter.default)[has_it]
+    return curves
+
+
+def _report_undefined(links: Table, curves: Curves, findings: Findings) -> Flags:
+    """Record a fault for each number that a link's curve cannot take. Returns those links."""
+    capacity = curves["scale"]
+    undefined: Flags = (curves["kind"] != CONSTANT) & (capacity == 0)
+    advice = "Leave it blank for a constant time, or set max_flow to 0 to close the link."
+    links.report(findings, undefined, "capacity", "leaves the delay undefined", advice)
+
+    for definition, has_it in delay_curves_among(curves):
+        for column, parameter in definition.parameters.items():
+            too_low = has_it & (curves[column] <= parameter.above)
+            links.report(findings, too_low, column, f"must exceed {parameter.above:g} for a {definition.title} curve")
+            undefined |= too_low
+        if definition.has_strict_capacity:
+            full = has_it & (capacity > 0) & (curves["preload"] >= capacity)
+            message = f"fills the link's capacity, so {definition.title} delay is infinite"
+            links.report(findings, full, "preload", message)
+            undefined |= full
+    return undefined
+
+
+def _tell_of_defaults(links: Table, curves: Curves, spec: TrafficSpec, findings: Findings) -> None:
+    if "capacity" not in links:
+        findings.notice("constant-times", f"{links.file} has no capacity column, so travel times are constant.")
+    for definition, _ in delay_curves_among(curves):
+        if definition.has_period and not spec.states_period:
+            findings.tell(_default_period(definition, spec))
+
+
+def _default_period(definition: DelayCurve, spec: TrafficSpec) -> Notice:
+    period = f"{definition.title}'s period is {spec.period:g}"
+    hours = f"{spec.data.period_hours:g} h (data.period_hours)" if spec.data.period_hours else "one hour"
+    if spec.units_in_an_hour:
+        return Notice(f"{definition.name}-period", f"{period} {spec.time_label}, which is {hours}.")
+    text = (
+        f"{period}, which is {hours} only if times are in minutes. "
+        'Name their unit in output.units.cost ("min", "h" or "s"), or set assignment.period.'
+    )
+    return Notice(f"{definition.name}-period-assumed", text, "warning")
 
 
 def _turns(topology: Topology, table: Table | None, findings: Findings) -> tuple[Turns, Floats]:
     """The turns that are banned or take time, and those times."""
     if table is None:
         return Turns(np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool)), np.zeros(0)
-    before, after = (topology.find_links(table, column, findings) for column in ("from_link", "to_link"))
-    known = (before >= 0) & (after >= 0)
-    apart = known & (topology.heads[before] != topology.tails[after])
+    from_link = topology.find_links(table, "from_link", findings)
+    to_link = topology.find_links(table, "to_link", findings)
+    known = (from_link >= 0) & (to_link >= 0)
+    apart = known & (topology.heads[from_link] != topology.tails[to_link])
     table.report(findings, apart, "to_link", "does not start where from_link ends")
-    repeated = known & pd.Index(before * len(topology.tails) + after).duplicated()
+    repeated = known & _is_repeated(from_link, to_link)
     table.report(findings, repeated, "to_link", "repeats an earlier turn from the same link")
-    banned, penalty = table.flags("banned"), table.numbers("penalty")
+
+    banned = table.flags("banned")
+    penalty = table.numbers("penalty")
     matters = known & (banned | (penalty > 0))
-    return Turns(before[matters], after[matters], banned[matters]), penalty[matters]
+    return Turns(from_link[matters], to_link[matters], banned[matters]), penalty[matters]
 
 
 def _loading(topology: Topology, table: Table, findings: Findings) -> sparse.csr_array:
-    slowed, other = (topology.find_links(table, column, findings) for column in ("link_id", "other_link"))
-    known, links = (slowed >= 0) & (other >= 0), len(topology.tails)
+    slowed = topology.find_links(table, "link_id", findings)
+    other = topology.find_links(table, "other_link", findings)
+    known = (slowed >= 0) & (other >= 0)
     table.report(findings, known & (slowed == other), "other_link", "is the link itself, whose own flow always counts")
-    repeated = known & pd.Index(slowed * links + other).duplicated()
+    repeated = known & _is_repeated(slowed, other)
     table.report(findings, repeated, "other_link", "repeats an earlier row for the same link")
-    weights = sparse.csr_array((table.numbers("weight")[known], (slowed[known], other[known])), (links, links))
-    return sparse.csr_array(weights + sparse.eye_array(links))
+
+    links = len(topology.links)
+    weights = table.numbers("weight")[known]
+    from_others = sparse.csr_array((weights, (slowed[known], other[known])), (links, links))
+    return sparse.csr_array(from_others + sparse.eye_array(links))
+
+
+def _is_repeated(first: Ints, second: Ints) -> Flags:
+    """The rows whose two links are those of an earlier row."""
+    return pd.MultiIndex.from_arrays([first, second]).duplicated()

@@ -5,123 +5,193 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from transeq.arrays import Flags
+from transeq.arrays import Flags, Ints
+from transeq.curves.delay import DEFAULT_DELAY, DELAY_CURVES, PARAMETER_COLUMNS, curves_with_parameter
+from transeq.curves.demand import DEFAULT_DEMAND
 from transeq.errors import Findings
 from transeq.models.traffic.build.classes import Classes
-from transeq.models.traffic.build.demand import Demand, demand_keys
-from transeq.models.traffic.build.roads import Roads, curve_kinds
+from transeq.models.traffic.build.demand import Demand
+from transeq.models.traffic.build.roads import Roads, named_kinds
 from transeq.models.traffic.spec import TrafficSpec
-from transeq.network.curves import AKCELIK, BPR, CONSTANT, KLEINROCK
+from transeq.network.curves import CONSTANT, KINDS, delay_curves_among
 from transeq.tables.ids import listed
 from transeq.tables.table import Table
 from transeq.tables.topology import link_names
 
-CURVE_COLUMNS = ("delay", "alpha", "beta", "preload")
+CURVE_COLUMNS = ("delay", *PARAMETER_COLUMNS, "preload")
 
 
 def warn_of_unused(
     spec: TrafficSpec, tables: Mapping[str, Table], roads: Roads, classes: Classes, demand: Demand, findings: Findings
 ) -> None:
-    warnings = [
-        *(_beside_own_cost(spec, roads) if spec.cost else _of_curves(spec, roads)),
-        *_of_links(spec, roads),
-        *_of_turns(tables.get("turns"), roads),
-        *_of_interactions(tables.get("interactions"), roads),
-        *_of_demand(spec, tables, classes, demand),
-    ]
-    if spec.solver.method != "adm" and (spec.solver.beta or spec.solver.delta or spec.solver.mu):
-        warnings.append('solver.beta, delta and mu are not used, since they belong to the method "adm"')
-    for warning in warnings:
-        findings.warn("input-unused", f"{warning}.")
+    if spec.cost:
+        _beside_own_cost(spec, roads.links, findings)
+    else:
+        _of_curve_columns(spec, roads, findings)
+        _of_curve_settings(spec, roads, findings)
+    _of_loops(roads, findings)
+    _of_link_costs(spec, roads.links, findings)
+    if "turns" in tables:
+        _of_turns(tables["turns"], roads, findings)
+    if "interactions" in tables:
+        _of_interactions(tables["interactions"], roads, findings)
+    for group in range(len(classes)):
+        _of_trips(tables[classes.demand_key(group)], classes, group, findings)
+    if spec.assignment.demand_curve != DEFAULT_DEMAND and not demand.elastic.any():
+        findings.warn("demand-curve-unused", "assignment.demand_curve is not used, since no pair has an elasticity.")
+    _of_solver(spec, findings)
 
 
-def _beside_own_cost(spec: TrafficSpec, roads: Roads) -> Iterator[str]:
-    links = roads.links
+def _beside_own_cost(spec: TrafficSpec, links: Table, findings: Findings) -> None:
     columns = [name for name in ("capacity", *CURVE_COLUMNS) if _given(links, name).any()]
     if columns:
-        yield f"{links.file}: the cost function gives the times, so these do not shape them: {listed(columns)}"
-    if spec.assignment.delay != "bpr":
-        yield "assignment.delay is not used, since the cost function gives the times"
+        text = f"{links.file}: the cost function gives the times, so these do not shape them: {listed(columns)}."
+        findings.warn("curve-columns-unused", text)
+    if spec.assignment.delay != DEFAULT_DELAY:
+        findings.warn("delay-unused", "assignment.delay is not used, since the cost function gives the times.")
     if spec.states_another_period:
-        yield "assignment.period is not used, since the cost function gives the times"
+        findings.warn("period-unused", "assignment.period is not used, since the cost function gives the times.")
 
 
-def _of_curves(spec: TrafficSpec, roads: Roads) -> Iterator[str]:
+def _of_curve_columns(spec: TrafficSpec, roads: Roads, findings: Findings) -> None:
     links = roads.links
-    kind = curve_kinds(links, spec.assignment)
-    has_capacity = np.isfinite(links.numbers("capacity", np.inf))
-    unused = [
-        ("beta", has_capacity & (kind != BPR), "only the BPR curve has one"),
-        ("alpha", has_capacity & (kind == KLEINROCK), "the Kleinrock curve has none"),
-        *((name, ~has_capacity, "time is constant where there is no capacity") for name in CURVE_COLUMNS),
-    ]
-    for name, idle, why in unused:
-        if (rows := idle & _given(links, name) & ~roads.closed).any():
-            header = links.headers.get(name, name)
-            yield f"{links.file}: {header} is not used on these links, since {why}: {listed(link_names(links)[rows])}"
-    if spec.assignment.delay != "bpr" and not (has_capacity & ~_given(links, "delay")).any():
-        yield "assignment.delay is not used, since every link names its own curve or has no capacity"
-    if spec.states_another_period and not (roads.curves["kind"] == AKCELIK).any():
-        yield "assignment.period is not used, since no link has an Akcelik curve"
+
+    def warn(code: str, column: str, ignoring: Flags, why: str) -> None:
+        rows = ignoring & _given(links, column) & ~roads.closed
+        if rows.any():
+            header = links.headers.get(column, column)
+            names = listed(link_names(links)[rows])
+            findings.warn(code, f"{links.file}: {header} is not used on these links, since {why}: {names}.")
+
+    has_capacity = _has_capacity(links)
+    kind = named_kinds(links, spec.assignment)
+    for column in PARAMETER_COLUMNS:
+        for kinds, why in _curves_without(column):
+            warn("parameter-unused", column, has_capacity & np.isin(kind, kinds), why)
+    for column in CURVE_COLUMNS:
+        warn("curve-without-capacity", column, ~has_capacity, "time is constant where there is no capacity")
+
+
+def _curves_without(column: str) -> Iterator[tuple[list[int], str]]:
+    """The kinds of curve that ignore a parameter's column, in groups that have one reason."""
+    having = curves_with_parameter(column)
+    lacking = [curve for curve in DELAY_CURVES.values() if curve not in having]
+    if len(having) == 1:
+        yield [KINDS[curve] for curve in lacking], f"only the {having[0].title} curve has one"
+        return
+    for curve in lacking:
+        yield [KINDS[curve]], f"the {curve.title} curve has none"
+
+
+def _of_curve_settings(spec: TrafficSpec, roads: Roads, findings: Findings) -> None:
+    has_capacity = _has_capacity(roads.links)
+    takes_default_curve = has_capacity & ~_given(roads.links, "delay")
+    if spec.assignment.delay != DEFAULT_DELAY and not takes_default_curve.any():
+        text = "assignment.delay is not used, since every link names its own curve or has no capacity."
+        findings.warn("delay-unused", text)
+
+    takes_period = any(definition.has_period for definition, _ in delay_curves_among(roads.curves))
+    if spec.states_another_period and not takes_period:
+        titles = " or ".join(curve.title for curve in DELAY_CURVES.values() if curve.has_period)
+        findings.warn("period-unused", f"assignment.period is not used, since no link has an {titles} curve.")
+
     if spec.data.period_hours and not has_capacity.any():
-        yield "data.period_hours is not used, since no link has a capacity"
+        findings.warn("period-hours-unused", "data.period_hours is not used, since no link has a capacity.")
 
 
-def _of_links(spec: TrafficSpec, roads: Roads) -> Iterator[str]:
-    links, topology = roads.links, roads.topology
+def _of_loops(roads: Roads, findings: Findings) -> None:
+    topology = roads.topology
+    is_loop = topology.tails == topology.heads
     # Where turns have rules, a loop can be the way round one.
-    has_rules = np.isin(topology.tails, topology.heads[roads.turns.from_link])
-    if (loops := (topology.tails == topology.heads) & ~has_rules & ~roads.closed).any():
-        names = listed(link_names(links)[loops])
-        yield f"{links.file}: no route uses these links, since each leads from a node to itself: {names}"
-    weighs_distance = spec.assignment.distance_weight or any(given.distance_weight for given in spec.classes)
-    if weighs_distance and not links.numbers("length").any():
-        yield f"distance_weight is not used, since {links.file} gives no length"
-    has_cost = "cost" in links and pd.to_numeric(links.frame["cost"], errors="coerce").abs().gt(0).any()
-    if has_cost and "cost" not in _columns_of_constraints(spec):
-        yield f"{links.file}: cost is not used. In traffic a link's cost comes from free_flow_time, toll and length"
+    is_at_turn_rule = np.isin(topology.tails, _nodes_of_turns(roads))
+    idle = is_loop & ~is_at_turn_rule & ~roads.closed
+    if idle.any():
+        names = listed(link_names(roads.links)[idle])
+        text = f"{roads.links.file}: no route uses these links, since each leads from a node to itself: {names}."
+        findings.warn("loops-unused", text)
+
+
+def _of_link_costs(spec: TrafficSpec, links: Table, findings: Findings) -> None:
+    distance_weights = [spec.assignment.distance_weight, *(user_class.distance_weight for user_class in spec.classes)]
+    if any(distance_weights) and not links.numbers("length").any():
+        findings.warn("distance-weight-unused", f"distance_weight is not used, since {links.file} gives no length.")
+
+    if "cost" not in links or "cost" in _columns_of_constraints(spec):
+        return
+    costs = pd.to_numeric(links.frame["cost"], errors="coerce")
+    if (costs.abs() > 0).any():
+        text = f"{links.file}: cost is not used. In traffic a link's cost comes from free_flow_time, toll and length."
+        findings.warn("cost-column-unused", text)
 
 
 def _columns_of_constraints(spec: TrafficSpec) -> Iterator[object]:
+    """Every value of the constraints that may name a column of the links."""
     for constraint in spec.constraints:
-        yield from constraint.weight.values() if isinstance(constraint.weight, dict) else [constraint.weight]
-        yield from (constraint.min, constraint.max, *(constraint.where or ()))
+        if isinstance(constraint.weight, dict):
+            yield from constraint.weight.values()
+        else:
+            yield constraint.weight
+        yield constraint.min
+        yield constraint.max
+        yield from constraint.where or ()
 
 
-def _of_turns(table: Table | None, roads: Roads) -> Iterator[str]:
+def _of_turns(table: Table, roads: Roads, findings: Findings) -> None:
     topology = roads.topology
-    nodes = np.unique(topology.heads[roads.turns.from_link])
-    if table is not None and len(ends := nodes[~topology.through[nodes]]):
-        names = listed(topology.node_ids[ends])
-        yield f"{table.file}: the turns at these nodes are not used, since no route may pass them: {names}"
+    nodes = _nodes_of_turns(roads)
+    impassable = nodes[~topology.through[nodes]]
+    if len(impassable):
+        names = listed(topology.node_ids[impassable])
+        text = f"{table.file}: the turns at these nodes are not used, since no route may pass them: {names}."
+        findings.warn("turns-unused", text)
 
 
-def _of_interactions(table: Table | None, roads: Roads) -> Iterator[str]:
-    if table is None or roads.loading is None:
-        return
+def _of_interactions(table: Table, roads: Roads, findings: Findings) -> None:
+    assert roads.loading is not None
     # Each row of the loading has the link's own flow, with a weight of 1.
-    slowed = roads.loading.sum(axis=1) > 1
-    if (constant := slowed & (roads.curves["kind"] == CONSTANT) & ~roads.closed).any():
-        names = listed(link_names(roads.links)[constant])
-        yield f"{table.file}: the rows of these links are not used, since their time is constant: {names}"
+    is_slowed = roads.loading.sum(axis=1) > 1
+    idle = is_slowed & (roads.curves["kind"] == CONSTANT) & ~roads.closed
+    if idle.any():
+        names = listed(link_names(roads.links)[idle])
+        text = f"{table.file}: the rows of these links are not used, since their time is constant: {names}."
+        findings.warn("interactions-unused", text)
 
 
-def _of_demand(spec: TrafficSpec, tables: Mapping[str, Table], classes: Classes, demand: Demand) -> Iterator[str]:
-    for key, elasticity in zip(demand_keys(classes), classes.elasticity, strict=True):
-        table = tables[key]
-        is_fixed = table.numbers("elasticity", elasticity) == 0
-        if (rows := is_fixed & _given(table, "reference_price")).any():
-            whose = f" of class {key.split('.', 1)[1].removesuffix('.demand')!r}" if classes.names else ""
-            numbers = listed(pd.unique(table.frame.index[rows]))
-            yield f"{table.file}: reference_price is not used in these rows{whose}, which have no elasticity: {numbers}"
-        if (header := table.column("class")) and table.frame[header].nunique() > 1:
-            yield f"{table.file}: {header} is not used, so all its trips count alike. Give each class its own table"
-    if spec.assignment.demand_curve != "linear" and not demand.elastic.any():
-        yield "assignment.demand_curve is not used, since no pair has an elasticity"
+def _of_trips(table: Table, classes: Classes, group: int, findings: Findings) -> None:
+    is_fixed = table.numbers("elasticity", classes.elasticity[group]) == 0
+    idle = is_fixed & _given(table, "reference_price")
+    if idle.any():
+        rows = listed(pd.unique(table.frame.index[idle]))
+        whose = classes.of_class(group)
+        text = f"{table.file}: reference_price is not used in these rows{whose}, which have no elasticity: {rows}."
+        findings.warn("reference-price-column-unused", text)
+
+    header = table.column("class")
+    if header and table.frame[header].nunique() > 1:
+        text = f"{table.file}: {header} is not used, so all its trips count alike. Give each class its own table."
+        findings.warn("class-column-unused", text)
+
+
+def _of_solver(spec: TrafficSpec, findings: Findings) -> None:
+    solver = spec.solver
+    sets_adm = solver.beta or solver.delta or solver.mu
+    if sets_adm and solver.method != "adm":
+        text = 'solver.beta, delta and mu are not used, since they belong to the method "adm".'
+        findings.warn("adm-settings-unused", text)
+
+
+def _has_capacity(links: Table) -> Flags:
+    return np.isfinite(links.numbers("capacity"))
+
+
+def _nodes_of_turns(roads: Roads) -> Ints:
+    return np.unique(roads.topology.heads[roads.turns.from_link])
 
 
 def _given(table: Table, name: str) -> Flags:
     """The rows that have a value. A preload of zero is none."""
     if name not in table:
         return np.zeros(len(table), bool)
-    return table.numbers(name) > 0 if name == "preload" else table.frame[name].notna().to_numpy()
+    if name == "preload":
+        return table.numbers(name) > 0
+    return table.frame[name].notna().to_numpy()

@@ -1,4 +1,8 @@
-"""Limits in series share a price in no unique way. This gives the rule that splits it what it needs from the routes."""
+"""Limits in series share a price in no unique way. This gives the rule that splits it what it needs from the routes.
+
+The rule is in `limits/sharing.py`. It needs how the prices bear on each choice between routes in use, which must stay
+even, and a way to find the unused routes that trial prices would make cheaper.
+"""
 
 from functools import cached_property
 
@@ -14,25 +18,32 @@ from transeq.models.traffic.solve.round import Round, measure
 from transeq.network.assignment import Swaps
 from transeq.network.potentials import NegativeCycle
 
+# Flows are right to about the root of the tolerance, as a share of a typical one. A route with less than this share of
+# that error is what the solver has yet to clear, and does not count as in use.
+TRACE_OF_FLOW = 1e-2
+# Trial prices may add this share of the tolerance to a pair's gap, so that the result still meets the tolerance.
+SHARE_OF_TOLERANCE = 0.1
+# Two sums along routes that differ by less than this share are one cost, added in another order.
+SAME_COST = 1e-13
+
 
 def share_out_prices(problem: TrafficProblem, last: Round, findings: Findings) -> tuple[Round, pd.Index]:
     """The same equilibrium with its prices split by the rule, and the limits with which each one shares."""
-    limits, inequalities, tolerance = problem.limits, problem.inequalities, problem.spec.solver.tolerance
-    _, first_side = np.unique(inequalities.row, return_index=True)
-    to_limits = sparse.csr_array(
-        ((inequalities.sign / inequalities.unit)[first_side], (inequalities.row[first_side], first_side)),
-        (len(limits), len(inequalities)),
+    limits = problem.limits
+    inequalities = problem.inequalities
+    tolerance = problem.spec.solver.tolerance
+    priced = _priced_by_limit(problem)
+    multipliers = inequalities.signed_multipliers(last.prices, len(limits))
+    split, partners = share_prices(
+        limits,
+        problem.limit_values(last.flows),
+        multipliers,
+        priced @ _swaps_in_use(problem, last).T,
+        _Undercuts(problem, last, priced),
+        sizes=problem.limit_sizes(last.flows),
+        tolerance=tolerance,
     )
-    priced = to_limits @ inequalities.priced
-    signed = inequalities.signed_multipliers(last.prices, len(limits))
-    negligible = np.sqrt(tolerance) * 1e-2 * problem.typical_flow
-    swaps = Swaps(last.assignment, np.where(problem.demand.elastic, problem.trips, 0.0))
-    response = priced @ swaps.matrix[np.minimum(swaps.upper, -swaps.lower) > negligible].T
-    undercuts = _Undercuts(problem, last, priced)
-    values = problem.limit_values(last.flows)
-    sizes = problem.limit_sizes(last.flows)
-    split, partners = share_prices(limits, values, signed, response, undercuts, sizes=sizes, tolerance=tolerance)
-    if split is signed:
+    if split is multipliers:
         return last, partners
     if split is not None:
         prices = np.maximum(split[inequalities.row] * inequalities.sign / inequalities.unit, 0.0)
@@ -46,35 +57,77 @@ def share_out_prices(problem: TrafficProblem, last: Round, findings: Findings) -
     return last, partners
 
 
+def _priced_by_limit(problem: TrafficProblem) -> sparse.csr_array:
+    """(limits, elements): what a unit of each limit's signed multiplier adds to each element's cost."""
+    inequalities = problem.inequalities
+    # A limit's two inequalities differ only in sign, so either will do.
+    limit, inequality = np.unique(inequalities.row, return_index=True)
+    price_of_unit = inequalities.sign[inequality] / inequalities.unit[inequality]
+    shape = len(problem.limits), len(inequalities)
+    to_limits = sparse.csr_array((price_of_unit, (limit, inequality)), shape)
+    return to_limits @ inequalities.priced
+
+
+def _swaps_in_use(problem: TrafficProblem, last: Round) -> sparse.csr_array:
+    """(swaps, elements), of the swaps that could move flow either way."""
+    at_home = np.where(problem.demand.elastic, problem.trips, 0.0)
+    swaps = Swaps(last.assignment, at_home)
+    lesser_flow = np.minimum(swaps.upper, -swaps.lower)
+    trace = np.sqrt(problem.spec.solver.tolerance) * TRACE_OF_FLOW * problem.typical_flow
+    return swaps.matrix[lesser_flow > trace]
+
+
 class _Undercuts:
-    """Finds the routes that trial prices make cheaper than each pair's busiest, beyond what they already were."""
+    """Finds the routes that trial prices make cheaper than each pair's busiest, beyond what they already were.
+
+    What no trial changes is found on the first, since most runs need none.
+    """
 
     def __init__(self, problem: TrafficProblem, last: Round, priced: sparse.csr_array) -> None:
-        self._problem, self._last, self._priced = problem, last, priced
+        self._problem = problem
+        self._last = last
+        self._priced = priced
 
     def __call__(self, trial: Floats) -> tuple[sparse.csr_array, Floats]:
-        last, priced, (plain, busiest, allowed) = self._last, self._priced, self._standing
-        costs, router = plain + priced.T @ trial, last.assignment.router
+        """What a unit of each multiplier adds to each such route's extra cost, (routes, limits), and that cost."""
+        assignment = self._last.assignment
+        costs = self._unpriced_costs + self._priced.T @ trial
         try:
-            best, least = router.empty().with_shortest_paths(costs)
+            best, least = assignment.router.empty().with_shortest_paths(costs)
         except NegativeCycle as cycle:
-            around = sparse.csr_array(np.bincount(cycle.elements, minlength=router.size)[None, :])
-            return around @ priced.T, around @ costs
-        after = self._paid(costs, busiest)
-        pairs = np.flatnonzero(after - least > allowed + 1e-13 * (np.abs(least) + np.median(np.abs(least))))
-        used = sparse.diags_array(1.0 * (last.trips[pairs] > 0)) @ last.assignment.matrix(busiest[pairs])
-        return (best.matrix(pairs) - used) @ priced.T, (least - after)[pairs]
+            # To drive round the cycle undercuts not to.
+            visits = np.bincount(cycle.elements, minlength=assignment.router.size)
+            around = sparse.csr_array(visits[None, :])
+            return around @ self._priced.T, around @ costs
+
+        saving = self._paid(costs) - least
+        rounding = SAME_COST * (np.abs(least) + np.median(np.abs(least)))
+        pairs = np.flatnonzero(saving > self._allowed_saving + rounding)
+        travels = sparse.diags_array(np.where(self._last.trips[pairs] > 0, 1.0, 0.0))
+        busiest_routes = travels @ assignment.matrix(self._busiest[pairs])
+        change_of_route = best.matrix(pairs) - busiest_routes
+        return change_of_route @ self._priced.T, -saving[pairs]
 
     @cached_property
-    def _standing(self) -> tuple[Floats, Ints, Floats]:
-        """What no trial changes: the costs without prices, the busiest routes, and how far each may be undercut."""
-        problem, last = self._problem, self._last
-        plain, busiest = last.costs.at(last.flows), last.assignment.busiest()
-        before = self._paid(plain + problem.inequalities.priced.T @ last.prices, busiest)
-        allowed = np.maximum(before - last.least, 0.0) + 0.1 * problem.spec.solver.tolerance * np.abs(last.least)
-        return plain, busiest, allowed
+    def _unpriced_costs(self) -> Floats:
+        return self._last.costs.at(self._last.flows)
 
-    def _paid(self, costs: Floats, busiest: Ints) -> Floats:
+    @cached_property
+    def _busiest(self) -> Ints:
+        return self._last.assignment.busiest()
+
+    @cached_property
+    def _allowed_saving(self) -> Floats:
+        """How far each pair's busiest route may be undercut."""
+        last = self._last
+        costs = self._unpriced_costs + self._problem.inequalities.priced.T @ last.prices
+        present_saving = np.maximum(self._paid(costs) - last.least, 0.0)
+        tolerance = self._problem.spec.solver.tolerance
+        return present_saving + SHARE_OF_TOLERANCE * tolerance * np.abs(last.least)
+
+    def _paid(self, costs: Floats) -> Floats:
         """The cost of each pair's busiest route, or of staying at home where nobody travels."""
         assignment = self._last.assignment
-        return np.where(self._last.trips > 0, assignment.sums(costs)[busiest], costs[assignment.router.home])
+        on_busiest = assignment.sums(costs)[self._busiest]
+        at_home = costs[assignment.router.home]
+        return np.where(self._last.trips > 0, on_busiest, at_home)

@@ -8,7 +8,7 @@ from transeq.arrays import Floats
 from transeq.models.traffic.build.elastic import benefit
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.solve.round import Round
-from transeq.network.curves import AKCELIK, BPR, CONICAL, KLEINROCK, Curves, evaluate
+from transeq.network.curves import delay_curves_among, evaluate
 
 
 @dataclass(frozen=True)
@@ -31,59 +31,74 @@ class LinkResults:
 
 
 def link_results(problem: TrafficProblem, last: Round) -> LinkResults:
-    roads, own = problem.roads, last.costs.own
+    roads = problem.roads
     flow = problem.on_links(last.flows).sum(axis=0)
-    curves = roads.curves.copy()
-    curves["beta"][last.costs.links] = last.costs.curves["beta"][: len(last.costs.links)]
-    time, slope = evaluate(curves, roads.loads(flow))
-    time = own(flow) if own else time
-    cost = problem.classes.fixed_cost + np.pad(time, (0, len(roads.turn_penalty)))
+    time, external_time = _times(problem, last, flow)
     limit_price = problem.by_class(problem.inequalities.priced.T @ last.prices)
-    external = np.zeros(roads.elements)
-    if problem.marginal:
-        external[: len(flow)] = own.marginal(flow) - time if own else flow * slope
-    return LinkResults(flow, time, problem.by_class(last.flows), cost, limit_price, limit_price + external)
+    return LinkResults(
+        flow=flow,
+        time=time,
+        class_flow=problem.by_class(last.flows),
+        cost=problem.classes.fixed_cost + roads.with_zero_on_turns(time),
+        limit_price=limit_price,
+        toll_due=limit_price + roads.with_zero_on_turns(external_time),
+    )
+
+
+def _times(problem: TrafficProblem, last: Round, flow: Floats) -> tuple[Floats, Floats]:
+    """Each link's time, and at a system optimum the time that one more unit on it adds to the others'."""
+    costs = last.costs
+    none = np.zeros(len(flow))
+    if costs.own:
+        time = costs.own(flow)
+        return time, costs.own.marginal(flow) - time if problem.marginal else none
+    # With the solver's headroom, time is finite where an unfinished run has left a strict capacity exceeded.
+    curves = problem.roads.curves.copy()
+    curves["headroom"][costs.links] = costs.delay_curves["headroom"]
+    time, slope = evaluate(curves, problem.roads.loads(flow))
+    return time, flow * slope if problem.marginal else none
 
 
 def objective(problem: TrafficProblem, last: Round, links: LinkResults) -> float | None:
     """What the equilibrium minimises, where it minimises anything that can be written down."""
-    costs, inequalities = last.costs, problem.inequalities
-    if not (costs.symmetric and inequalities.symmetric) or (costs.own and not problem.marginal):
+    costs = last.costs
+    if not (costs.symmetric and problem.inequalities.symmetric):
         return None
-    travel = links.total_cost
-    if not problem.marginal:
-        curves = costs.curves[: len(costs.links)]
-        area = _area(curves, curves["preload"] + links.flow[costs.links]) - _area(curves, curves["preload"])
-        travel = float(area.sum() + costs.fixed @ last.flows)
-    soft = np.isfinite(inequalities.highest)
-    excess = np.maximum(last.excess[soft], 0.0)
-    # A prohibitive penalty on what is only rounding would swamp the total.
-    is_rounding = (inequalities.highest - last.prices)[soft] * excess > problem.spec.solver.tolerance * last.total_cost
-    is_rounding &= excess <= problem.spec.solver.tolerance * inequalities.own_sizes(last.flows)[soft]
-    penalties = float(np.where(is_rounding, last.prices[soft], inequalities.highest[soft]) @ excess)
-    total = travel + penalties - benefit(costs.demand_curves, last.trips[problem.demand.elastic])
+    if problem.marginal:
+        travel = links.total_cost
+    elif costs.own:
+        return None
+    else:
+        travel = _beckmann(last, links)
+    elastic_trips = last.trips[problem.demand.elastic]
+    total = travel + _penalties(problem, last) - benefit(costs.demand_curves, elastic_trips)
     return total if np.isfinite(total) else None
 
 
-def _area(curves: Curves, loads: Floats) -> Floats:
-    """The integral of each delay curve up to its load, from a constant of its own."""
-    kind, base, capacity, alpha, beta = (curves[name] for name in ("kind", "base", "scale", "alpha", "beta"))
-    ratio = loads / capacity
-    with np.errstate(all="ignore"):
-        bend, noise = (2 * alpha - 1) / (2 * alpha - 2), 4 * alpha / capacity
-        cone = (2 - bend) * ratio + alpha * (ratio - 1) ** 2 / 2 + _hyperbola(alpha * (ratio - 1), bend**2) / alpha
-        queue = (ratio - 1) ** 2 / 2 + _hyperbola(ratio - 1 + noise, noise * (2 - noise))
-        areas = {
-            BPR: base * loads * (1 + alpha * ratio**beta / (beta + 1)),
-            CONICAL: base * capacity * cone,
-            AKCELIK: base * loads + beta / 4 * capacity * queue,
-            KLEINROCK: base * loads - np.log1p(-ratio),
-        }
-    return np.select([kind == each for each in areas], list(areas.values()))
+def _beckmann(last: Round, links: LinkResults) -> float:
+    """Beckmann's objective: the sum over the links of the integral of cost, from no flow to the link's."""
+    costs = last.costs
+    flow = links.flow[costs.links]
+    areas = np.zeros(len(flow))
+    for definition, has_it in delay_curves_among(costs.delay_curves):
+        curves = costs.delay_curves[has_it]
+        preload = curves["preload"]
+        # Beyond a strict capacity there is no integral, and so no objective.
+        with np.errstate(all="ignore"):
+            areas[has_it] = definition.integral(curves, preload + flow[has_it]) - definition.integral(curves, preload)
+    return float(areas.sum() + costs.fixed @ last.flows)
 
 
-def _hyperbola(x: Floats, square: Floats) -> Floats:
-    """The integral of sqrt(x^2 + square)."""
-    root = np.sqrt(np.maximum(x**2 + square, 0.0))
-    reach = np.where(x >= 0, x + root, square / (root - x))
-    return np.asarray((x * root + np.where(square == 0, 0.0, square * np.log(reach))) / 2)
+def _penalties(problem: TrafficProblem, last: Round) -> float:
+    """What the soft limits charge for their excess."""
+    inequalities = problem.inequalities
+    tolerance = problem.spec.solver.tolerance
+    soft = np.isfinite(inequalities.highest)
+    penalty = inequalities.highest[soft]
+    price = last.prices[soft]
+    excess = np.maximum(last.excess[soft], 0.0)
+    # A prohibitive penalty on an excess that is only rounding would swamp the total. Such an excess pays its price.
+    is_rounding = excess <= tolerance * inequalities.own_sizes(last.flows)[soft]
+    would_swamp = (penalty - price) * excess > tolerance * last.total_cost
+    rate = np.where(is_rounding & would_swamp, price, penalty)
+    return float(rate @ excess)
