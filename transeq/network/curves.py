@@ -17,7 +17,7 @@ from transeq.arrays import Flags, Floats
 from transeq.curves import Curves as Curves
 from transeq.curves.delay import DELAY_CURVES, PARAMETER_COLUMNS, Delay, DelayCurve
 from transeq.curves.demand import DEMAND_CURVES, DemandCurve
-from transeq.jit import Callback, inlined, kernel
+from transeq.jit import Callback, inlined, kernel, leaf
 
 # A curve is followed along its tangent until its load has moved by this share, which saves most evaluations.
 SMALL_MOVE = 1e-3
@@ -26,7 +26,7 @@ CURVE = np.dtype(
     [
         ("kind", "i4"),
         ("marginal", "i4"),
-        *((name, "f8") for name in ("base", "scale", "preload", "headroom", "period", *PARAMETER_COLUMNS)),
+        *((name, "f8") for name in ("base", "scale", "preload", "headroom", *PARAMETER_COLUMNS, "period")),
     ]
 )
 """The numbers of one link or one elastic pair.
@@ -39,8 +39,8 @@ CURVE = np.dtype(
 | scale | capacity | reference trips |
 | preload | fixed flow that adds to the load | |
 | headroom | how far below a strict capacity the curve goes on straight; zero if capacity is not strict | |
-| period | the time that flows and capacities cover | |
 | alpha, beta... | its parameters | alpha is the elasticity |
+| period | the time that flows and capacities cover | |
 """
 
 CONSTANT = 0
@@ -69,13 +69,15 @@ def demand_curve_of(curves: Curves) -> DemandCurve:
 
 def _by_kind(functions: dict[int, _OfCurve], otherwise: _OfCurve) -> _OfCurve:
     """Compile `if kind == 1: ... elif kind == 2: ... else: ...` over these functions."""
-    chain = inlined(otherwise)
+    chain = leaf(otherwise)
     for kind, function in reversed(functions.items()):
-        chain = _if_kind(kind, inlined(function), chain)
+        chain = _if_kind(kind, leaf(function), chain)
     return chain
 
 
 def _if_kind(kind: int, function: _OfCurve, otherwise: _OfCurve) -> _OfCurve:
+    """Every branch has the same name, by which compiled code would be linked. So each is inlined, and leaves none."""
+
     def branch(curve: np.void, amount: float) -> Any:
         if curve["kind"] == kind:
             return function(curve, amount)
