@@ -1,4 +1,4 @@
-"""The demand side: one row for each class and pair of zones, with every trip that was read accounted for."""
+"""The demand: one row for each class and pair of zones, with every trip that was read accounted for."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

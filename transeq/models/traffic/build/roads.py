@@ -1,4 +1,4 @@
-"""The supply side: each link's delay curve, the turn rules, and how links load one another."""
+"""The roads: each link's delay curve, the turn rules, and how links load one another."""
 
 from dataclasses import dataclass
 
