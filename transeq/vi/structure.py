@@ -42,7 +42,7 @@ class CompiledCurves(NamedTuple):
     callback: int
 
 
-class Curves(Protocol):
+class LoadCurves(Protocol):
     """g. Curves that are not `compiled` may each depend on all the loads, and then have a matrix of slopes."""
 
     @property
@@ -94,7 +94,7 @@ class StructuredProblem(Problem):
     def __init__(
         self,
         columns: Columns,
-        curves: Curves,
+        curves: LoadCurves,
         v: Floats,
         *,
         b: Floats,
@@ -232,7 +232,7 @@ def structured(
 
 
 def with_curves(
-    linear: Problem, curves: Curves, D: sparse.csr_array, P: sparse.csr_array, v: Floats
+    linear: Problem, curves: LoadCurves, D: sparse.csr_array, P: sparse.csr_array, v: Floats
 ) -> StructuredProblem:
     """The problem whose costs are those of `linear`, which are constant, plus P^T g(v + D x)."""
     assert linear.costs is not None

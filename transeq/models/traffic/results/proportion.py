@@ -26,7 +26,7 @@ def proportional(problem: TrafficProblem, last: Round, searches: int) -> Assignm
     for _ in range(searches):
         nudge = np.resize(random.random(problem.roads.elements), problem.size)
         for way in (nudge, 1 - nudge):
-            assignment = search(problem, assignment, plain + NUDGE * typical * way, added, 0.0, np.inf)[0]
+            assignment = search(problem, assignment, plain + NUDGE * typical * way, added, 0.0, np.inf).assignment
     one, other, swap = _choices(assignment, _keys(problem, last))
     return assignment.with_flow(equalise(assignment.flow, one, other, swap, MOST_PASSES))
 

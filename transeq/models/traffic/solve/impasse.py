@@ -52,7 +52,7 @@ def no_finite_price(problem: TrafficProblem, now: Round, limits: HardLimits) -> 
         return None
     return (
         f"No finite price exists. No room is left within {_named(shut_out.limits)} for trips from "
-        f"{problem.demand.named(shut_out.pairs)}, and {problem.spec.assignment.demand_curve} demand never falls to "
+        f"{problem.demand.named(shut_out.pairs)}, and {problem.demand_curve.name} demand never falls to "
         'zero. Leave some room, make the limit soft, or use demand_curve = "linear".'
     )
 
@@ -65,12 +65,12 @@ def doubt_of_sorting(problem: TrafficProblem) -> str:
 
 
 def _never_zero(problem: TrafficProblem) -> Flags:
-    return problem.demand.elastic & (problem.spec.assignment.demand_curve != "linear")
+    return problem.demand.elastic & (not problem.demand_curve.reaches_zero)
 
 
 def _endless_trips(problem: TrafficProblem, now: Round) -> str | None:
-    """Constant-elasticity demand is infinite at a price of zero, and some route stays that cheap at any flow."""
-    if problem.spec.assignment.demand_curve != "constant-elasticity":
+    """Demand is infinite at a price of zero, and some route stays that cheap at any flow."""
+    if not problem.demand_curve.is_infinite_when_free:
         return None
     costs = now.costs
     inequalities = problem.inequalities
@@ -91,7 +91,8 @@ def _endless_trips(problem: TrafficProblem, now: Round) -> str | None:
         return None
     return (
         f"No equilibrium exists. Trips from {problem.demand.named(pairs)} have a route that costs nothing or less at "
-        "any flow, and constant-elasticity demand is then infinite. Lower the subsidy, or give the links a capacity."
+        f"any flow, and {problem.demand_curve.name} demand is then infinite. "
+        "Lower the subsidy, or give the links a capacity."
     )
 
 

@@ -20,6 +20,7 @@ from transeq.models.traffic.solve.hard_limits import HardLimits
 from transeq.models.traffic.solve.round import Round
 from transeq.models.traffic.solve.route_program import Loosening, RouteOptimum
 from transeq.network.assignment import Assignment
+from transeq.network.curves import delay_curves_among
 from transeq.vi.clock import Clock
 
 # The prices are tried as a proof when violation has not halved in a few rounds, and the linear program after many.
@@ -37,7 +38,7 @@ LEAST_EXCESS = 1e-9
 
 NO_FLOW = "No flow can meet the limits."
 BRIMFUL = (
-    "The demand fills a capacity exactly, and Kleinrock delay is infinite there. "
+    "The demand fills a capacity exactly, and {curve} delay is infinite there. "
     "Any less demand, or any more capacity, would do."
 )
 
@@ -105,7 +106,8 @@ class FeasibilityCheck:
         if loosening is None:
             return Explanation(NO_FLOW, conflict, None, None, table, cut_short=True)
         if loosening.empty and proof.weights[limits.is_strict].any():
-            return Explanation(BRIMFUL, conflict, 0.0, loosening, table)
+            strict = (curve for curve, _ in delay_curves_among(self._problem.roads.curves) if curve.has_strict_capacity)
+            return Explanation(BRIMFUL.format(curve=next(strict).title), conflict, 0.0, loosening, table)
         shortfall = self._shortfall(proof.assignment)
         if shortfall == np.inf:
             return Explanation(NO_FLOW, conflict, None, loosening, table)

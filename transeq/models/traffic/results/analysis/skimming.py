@@ -65,7 +65,7 @@ def _best_routes(problem: TrafficProblem, last: Round, links: LinkResults, nodes
     allowed = problem.classes.allowed
     router = Router(problem.graph, allowed, group, nodes[origin], nodes[destination], trips, elastic, workers)
     costs = problem.by_class(last.costs.at(last.flows))
-    return search(problem, router.empty(), costs.ravel(), links.limit_price.ravel())[0]
+    return search(problem, router.empty(), costs.ravel(), links.limit_price.ravel()).assignment
 
 
 def _measures(problem: TrafficProblem, links: LinkResults) -> dict[str, Floats]:
