@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from transeq.errors import InputError
+from transeq.errors import InputError, Notice
 from transeq.sweep import sweep  # Now, or its package would take the name when first imported.
 
 if TYPE_CHECKING:
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Comparison",
     "InputError",
+    "Notice",
     "Result",
     "compare",
     "load_results",

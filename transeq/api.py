@@ -1,21 +1,45 @@
 """The pipeline from a scenario to a result, and the ways into it from Python."""
 
-import os
-import time
+# Annotations stay as they are written, so that help() shows `TableLike` and not all that it stands for.
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Never
 
+from transeq.arrays import Floats
 from transeq.errors import Findings, InputError
 from transeq.formats import Inputs, read_inputs
 from transeq.models.outcome import Model, State
 from transeq.result import Result, check_destination, load_results, result_of
 from transeq.scenario import Overrides, Scenario, ScenarioLike, load, resolved
+from transeq.scenario.keywords import (
+    AnalysisKeys,
+    AnyKeys,
+    AssignmentKeys,
+    ClassKeys,
+    CommodityKeys,
+    ConstraintKeys,
+    FilePath,
+    LaneKeys,
+    LengthUnit,
+    LinkEdits,
+    MarketKeys,
+    NetworkxGraph,
+    OutputKeys,
+    SolverKeys,
+    SpeedUnit,
+    TableLike,
+)
 from transeq.scenario.schema import MODELS
 from transeq.tables.table import Table
+from transeq.vi.clock import Clock
 from transeq.vi.driver import Progress
 
-Folder = str | os.PathLike[str]
+# Takes the flow on each link. What it returns may be any array or sequence of numbers, or a sparse Jacobian.
+LinkFunction = Callable[[Floats], Any]
+RUN_OPTIONS = ("overrides", "variant", "out", "start_from", "progress")
 
 
 @dataclass(frozen=True)
@@ -33,7 +57,8 @@ def prepare(scenario: ScenarioLike, overrides: Overrides = (), variant: str | No
     findings = Findings()
     try:
         checked = load(scenario, overrides, findings, variant)
-        return assemble(checked, read_inputs(checked, findings), findings)
+        inputs = read_inputs(checked, findings)
+        return assemble(checked, inputs, findings)
     except InputError as error:
         for notice in findings.notices:  # how a table was read often explains its faults
             error.add_note(notice)
@@ -62,42 +87,52 @@ def run(
     *,
     overrides: Overrides = (),
     variant: str | None = None,
-    out: Folder | None = None,
-    start_from: Result | Folder | None = None,
+    out: FilePath | None = None,
+    start_from: Result | FilePath | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Solve a scenario, given as the path of a TOML file or as a dictionary of the same keys.
+    """Solve a scenario.
 
-    `overrides` changes single keys: `{"constraints.cordon.max": 4000}`. `variant` names one of the scenario's
-    variants. Files are written only if `out` names a folder. `start_from` is an earlier result, or its folder, to
-    start from. `progress` is called with a record of each iteration. Bad input raises `InputError`; a model that is
-    infeasible or not converged shows it in `result.status`.
+    Args:
+        scenario: The path of a TOML file, or a dictionary of the same keys.
+        overrides: Dotted keys and their new values, as in `{"constraints.cordon.max": 4000}`. None removes a key.
+        variant: The name of one of the scenario's variants, to solve in its place.
+        out: A folder for the result files. Without it, nothing is written.
+        start_from: An earlier result, or its folder, to start from.
+        progress: Called with a record of each iteration, and with a sentence when something slow begins.
+
+    Returns:
+        The result. A model that is infeasible or not converged shows it in `status`.
+
+    Raises:
+        InputError: With all the faults of the scenario and its tables.
     """
-    began = time.perf_counter()
+    clock = Clock()
     prepared = prepare(scenario, overrides, variant)
     if out is not None:
         check_destination(Path(out), prepared.scenario.output.formats)
     start = None if start_from is None else _start(start_from, prepared)
-    result = solve(prepared, start, progress, began)
+    result = solve(prepared, start, progress, clock)
     if out is not None:
         result.save(Path(out))
     return result
 
 
-def solve(prepared: Prepared, start: State | None, progress: Progress | None, began: float) -> Result:
-    """`began` is the `perf_counter` at which reading started."""
-    read = time.perf_counter()
+def solve(prepared: Prepared, start: State | None, progress: Progress | None, clock: Clock) -> Result:
+    """`clock` was started when the reading began."""
+    reading = clock.elapsed
     outcome = prepared.model.solve(progress, start)
+    solving = clock.elapsed - reading
     return result_of(
         outcome,
         scenario=resolved(prepared.scenario),
         inputs=prepared.hashes,
         notices=prepared.findings.notices,
-        seconds={"read": read - began, "solve": time.perf_counter() - read},
+        seconds={"read": reading, "solve": solving},
     )
 
 
-def _start(earlier: Result | Folder, prepared: Prepared) -> State | None:
+def _start(earlier: Result | FilePath, prepared: Prepared) -> State | None:
     result = earlier if isinstance(earlier, Result) else load_results(Path(earlier))
     if result.summary["model"] == prepared.scenario.model and result.state:
         return result.state
@@ -107,32 +142,235 @@ def _start(earlier: Result | Folder, prepared: Prepared) -> State | None:
     return None
 
 
-def traffic(links: Any, demand: Any = None, **settings: Any) -> Result:
-    """Assign trips to roads. Each table is a DataFrame, a GeoDataFrame or a path; `links` may be a networkx graph.
+def traffic(
+    links: TableLike | NetworkxGraph | None,
+    demand: TableLike | None = None,
+    *,
+    nodes: TableLike | None = None,
+    turns: TableLike | None = None,
+    interactions: TableLike | None = None,
+    reference_prices: Result | TableLike | None = None,
+    crs: str | None = None,
+    length_unit: LengthUnit | None = None,
+    speed_unit: SpeedUnit | None = None,
+    period_hours: float | None = None,
+    link_edits: LinkEdits | None = None,
+    assignment: AssignmentKeys | AnyKeys | None = None,
+    classes: Sequence[ClassKeys | AnyKeys] | None = None,
+    analysis: AnalysisKeys | AnyKeys | None = None,
+    constraints: Sequence[ConstraintKeys | AnyKeys] | None = None,
+    cost: LinkFunction | None = None,
+    cost_derivative: LinkFunction | None = None,
+    solver: SolverKeys | AnyKeys | None = None,
+    title: str | None = None,
+    output: OutputKeys | AnyKeys | None = None,
+    extends: FilePath | None = None,
+    variants: Mapping[str, AnyKeys] | None = None,
+    variant: str | None = None,
+    overrides: Overrides | None = None,
+    out: FilePath | None = None,
+    start_from: Result | FilePath | None = None,
+    progress: Progress | None = None,
+    **unknown: Never,
+) -> Result:
+    """Assign trips to roads, under limits.
 
-    The keywords are those of a scenario's `[data]` (`nodes=`, `turns=`, `crs=`), its sections as dictionaries and
-    lists (`assignment=`, `classes=`, `constraints=`, `solver=`), and those of `run`. `cost=` is a function from link
-    flows to link costs, in place of the delay curves, and `cost_derivative=` gives its slopes.
+    A table is a DataFrame, a GeoDataFrame, a path, or a dictionary such as `{"file": "survey.xlsx", "sheet": "AM"}`.
+    The keywords are those of a scenario file and of `run`. One that is None is left out.
+
+    Args:
+        links: The roads: a table, or a networkx or OSMnx graph.
+        demand: The trips, unless each of `classes` has its own.
+        nodes: Coordinates, zones, and the nodes that routes may not pass.
+        turns: Turn penalties and bans.
+        interactions: Weights by which other links' flows load a link.
+        reference_prices: For elastic demand: a base run, its folder or its prices, whose demand curves this run keeps.
+        crs: The coordinate reference system of the coordinates, such as "EPSG:3067".
+        length_unit: The unit of the links' `length`: "m", "km", "ft" or "mi".
+        speed_unit: The unit of the links' speed: "km/h", "mph" or "m/s".
+        period_hours: The hours that the demand covers. It multiplies the links' `capacity`, which is then hourly.
+        link_edits: New values of columns by link id, as in `{"12": {"toll": 3}, "15": {"closed": True}}`.
+        assignment: How travellers choose, as in `{"principle": "system-optimum", "delay": "conical"}`.
+        classes: Classes with their own trips, as in `[{"name": "truck", "demand": trips, "pce": 2.5}]`.
+        analysis: Further results, as in `{"skims": True, "routes": True, "select_links": ["12"]}`.
+        constraints: Limits on the flows, as in `[{"name": "bridge", "links": ["12"], "max": 4000}]`.
+        cost: A function from the links' flows to their costs, in the order of `links`, in place of the curves.
+        cost_derivative: A function from the links' flows to the slope of each link's `cost`, or to its Jacobian.
+        solver: How to solve and when to stop, as in `{"tolerance": 1e-10, "time_limit": 60}`.
+        title: A heading for the summary, the map and the report.
+        output: What `out` is to hold, as in `{"formats": ["csv", "png"], "units": {"flow": "veh/h"}}`.
+        extends: The path of a scenario file that these arguments change.
+        variants: Named sets of changed keys, as in `{"tight": {"constraints.bridge.max": 3000}}`.
+        variant: The name of one of the `variants`, to solve in place of the model as it is given.
+        overrides: Dotted keys and their new values, as in `{"solver.method": "adm"}`, which apply last.
+        out: A folder for the result files. Without it, nothing is written.
+        start_from: An earlier result, or its folder, to start from.
+        progress: Called with a record of each iteration, and with a sentence when something slow begins.
+        **unknown: Catches a misspelt keyword, so that the `InputError` can say what was meant.
+
+    Returns:
+        The result. A model that is infeasible or not converged shows it in `status`.
+
+    Raises:
+        InputError: With all the faults of the arguments and the tables.
     """
-    return _run_model("traffic", {"links": links, "demand": demand, **settings})
+    return _run_model("traffic", locals())
 
 
-def transportation(links: Any, supply: Any, demand: Any, **settings: Any) -> Result:
-    """Meet fixed demands from limited supplies at least cost. Tables and keywords are as for `traffic`.
+def transportation(
+    links: TableLike | NetworkxGraph | None,
+    supply: TableLike | None,
+    demand: TableLike | None,
+    *,
+    nodes: TableLike | None = None,
+    crs: str | None = None,
+    length_unit: LengthUnit | None = None,
+    speed_unit: SpeedUnit | None = None,
+    period_hours: float | None = None,
+    link_edits: LinkEdits | None = None,
+    lanes: LaneKeys | AnyKeys | None = None,
+    commodities: Sequence[CommodityKeys | AnyKeys] | None = None,
+    market: MarketKeys | AnyKeys | None = None,
+    constraints: Sequence[ConstraintKeys | AnyKeys] | None = None,
+    cost: LinkFunction | None = None,
+    cost_derivative: LinkFunction | None = None,
+    solver: SolverKeys | AnyKeys | None = None,
+    title: str | None = None,
+    output: OutputKeys | AnyKeys | None = None,
+    extends: FilePath | None = None,
+    variants: Mapping[str, AnyKeys] | None = None,
+    variant: str | None = None,
+    overrides: Overrides | None = None,
+    out: FilePath | None = None,
+    start_from: Result | FilePath | None = None,
+    progress: Progress | None = None,
+    **unknown: Never,
+) -> Result:
+    """Meet fixed demands from limited supplies at least cost.
 
-    `links` is None where `lanes={"rate": ...}` makes them from the coordinates in `nodes=`.
+    A table is a DataFrame, a GeoDataFrame, a path, or a dictionary such as `{"file": "survey.xlsx", "sheet": "AM"}`.
+    The keywords are those of a scenario file and of `run`. One that is None is left out.
+
+    Args:
+        links: The lanes: a table, a networkx graph, or None where `lanes` makes them.
+        supply: How much each node can supply, and at what cost.
+        demand: How much each node wants.
+        nodes: Coordinates, zones, and the nodes that routes may not pass.
+        crs: The coordinate reference system of the coordinates, such as "EPSG:3067".
+        length_unit: The unit of the links' `length`: "m", "km", "ft" or "mi".
+        speed_unit: The unit of the links' speed: "km/h", "mph" or "m/s".
+        period_hours: The hours that the demand covers. It multiplies the links' `capacity`, which is then hourly.
+        link_edits: New values of columns by link id, as in `{"12": {"toll": 3}, "15": {"closed": True}}`.
+        lanes: Makes the links from the coordinates in `nodes`, as in `{"rate": 0.08, "max_distance": 500}`.
+        commodities: The room that a unit of each takes, as in `[{"name": "coils", "weight": 2}]`.
+        market: What holds in every market, as in `{"shortage_cost": 900}`.
+        constraints: Limits on the flows, as in `[{"name": "bridge", "links": ["12"], "max": 4000}]`.
+        cost: A function from the links' flows to their costs, in the order of `links`, in place of the curves.
+        cost_derivative: A function from the links' flows to the slope of each link's `cost`, or to its Jacobian.
+        solver: How to solve and when to stop, as in `{"tolerance": 1e-10, "time_limit": 60}`.
+        title: A heading for the summary, the map and the report.
+        output: What `out` is to hold, as in `{"formats": ["csv", "png"], "units": {"flow": "t"}}`.
+        extends: The path of a scenario file that these arguments change.
+        variants: Named sets of changed keys, as in `{"tight": {"constraints.bridge.max": 3000}}`.
+        variant: The name of one of the `variants`, to solve in place of the model as it is given.
+        overrides: Dotted keys and their new values, as in `{"solver.method": "adm"}`, which apply last.
+        out: A folder for the result files. Without it, nothing is written.
+        start_from: An earlier result, or its folder, to start from.
+        progress: Called with a record of each iteration, and with a sentence when something slow begins.
+        **unknown: Catches a misspelt keyword, so that the `InputError` can say what was meant.
+
+    Returns:
+        The result. A model that is infeasible or not converged shows it in `status`.
+
+    Raises:
+        InputError: With all the faults of the arguments and the tables.
     """
-    return _run_model("transportation", {"links": links, "supply": supply, "demand": demand, **settings})
+    return _run_model("transportation", locals())
 
 
-def spatial_price(links: Any, supply: Any, demand: Any, **settings: Any) -> Result:
-    """Find the prices and trade that clear all markets. Tables and keywords are as for `transportation`."""
-    return _run_model("spatial-price", {"links": links, "supply": supply, "demand": demand, **settings})
+def spatial_price(
+    links: TableLike | NetworkxGraph | None,
+    supply: TableLike | None,
+    demand: TableLike | None,
+    *,
+    nodes: TableLike | None = None,
+    cross_effects: TableLike | None = None,
+    crs: str | None = None,
+    length_unit: LengthUnit | None = None,
+    speed_unit: SpeedUnit | None = None,
+    period_hours: float | None = None,
+    link_edits: LinkEdits | None = None,
+    lanes: LaneKeys | AnyKeys | None = None,
+    commodities: Sequence[CommodityKeys | AnyKeys] | None = None,
+    market: MarketKeys | AnyKeys | None = None,
+    constraints: Sequence[ConstraintKeys | AnyKeys] | None = None,
+    cost: LinkFunction | None = None,
+    cost_derivative: LinkFunction | None = None,
+    solver: SolverKeys | AnyKeys | None = None,
+    title: str | None = None,
+    output: OutputKeys | AnyKeys | None = None,
+    extends: FilePath | None = None,
+    variants: Mapping[str, AnyKeys] | None = None,
+    variant: str | None = None,
+    overrides: Overrides | None = None,
+    out: FilePath | None = None,
+    start_from: Result | FilePath | None = None,
+    progress: Progress | None = None,
+    **unknown: Never,
+) -> Result:
+    """Find the prices and the trade at which all markets clear.
+
+    A table is a DataFrame, a GeoDataFrame, a path, or a dictionary such as `{"file": "survey.xlsx", "sheet": "AM"}`.
+    The keywords are those of a scenario file and of `run`. One that is None is left out.
+
+    Args:
+        links: The lanes: a table, a networkx graph, or None where `lanes` makes them.
+        supply: The supply curves, or fixed supplies.
+        demand: The demand curves, or fixed demands.
+        nodes: Coordinates, zones, and the nodes that routes may not pass.
+        cross_effects: How one market's quantity moves another's price.
+        crs: The coordinate reference system of the coordinates, such as "EPSG:3067".
+        length_unit: The unit of the links' `length`: "m", "km", "ft" or "mi".
+        speed_unit: The unit of the links' speed: "km/h", "mph" or "m/s".
+        period_hours: The hours that the demand covers. It multiplies the links' `capacity`, which is then hourly.
+        link_edits: New values of columns by link id, as in `{"12": {"toll": 3}, "15": {"closed": True}}`.
+        lanes: Makes the links from the coordinates in `nodes`, as in `{"rate": 0.08, "max_distance": 500}`.
+        commodities: The room that a unit of each takes, as in `[{"name": "coils", "weight": 2}]`.
+        market: What holds in every market, as in `{"shortage_cost": 900}`.
+        constraints: Limits on the flows, as in `[{"name": "bridge", "links": ["12"], "max": 4000}]`.
+        cost: A function from the links' flows to their costs, in the order of `links`, in place of the curves.
+        cost_derivative: A function from the links' flows to the slope of each link's `cost`, or to its Jacobian.
+        solver: How to solve and when to stop, as in `{"tolerance": 1e-10, "time_limit": 60}`.
+        title: A heading for the summary, the map and the report.
+        output: What `out` is to hold, as in `{"formats": ["csv", "png"], "units": {"flow": "t"}}`.
+        extends: The path of a scenario file that these arguments change.
+        variants: Named sets of changed keys, as in `{"tight": {"constraints.bridge.max": 3000}}`.
+        variant: The name of one of the `variants`, to solve in place of the model as it is given.
+        overrides: Dotted keys and their new values, as in `{"solver.method": "adm"}`, which apply last.
+        out: A folder for the result files. Without it, nothing is written.
+        start_from: An earlier result, or its folder, to start from.
+        progress: Called with a record of each iteration, and with a sentence when something slow begins.
+        **unknown: Catches a misspelt keyword, so that the `InputError` can say what was meant.
+
+    Returns:
+        The result. A model that is infeasible or not converged shows it in `status`.
+
+    Raises:
+        InputError: With all the faults of the arguments and the tables.
+    """
+    return _run_model("spatial-price", locals())
 
 
-def _run_model(model: str, settings: dict[str, Any]) -> Result:
-    given = {key: value for key, value in settings.items() if value is not None}
-    options = {key: given.pop(key) for key in run.__kwdefaults__ or () if key in given}
+def _run_model(model: str, arguments: Mapping[str, Any]) -> Result:
+    """Sort a function's arguments into the options of `run`, the keys of `[data]`, and the scenario's other keys.
+
+    Unknown keywords go among the last, where the scenario's check finds them along with every other fault.
+    """
+    keywords = dict(arguments)
+    keywords.update(keywords.pop("unknown"))
+    given = {key: value for key, value in keywords.items() if value is not None}
+
+    options = {key: given.pop(key) for key in RUN_OPTIONS if key in given}
     data_schema: Any = MODELS[model].model_fields["data"].annotation
     data = {key: given.pop(key) for key in data_schema.model_fields if key in given}
     return run({"model": model, "data": data, **given}, **options)

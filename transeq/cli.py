@@ -14,10 +14,15 @@ from cyclopts import App, CycloptsError, Parameter
 import transeq
 from transeq.errors import InputError
 
-WRONG, BAD_INPUT, INTERRUPTED = 1, 2, 130
+WRONG = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 EXIT_CODES = {"solved": 0, "infeasible": 3, "not-converged": 4}
+SINGULARS = {"commodities": "commodity"}
+# More objects than a run's imports make, so that they set off no collection of garbage.
+OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
-Settings = Annotated[tuple[str, ...], Parameter(name="--set", json_list=False, show_default=False)]
+SetFlags = Annotated[tuple[str, ...], Parameter(name="--set", json_list=False, show_default=False)]
 
 app = App(
     name="transeq",
@@ -35,7 +40,7 @@ def run(
     /,
     *,
     out: Path | None = None,
-    overrides: Settings = (),
+    overrides: SetFlags = (),
     variant: str | None = None,
     start_from: Path | None = None,
     quiet: bool = False,
@@ -62,12 +67,12 @@ def run(
     if not quiet or result.status != "solved":
         terminal.print_summary(result, out)
     else:
-        terminal.print_notices([notice for notice in result.notices if notice.startswith("Warning")])
+        terminal.print_notices([notice for notice in result.notices if notice.level == "warning"])
     return EXIT_CODES[result.status]
 
 
 @app.command(sort_key=1)
-def check(scenario: Path, /, *, overrides: Settings = (), variant: str | None = None) -> None:
+def check(scenario: Path, /, *, overrides: SetFlags = (), variant: str | None = None) -> None:
     """Check a scenario and its tables, without solving.
 
     Args:
@@ -146,7 +151,7 @@ def sweep(
     *,
     vary: Annotated[tuple[str, ...], Parameter(json_list=False)] = (),
     variants: Annotated[tuple[str, ...], Parameter(name="--variant", json_list=False)] = (),
-    overrides: Settings = (),
+    overrides: SetFlags = (),
     out: Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -167,20 +172,14 @@ def sweep(
         scheduler: The address of a dask.distributed scheduler, to make the runs on its cluster.
         quiet: Print nothing unless something is wrong.
     """
-    from transeq.sweep.terminal import print_progress, print_sweep, print_warning, unanswered
+    from transeq.sweep.plan import make_plan
+    from transeq.sweep.scheduler import run_sweep
+    from transeq.sweep.terminal import print_progress, print_sweep, print_warning
 
     out = out or _default_folder(scenario, "sweep")
-    table = transeq.sweep(
-        scenario,
-        vary,
-        out=out,
-        variants=variants,
-        overrides=overrides,
-        workers=workers,
-        scheduler=scheduler,
-        progress=print_warning if quiet else print_progress,
-    )
-    complete = unanswered(table).empty
+    plan = make_plan(scenario, vary, variants, overrides)
+    table = run_sweep(plan, out, workers, scheduler, say=print_warning if quiet else print_progress)
+    complete = table.unanswered.empty
     if not (quiet and complete):
         print_sweep(table, out)
     return EXIT_CODES["solved" if complete else "not-converged"]
@@ -210,17 +209,20 @@ def schema() -> None:
 
 
 def _counted(size: float, plural: str) -> str:
-    return f"{size:,.10g} {plural.replace('ies', 'y').removesuffix('s') if size == 1 else plural}"
+    noun = SINGULARS.get(plural, plural.removesuffix("s")) if size == 1 else plural
+    return f"{size:,.10g} {noun}"
 
 
 def _default_folder(scenario: Path, suffix: str | None) -> Path:
-    name = scenario.stem if suffix is None else f"{scenario.stem}-{urllib.parse.quote(suffix, '', errors='replace')}"
+    name = scenario.stem
+    if suffix is not None:
+        name += "-" + urllib.parse.quote(suffix, safe="", errors="replace")
     return scenario.parent / "results" / name
 
 
 def _spare_the_collector() -> None:
     """Imports make many objects and no garbage, so searching them, then and at exit, only adds to a short run."""
-    gc.set_threshold(1_000_000)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 
 

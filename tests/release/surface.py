@@ -23,7 +23,7 @@ PROMISED = Path(__file__).with_name("promised.txt")
 FORMAT_1 = Path(__file__).with_name("format-1")
 
 # Classes that users are given and never make, and what the package's own modules use of one another's objects.
-NOT_MADE_BY_USERS = {"Comparison", "InputError", "Result", "Solution"}
+NOT_MADE_BY_USERS = {"Comparison", "InputError", "Notice", "Result", "Solution"}
 INTERNAL = {
     "Comparison": {"base", "other", "names"},
     "Problem": {"origin", "project", "scales"},
@@ -55,6 +55,7 @@ def python_facts():
                 yield from _members(path, thing)
     yield from (f"transeq.InputError.{name}" for name in vars(transeq.InputError([])))
     yield from (f"transeq.InputError is a {base.__name__}" for base in transeq.InputError.__bases__)
+    yield from (f"transeq.Notice is a {base.__name__}" for base in transeq.Notice.__bases__)
     yield from (f"a fault has {field.name}" for field in fields(Fault))
     yield from (f"a progress record has {name} at {at}" for at, name in enumerate(Record._fields))
 
@@ -65,6 +66,10 @@ def _signature(path, function):
     needed = [each.name for each in given if each.default is each.empty and each.kind is not each.VAR_KEYWORD]
     yield f"{path}() needs only {needed}"
     for at, each in enumerate(given):
+        if each.kind is each.VAR_KEYWORD:
+            # No caller sees its name. test_settings.py checks what callers do see of it.
+            yield f"{path}() takes **settings"
+            continue
         place = f" at {at}" if each.kind is each.POSITIONAL_OR_KEYWORD else ""
         yield f"{path}() takes {each.replace(annotation=each.empty)}{place}"
 

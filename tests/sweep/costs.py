@@ -1,6 +1,7 @@
 """Link costs for the transportation example that stall or kill the process in which they are used."""
 
 import os
+import signal
 import time
 from pathlib import Path
 
@@ -32,3 +33,10 @@ def _is_first(mark):
             return bool(file.write(str(os.getpid())))
     except FileExistsError:
         return False
+
+
+def interrupted_once(mark, flows):
+    """Ctrl-C, once the solver has the flows moving."""
+    if flows.any() and _is_first(mark):
+        signal.raise_signal(signal.SIGINT)
+    return steady(flows)

@@ -54,18 +54,23 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_a_worker_killed_in_mid_run_loses_nothing(cluster, mills, tmp_path):
+def test_a_worker_killed_in_mid_run_loses_nothing(cluster, warned_mills, tmp_path):
     address, processes = cluster
+    mills = warned_mills
+    heard = []
     local = transeq.sweep(mills, VARY, overrides={"cost": costs.steady}, out=tmp_path / "local", workers=1)
     stalling = {"cost": partial(costs.stalling_once, tmp_path / "mark")}
     with ThreadPoolExecutor(1) as thread:
-        sweep = thread.submit(transeq.sweep, mills, VARY, overrides=stalling, out=tmp_path / "far", scheduler=address)
+        far = {"out": tmp_path / "far", "scheduler": address, "progress": heard.append}
+        sweep = thread.submit(transeq.sweep, mills, VARY, overrides=stalling, **far)
         victim = processes[int(wait_for_text(tmp_path / "mark"))]
         # The tables are read by now, so a worker that opened an input file would fail.
         shutil.rmtree(mills.parent)
         victim.kill()
         table = sweep.result(120)
     assert set(table["status"]) == {"solved"}
+    # The first warning went out with the tables, and the second arose on a worker.
+    assert [line.code for line in heard if isinstance(line, transeq.Notice)] == ["short-rows", "input-unused"]
     pd.testing.assert_frame_equal(table.drop(columns="seconds"), local.drop(columns="seconds"), check_exact=True)
     for run in table["run"]:
         here, there = ((tmp_path / side / "runs" / run / "flows.csv").read_bytes() for side in ("local", "far"))

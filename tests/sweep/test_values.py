@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from transeq import InputError
-from transeq.sweep.plan import Run, make_plan
+from transeq.sweep.plan import PlannedRun, make_plan
 from transeq.sweep.values import read_axes
 
 
@@ -45,6 +45,6 @@ def test_every_run_descends_by_neighbours_from_a_cold_one(mills):
 
 
 def test_names_are_safe_and_distinct_even_without_case():
-    names = [Run({"variant": name}, None).name for name in ("../up", "..\\up", "a", "A", "", "é" * 500, "NUL")]
+    names = [PlannedRun({"variant": name}, None).name for name in ("../up", "..\\up", "a", "A", "", "é" * 500, "NUL")]
     assert len({name.lower() for name in names}) == len(names)
     assert all(name.isascii() and name.replace("-", "").isalnum() and len(name) < 80 for name in names)

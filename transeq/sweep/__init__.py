@@ -25,20 +25,27 @@ def sweep(
 ) -> "pd.DataFrame":
     """Solve a scenario for every combination of `vary`, and return the table that is written to `out/sweep.csv`.
 
-    `vary` gives each key its values: `{"constraints.cordon.max": range(4000, 6001, 500)}`. `variants` chooses among
-    `base` and the scenario's variants; by default all are run. `overrides` holds for every run. Runs that `out`
-    already holds, from the same inputs, are not made again.
+    The runs are shared among processes, so a script must call this under `if __name__ == "__main__":`.
 
-    The runs are shared among `workers` processes, by default one for each core, so a script must call this under
-    `if __name__ == "__main__":`. With `workers=1` they are made in this process, and with `scheduler` on that
-    dask.distributed cluster. `progress` is called with a line of text as each run ends.
+    Args:
+        scenario: The path of a TOML file, or a dictionary of the same keys.
+        vary: The values of each key, as in `{"constraints.cordon.max": range(4000, 6001, 500)}`.
+        out: The folder for the sweep. Runs that it already holds, from the same inputs, are not made again.
+        variants: Which of `base` and the scenario's variants to run; by default all.
+        overrides: Dotted keys and their new values, which hold for every run.
+        workers: How many processes make the runs; by default one for each core. With 1, this process makes them.
+        scheduler: The address of a dask.distributed scheduler, to make the runs on its cluster.
+        progress: Called with a line of text as each run ends, and once with each warning, as a `Notice`.
 
-    A run that is infeasible or fails is a row. `InputError` is raised if no run can be made.
+    Returns:
+        A row for each run, even one that is infeasible or fails.
+
+    Raises:
+        InputError: If no run can be made.
     """
-    from transeq.sweep.conduct import conduct
     from transeq.sweep.plan import make_plan
-    from transeq.sweep.runners import choose_runner
+    from transeq.sweep.scheduler import run_sweep
 
     plan = make_plan(scenario, vary, variants, overrides)
-    with choose_runner(workers, scheduler, len(plan.runs)) as runner:
-        return conduct(plan, Path(out).absolute(), runner, progress or (lambda _: None))
+    table = run_sweep(plan, Path(out), workers, scheduler, say=progress or (lambda _: None))
+    return table.frame

@@ -6,9 +6,12 @@ from importlib.metadata import version
 from typing import Any
 
 from transeq.errors import Fault, InputError
-from transeq.sweep.job import Finished, Job, compute, keep
+from transeq.sweep.job import FinishedRun, Job, compute, keep
 
+# Long enough for a batch system to start a worker.
 SECONDS_FOR_A_WORKER = 60
+# One in hand and one waiting, so that no thread idles while its result travels.
+JOBS_FOR_A_THREAD = 2
 
 
 class Cluster:
@@ -30,16 +33,18 @@ class Cluster:
         self._executor = self._client.get_executor(pure=False)
 
     def slots(self) -> int:
-        """A job in hand and one waiting for each thread, counted afresh as workers come and go."""
-        return max(1, 2 * sum(self._ask(self._client.nthreads).values()))
+        """Counted afresh, as workers come and go."""
+        threads_by_worker = self._ask(self._client.nthreads)
+        return max(1, JOBS_FOR_A_THREAD * sum(threads_by_worker.values()))
 
     def submit(self, job: Job) -> Future[Any]:
         self._ask(partial(self._client.wait_for_workers, 1, SECONDS_FOR_A_WORKER))
         # Within a partial, dask neither searches the job for tasks nor takes it apart.
-        future: Future[Any] = self._executor.submit(partial(compute, job, 1, version("transeq")))
+        task = partial(compute, job, threads=1, release=version("transeq"))
+        future: Future[Any] = self._executor.submit(task)
         return future
 
-    def collect(self, future: Future[Any], job: Job) -> Finished:
+    def collect(self, future: Future[Any], job: Job) -> FinishedRun:
         return keep(future.result(), job.folder)
 
     def close(self) -> None:

@@ -1,6 +1,5 @@
 """One run as a worker gets it: whole, so that the worker needs no file."""
 
-import time
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -11,7 +10,8 @@ from transeq.formats import Inputs
 from transeq.models.outcome import State
 from transeq.result import Result
 from transeq.scenario import Scenario
-from transeq.sweep.table import Figures, figures_of
+from transeq.sweep.table import RunFigures, figures_of
+from transeq.vi.clock import Clock
 
 
 @dataclass(frozen=True)
@@ -24,14 +24,14 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Finished:
+class FinishedRun:
     """What a sweep keeps of a run whose results are on disk."""
 
-    figures: Figures
+    figures: RunFigures
     state: State
 
     @classmethod
-    def of(cls, result: Result) -> "Finished":
+    def of(cls, result: Result) -> "FinishedRun":
         return cls(figures_of(result), result.state)
 
 
@@ -39,16 +39,19 @@ def compute(job: Job, threads: int, release: str) -> Result:
     """Solve with `threads`, unless the scenario names its own number. `release` is the version that was asked for."""
     if release != version("transeq"):
         raise InputError(Fault(f"a worker has transeq {version('transeq')}, and this sweep needs {release}"))
-    began, solver = time.perf_counter(), job.scenario.solver
+    clock = Clock()
+    solver = job.scenario.solver
     solver = solver.model_copy(update={"threads": solver.threads or threads})
     scenario = job.scenario.model_copy(update={"solver": solver})
-    return solve(assemble(scenario, job.inputs, Findings(notices=list(job.notices))), job.start, None, began)
+    prepared = assemble(scenario, job.inputs, Findings(notices=list(job.notices)))
+    return solve(prepared, job.start, None, clock)
 
 
-def keep(result: Result, folder: Path) -> Finished:
+def keep(result: Result, folder: Path) -> FinishedRun:
     result.save(folder)
-    return Finished.of(result)
+    return FinishedRun.of(result)
 
 
-def compute_and_keep(job: Job, threads: int) -> Finished:
-    return keep(compute(job, threads, version("transeq")), job.folder)
+def compute_and_keep(job: Job, threads: int) -> FinishedRun:
+    result = compute(job, threads, version("transeq"))
+    return keep(result, job.folder)

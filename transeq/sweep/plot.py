@@ -1,6 +1,6 @@
 """sweep.png: multipliers and total cost against the bound."""
 
-import re
+import math
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,14 +16,31 @@ from transeq.arrays import Floats
 from transeq.report import words
 from transeq.report.magnitudes import far_from, ordinary_sizes
 from transeq.scenario import Scenario
-from transeq.sweep.plan import VARIANT, main_axis
-from transeq.sweep.table import limits_in, multiplier_column
+from transeq.sweep.plan import VARIANT, bound_set_by, main_axis
+from transeq.sweep.table import SweepTable, SweptLimit
 from transeq.sweep.values import spelt
 
-MOST_LIMITS, MOST_CURVES_NAMED = 3, 16
-# Okabe and Ito's colours, which stay apart under colour blindness.
+# More panels or names than these could not be read on one page.
+MOST_LIMITS = 3
+MOST_CURVES_NAMED = 16
+MOST_UPRIGHT_NAMES = 5
+# In characters.
+TITLE_WIDTH = 80
+LEGEND_WIDTH = 36
+TICK_WIDTH = 22
+# In inches. The strip shows the runs that were not solved. Both it and the figure are larger for several curves.
+PANEL_HEIGHT = 2.4
+TITLES_HEIGHT = 1.2
+STRIP_HEIGHTS = {"one curve": 0.35, "several": 0.7}
+FIGURE_WIDTHS = {"one curve": 7.5, "several": 9.0}
+# Values whose largest is this many times their least are laid out on a logarithmic axis.
+LOG_SPREAD = 1000
+# A panel spans at least this share of its values, so that a level curve does not show the solver's last digits.
+LEAST_SPAN = 1e-3
+MARGIN = 0.06
 # The most steps between minus and plus the largest ordinary value, on an axis that also shows a far one.
 ORDINARY_TICKS = 6
+# Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 BOUNDS = {"max": "Upper bound of", "min": "Lower bound of", "factor": "Factor on the bounds of"}
 MARKS = {"infeasible": "x", "failed": "s", "not-converged": "^"}
@@ -42,120 +59,169 @@ _STYLE: Any = {
 }
 
 
-class Curve(NamedTuple):
-    """The runs that differ only along the axis, in order of their `place` on it."""
+class _Series(NamedTuple):
+    """The runs of one curve, which differ only along the axis, in order of their `place` on it."""
 
     name: str
     colour: Any
     rows: pd.DataFrame
 
 
-def draw(table: pd.DataFrame, axes: dict[str, list[Any]], scenario: Scenario, path: Path) -> None:
-    """A panel for each measure, and in each a curve for every combination of the other varied keys."""
-    along, measures = main_axis(axes), _measures(table, list(axes), scenario)
-    others = [key for key in axes if key != along and len(axes[key]) > 1]
-    has_gaps = (table["status"] != "solved").any()
-    heights = [2.4] * len(measures) + ([0.7 if others else 0.35] if has_gaps else [])
+class _Quantity(NamedTuple):
+    """What one panel shows."""
+
+    column: str
+    title: str
+    from_zero: bool = False
+
+
+def draw(table: SweepTable, scenario: Scenario, path: Path) -> None:
+    """A panel for each quantity, and in each a curve for every combination of the other varied keys."""
+    frame = table.frame
+    along = main_axis(table.axes)
+    others = [key for key, values in table.axes.items() if key != along and len(values) > 1]
+    quantities = [*_multipliers(table, scenario), *_totals(frame, scenario)]
+    has_gaps = (frame["status"] != "solved").any()
+
+    size = "several" if others else "one curve"
+    heights = [PANEL_HEIGHT] * len(quantities)
+    if has_gaps:
+        heights.append(STRIP_HEIGHTS[size])
+
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((9 if others else 7.5, 1.2 + sum(heights)))
+        figure = Figure((FIGURE_WIDTHS[size], TITLES_HEIGHT + sum(heights)))
         figure.set_layout_engine("constrained", w_pad=0.15, h_pad=0.1)
-        panels = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
-        places, is_scale = _lay_out_axis(panels[-1], table[along])
-        panels[-1].set_xlabel(_short(_axis_title(along), 80))
-        curves = _curves(table.assign(place=places), others)
-        for panel, (column, title) in zip(panels, measures.items(), strict=False):
-            _draw_curves(panel, curves, column, is_scale)
-            _finish_panel(panel, title, table[column], from_zero=column.startswith("multiplier"))
+        grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
+        panels = list(grid[:, 0])
+        places, is_scale = _lay_out_axis(panels[-1], frame[along])
+        panels[-1].set_xlabel(_short(_axis_title(along), TITLE_WIDTH))
+
+        curves = _curves(frame.assign(place=places), others)
+        for panel, quantity in zip(panels, quantities, strict=False):
+            _draw_curves(panel, curves, quantity.column, joined=is_scale)
+            _finish_panel(panel, quantity.title, frame[quantity.column], quantity.from_zero)
         if has_gaps:
             _mark_gaps(panels[-1], curves)
-        _add_legend(figure, panels[0], table, len(curves))
-        figure.suptitle(_short(scenario.title or words.MODELS[scenario.model], 80), x=0.02, ha="left", weight="bold")
+
+        _add_legend(figure, panels[0], frame, len(curves))
+        title = scenario.title or words.MODELS[scenario.model]
+        figure.suptitle(_short(title, TITLE_WIDTH), x=0.02, ha="left", weight="bold")
         figure.savefig(path, dpi=160)
 
 
-def _measures(table: pd.DataFrame, keys: list[str], scenario: Scenario) -> dict[str, str]:
-    """Columns and their titles: the limits that are varied, or else those whose multipliers move most; then totals."""
-    limits, units = limits_in(table), scenario.output.units
-    varied = [name for name in limits if any(key.startswith(f"constraints.{name.partition('[')[0]}.") for key in keys)]
-    spans = {name: np.ptp(table[multiplier_column(name)].dropna()) for name in limits}
-    moving = sorted(varied or [name for name in limits if spans[name]], key=lambda name: -spans[name])
-    roads = scenario.model == "traffic"
-    charged = [limit.name for limit in scenario.constraints if roads and limit.enforced_by == "charge"]
-    measures = {
-        multiplier_column(name): words.labelled(
-            f"Multiplier of {name}", units.money if name.partition("[")[0] in charged else units.cost
-        )
-        for name in moving[:MOST_LIMITS]
-    }
-    total = (not roads and units.money) or ("" if "/" in units.cost else units.cost)
-    measures["total_cost"] = words.labelled("Total cost" if roads else "Total transport cost", total)
-    if table["welfare"].notna().any():
-        measures["welfare"] = words.labelled("Welfare", total)
-    return measures
+def _multipliers(table: SweepTable, scenario: Scenario) -> list[_Quantity]:
+    """Those of the limits that are varied, or else those that move most."""
+
+    def is_varied(limit: SweptLimit) -> bool:
+        section = f"constraints.{limit.constraint}."
+        return limit.constraint is not None and any(key.startswith(section) for key in table.axes)
+
+    spans = {limit: np.ptp(table.frame[limit.column].dropna()) for limit in table.limits}
+    varied = [limit for limit in table.limits if is_varied(limit)]
+    moving = [limit for limit in table.limits if spans[limit]]
+    shown = sorted(varied or moving, key=lambda limit: -spans[limit])[:MOST_LIMITS]
+
+    units = scenario.output.units
+    charged = [constraint.name for constraint in scenario.constraints if constraint.enforced_by == "charge"]
+    quantities = []
+    for limit in shown:
+        in_money = scenario.model == "traffic" and limit.constraint in charged
+        title = words.labelled(f"Multiplier of {limit.name}", units.money if in_money else units.cost)
+        quantities.append(_Quantity(limit.column, title, from_zero=True))
+    return quantities
+
+
+def _totals(frame: pd.DataFrame, scenario: Scenario) -> list[_Quantity]:
+    units = scenario.output.units
+    unit = "" if "/" in units.cost else units.cost  # A rate, such as EUR/t, is not the unit of a total.
+    title = "Total cost"
+    if scenario.model != "traffic":
+        unit = units.money or unit
+        title = "Total transport cost"
+    quantities = [_Quantity("total_cost", words.labelled(title, unit))]
+    if frame["welfare"].notna().any():
+        quantities.append(_Quantity("welfare", words.labelled("Welfare", unit)))
+    return quantities
 
 
 def _axis_title(key: str) -> str:
-    bound = re.fullmatch(r"constraints\.(.+)\.(max|min|factor)", key)
-    return f"{BOUNDS[bound[2]]} {bound[1]}" if bound else key
+    bound = bound_set_by(key)
+    return f"{BOUNDS[bound.setting]} {bound.constraint}" if bound else key
 
 
 def _lay_out_axis(panel: Axes, values: "pd.Series[Any]") -> tuple[Any, bool]:
     """Each run's place along the axis, and whether that is a scale of numbers and not a row of names."""
     if values.dtype.kind in "fi" and np.isfinite(values).all():
-        if values.min() > 0 and values.max() >= 1000 * values.min():
+        if values.min() > 0 and values.max() >= LOG_SPREAD * values.min():
             panel.set_xscale("log")
         panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: words.amount(value, figures=8)))
         return values, True
     places, names = pd.factorize(values, use_na_sentinel=False)
-    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(names) > 5 else {}
-    panel.set_xticks(range(len(names)), [_short(spelt(name), 22) for name in names], **slant)
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(names) > MOST_UPRIGHT_NAMES else {}
+    panel.set_xticks(range(len(names)), [_short(spelt(name), TICK_WIDTH) for name in names], **slant)
     panel.set_xlim(-0.5, len(names) - 0.5)
     return places, False
 
 
-def _curves(table: pd.DataFrame, keys: list[str]) -> list[Curve]:
-    def setting(key: str, value: Any) -> str:
-        return spelt(value) if key == VARIANT else f"{'.'.join(key.split('.')[1:][-2:]) or key} = {spelt(value)}"
+def _curves(frame: pd.DataFrame, keys: list[str]) -> list[_Series]:
+    """One for each combination of the values of `keys`."""
+    settings = [tuple(_setting(key, frame[key][row]) for key in keys) for row in frame.index]
+    curve_of_row, combinations = pd.factorize(pd.Series(settings))
+    colours: Any = COLOURS
+    if len(combinations) > len(COLOURS):
+        colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(combinations)))
 
-    settings = pd.Series([tuple(setting(key, table[key][row]) for key in keys) for row in table.index])
-    numbers, names = pd.factorize(settings)
-    colours = COLOURS if len(names) <= len(COLOURS) else mpl.colormaps["viridis"](np.linspace(0, 0.9, len(names)))
-    return [
-        Curve("\n".join(_short(part, 36) for part in name), colours[at], table[numbers == at].sort_values("place"))
-        for at, name in enumerate(names)
-    ]
+    curves = []
+    for at, combination in enumerate(combinations):
+        name = "\n".join(_short(setting, LEGEND_WIDTH) for setting in combination)
+        rows = frame[curve_of_row == at].sort_values("place")
+        curves.append(_Series(name, colours[at], rows))
+    return curves
 
 
-def _draw_curves(panel: Axes, curves: list[Curve], column: str, joined: bool) -> None:
+def _setting(key: str, value: Any) -> str:
+    """As the legend shows it: a variant by its name, and a key by the last two parts after its section."""
+    if key == VARIANT:
+        return spelt(value)
+    _, *parts = key.split(".")
+    short_key = ".".join(parts[-2:]) or key
+    return f"{short_key} = {spelt(value)}"
+
+
+def _draw_curves(panel: Axes, curves: list[_Series], column: str, joined: bool) -> None:
     """Only solved runs are on a curve. Earlier curves have larger dots, to show from under one that is the same."""
-    for (name, colour, rows), extra in zip(
-        curves, np.linspace(0, min(len(curves) - 1, 3), len(curves))[::-1], strict=True
-    ):
-        solved, size = rows[column].where(rows["status"] == "solved"), extra + (4 if joined else 8)
-        panel.plot(rows["place"], solved, "o-" if joined else "o", color=colour, markersize=size, label=name)
+    style = "o-" if joined else "o"
+    least_size = 4 if joined else 8
+    most_extra = min(len(curves) - 1, 3)
+    sizes = least_size + np.linspace(0, most_extra, len(curves))[::-1]
+    for curve, size in zip(curves, sizes, strict=True):
+        solved = curve.rows[column].where(curve.rows["status"] == "solved")
+        panel.plot(curve.rows["place"], solved, style, color=curve.colour, markersize=size, label=curve.name)
 
 
-def _mark_gaps(strip: Axes, curves: list[Curve]) -> None:
+def _mark_gaps(strip: Axes, curves: list[_Series]) -> None:
     """In a strip of their own, where no mark can be read as a value."""
     gapped = [curve for curve in curves if (curve.rows["status"] != "solved").any()]
-    for level, (_, colour, rows) in enumerate(gapped):
+    for level, curve in enumerate(gapped):
         for status, mark in MARKS.items():
-            places = rows.loc[rows["status"] == status, "place"]
-            strip.plot(places, [level] * len(places), mark, color=colour, fillstyle="none")
+            places = curve.rows.loc[curve.rows["status"] == status, "place"]
+            strip.plot(places, [level] * len(places), mark, color=curve.colour, fillstyle="none")
     strip.set(title="Runs not solved", yticks=[], ylim=(len(gapped) - 0.3, -0.7))
     strip.spines["left"].set_visible(False)
 
 
 def _finish_panel(panel: Axes, title: str, values: "pd.Series[float]", from_zero: bool) -> None:
-    panel.set_title(_short(title, 80))
+    panel.set_title(_short(title, TITLE_WIDTH))
     panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: words.amount(round(value, 12), figures=8)))
-    low, high = 0.0 if from_zero else values.min(), values.max()
+    low = 0.0 if from_zero else values.min()
+    high = values.max()
     numbers = np.asarray(values, dtype=np.float64)
     if np.isfinite(far_from(numbers)):
         _lay_out_far_values(panel, numbers)
-    elif pd.notna(high):  # A level curve stays level, and is not stretched until the solver's last digits show.
-        margin = 0.06 * max(high - low, 1e-3 * abs(high)) or 1.0
+    elif pd.notna(high):
+        span = max(high - low, LEAST_SPAN * abs(high))
+        margin = MARGIN * span or 1.0
         panel.set_ylim(low - margin, high + margin)
 
 
@@ -175,7 +241,8 @@ def _lay_out_far_values(panel: Axes, values: Floats) -> None:
 
 def _add_legend(figure: Figure, panel: Axes, table: pd.DataFrame, curves: int) -> None:
     handles = panel.get_legend_handles_labels()[0] if curves > 1 else []
-    handles = handles[:: -(-curves // MOST_CURVES_NAMED)]
+    every = math.ceil(curves / MOST_CURVES_NAMED)
+    handles = handles[::every]
     for status, mark in MARKS.items():
         if (table["status"] == status).any():
             colour = COLOURS[0] if curves == 1 else "#555555"

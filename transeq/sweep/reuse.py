@@ -9,30 +9,42 @@ from typing import Any
 from transeq.errors import Findings, InputError, Notice
 from transeq.formats import Inputs, read_inputs
 from transeq.report.folder import is_intact
-from transeq.result import load_results
+from transeq.result import Result, load_results
 from transeq.scenario import Scenario, resolved
-from transeq.sweep.job import Finished
+from transeq.sweep.job import FinishedRun
+from transeq.sweep.table import ANSWERED
 
 
-class Reader:
+class InputCache:
     """Reads a scenario's tables, unless they are those of the scenario before."""
 
     def __init__(self) -> None:
         self._key: object = None
-        self._read: tuple[Inputs, list[Notice]] = (Inputs({}, {}), [])
+        self._inputs = Inputs({}, {})
+        self._notices: list[Notice] = []
 
-    def __call__(self, scenario: Scenario) -> tuple[Inputs, list[Notice]]:
-        sources = scenario.sources()
-        tables = [(name, source.model_dump(), id(source.content), layout) for name, (source, layout) in sources.items()]
-        if (key := (tables, scenario.model_dump(include={"data", "lanes"}))) != self._key:
+    def read(self, scenario: Scenario) -> tuple[Inputs, list[Notice]]:
+        key = _what_reading_depends_on(scenario)
+        if key != self._key:
             findings = Findings()
             inputs = read_inputs(scenario, findings)
             findings.raise_faults()
-            self._key, self._read = key, (inputs, findings.notices)
-        return self._read
+            self._key = key
+            self._inputs = inputs
+            self._notices = findings.notices
+        return self._inputs, self._notices
 
 
-def still_true(folder: Path, scenario: Scenario, inputs: Inputs) -> Finished | None:
+def _what_reading_depends_on(scenario: Scenario) -> object:
+    """A table that came as a Python object is known by its identity."""
+    tables = [
+        {"name": name, "keys": source.model_dump(), "object": id(source.content), "layout": layout}
+        for name, (source, layout) in scenario.sources().items()
+    ]
+    return tables, scenario.model_dump(include={"data", "lanes"})
+
+
+def still_true(folder: Path, scenario: Scenario, inputs: Inputs) -> FinishedRun | None:
     """The folder's results, if they are an untouched, final answer from the same settings, input files and version."""
     try:
         earlier = load_results(folder)
@@ -40,14 +52,22 @@ def still_true(folder: Path, scenario: Scenario, inputs: Inputs) -> Finished | N
         return None
     same = (
         is_intact(folder)
-        and earlier.status in ("solved", "infeasible")
+        and _is_final(earlier)
         and "from_python" not in earlier.scenario
-        and (earlier.summary.get("version"), earlier.inputs) == (version("transeq"), inputs.hashes)
+        and earlier.summary.get("version") == version("transeq")
+        and earlier.inputs == inputs.hashes
         and _settings(earlier.scenario) == _settings(resolved(scenario))
     )
-    return Finished.of(earlier) if same else None
+    return FinishedRun.of(earlier) if same else None
+
+
+def _is_final(result: Result) -> bool:
+    """An infeasible run that was stopped may lack its shortfall, which a second try can find."""
+    was_cut_short = any(notice.code == "explanation-cut-short" for notice in result.notices)
+    return result.status in ANSWERED and not was_cut_short
 
 
 def _settings(record: Mapping[str, Any]) -> str:
     """All but the threads, which change no answer."""
-    return json.dumps({**record, "solver": {**record.get("solver", {}), "threads": None}})
+    solver = {**record.get("solver", {}), "threads": None}
+    return json.dumps({**record, "solver": solver})

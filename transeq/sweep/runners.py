@@ -5,16 +5,17 @@ import os
 import pickle
 import signal
 import threading
+from collections.abc import Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import AbstractContextManager, closing, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from types import FrameType
 from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
 from transeq.errors import Fault, InputError
-from transeq.sweep.job import Finished, Job, compute_and_keep
-from transeq.vi.driver import ADVICE
+from transeq.sweep.job import FinishedRun, Job, compute_and_keep
 
 
 class Runner(Protocol):
@@ -24,7 +25,7 @@ class Runner(Protocol):
     def submit(self, job: Job) -> Future[Any]:
         """Start a job. `InputError` means that no job can be run."""
 
-    def collect(self, future: Future[Any], job: Job) -> Finished:
+    def collect(self, future: Future[Any], job: Job) -> FinishedRun:
         """The answer of a job that has ended, once its results are on disk. Raises what made it fail."""
 
     def close(self) -> None: ...
@@ -39,12 +40,22 @@ def choose_runner(workers: int | None, scheduler: str | None, runs: int) -> Abst
         return closing(Cluster(scheduler))
     if workers is not None and workers < 1:
         raise InputError(Fault("must be 1 or more", "--workers", value=str(workers)))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = _usable_cores()
     workers = min(workers or cores, runs)
-    return closing(Pool(workers, max(1, cores // workers)) if workers > 1 else InProcess(cores))
+    if workers == 1:
+        return closing(InProcess(threads=cores))
+    return closing(Pool(workers, threads=max(1, cores // workers)))
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 class InProcess:
+    """Makes each run when it is collected."""
+
     def __init__(self, threads: int) -> None:
         self._threads = threads
 
@@ -56,23 +67,48 @@ class InProcess:
         future.set_result(None)
         return future
 
-    def collect(self, future: Future[Any], job: Job) -> Finished:
-        finished = compute_and_keep(job, self._threads)
-        if finished.figures.row["reason"] == ADVICE["interrupted"]:  # The solver took the Ctrl-C for its own.
-            raise KeyboardInterrupt
-        return finished
+    def collect(self, future: Future[Any], job: Job) -> FinishedRun:
+        with _passing_on_interrupts():
+            return compute_and_keep(job, self._threads)
 
     def close(self) -> None:
         pass
+
+
+@contextmanager
+def _passing_on_interrupts() -> Iterator[None]:
+    """A solver takes Ctrl-C for its own, and returns what it has. Raise it again after that, to stop the sweep too."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield  # Ctrl-C raises nothing here.
+        return
+    was_interrupted = False
+
+    def note(number: int, frame: FrameType | None) -> None:
+        nonlocal was_interrupted
+        try:
+            handler(number, frame)
+        except KeyboardInterrupt:
+            was_interrupted = True
+            raise
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if was_interrupted:
+        raise KeyboardInterrupt
 
 
 class Pool:
     """Each process has an executor to itself, so that one that dies takes no other run with it."""
 
     def __init__(self, workers: int, threads: int) -> None:
-        self._workers, self._threads = workers, threads
-        self._idle: list[_Worker] = []
-        self._busy: dict[Future[Any], _Worker] = {}
+        self._workers = workers
+        self._threads = threads
+        self._idle: list[_WorkerProcess] = []
+        self._busy: dict[Future[Any], _WorkerProcess] = {}
 
     def slots(self) -> int:
         return self._workers
@@ -80,19 +116,19 @@ class Pool:
     def submit(self, job: Job) -> Future[Any]:
         _refuse_unsendable(job)
         while len(self._idle) + len(self._busy) < self._workers:
-            self._idle.append(_Worker(self._threads))
+            self._idle.append(_WorkerProcess(self._threads))
         future = self._idle[-1].submit(job)
         self._busy[future] = self._idle.pop()
         return future
 
-    def collect(self, future: Future[Any], job: Job) -> Finished:
+    def collect(self, future: Future[Any], job: Job) -> FinishedRun:
         worker = self._busy.pop(future)
         if isinstance(future.exception(), BrokenProcessPool):
             raise InputError(
                 Fault("its process was killed, perhaps for lack of memory", suggestion="Try fewer workers.")
             )
         self._idle.append(worker)
-        finished: Finished = future.result()
+        finished: FinishedRun = future.result()
         return finished
 
     def close(self) -> None:
@@ -100,13 +136,14 @@ class Pool:
             worker.stop()
 
 
-class _Worker:
+class _WorkerProcess:
     def __init__(self, threads: int) -> None:
         self._threads = threads
         self._start()
 
     def _start(self) -> None:
-        self._executor = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _serve, (self._threads,))
+        context = multiprocessing.get_context("spawn")
+        self._executor = ProcessPoolExecutor(1, context, initializer=_serve, initargs=(self._threads,))
         self._pid = self._executor.submit(os.getpid)
 
     def submit(self, job: Job) -> Future[Any]:

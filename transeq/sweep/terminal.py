@@ -4,44 +4,58 @@ from pathlib import Path
 
 import pandas as pd
 
+from transeq.errors import Notice
 from transeq.report import terminal, words
-from transeq.sweep.conduct import PLOT, TABLE
-from transeq.sweep.table import limits_in, multiplier_column
+from transeq.sweep.scheduler import PLOT, TABLE
+from transeq.sweep.table import SweepTable
 
-MOST_LIMITS, MOST_ROWS, MOST_REASONS = 2, 40, 5
+# What fits on a screen. The file has the rest.
+MOST_LIMITS = 2
+MOST_ROWS = 40
+MOST_REASONS = 5
+# An answer is rounded to be read at a glance. A varied value is not, since neighbours may differ in a late digit.
+ANSWER_FIGURES = 4
+SETTING_FIGURES = 10
 
 
 def print_progress(line: str) -> None:
-    (terminal.print_notices if line.startswith("Warning") else terminal.print_lines)([line])
+    if isinstance(line, Notice):
+        terminal.print_notices([line])
+    else:
+        terminal.print_lines([line])
 
 
 def print_warning(line: str) -> None:
-    if line.startswith("Warning"):
+    if isinstance(line, Notice) and line.level == "warning":
         terminal.print_notices([line])
 
 
-def unanswered(table: pd.DataFrame) -> pd.DataFrame:
-    """The runs that neither found the flows nor showed that there are none."""
-    return table[~table["status"].isin(["solved", "infeasible"])]
+def print_sweep(table: SweepTable, out: Path) -> None:
+    frame = table.frame
+    figures = dict.fromkeys([*table.axes, "status"], SETTING_FIGURES)
+    figures["total_cost"] = ANSWER_FIGURES
+    for limit in table.limits[:MOST_LIMITS]:
+        figures[limit.column] = ANSWER_FIGURES
+    rows = _aligned(frame.head(MOST_ROWS), figures)
+    if len(frame) > MOST_ROWS:
+        rows.append("...")
+    terminal.print_lines(["", *rows, ""])
 
+    counts = [f"{count:,} {status}" for status, count in frame["status"].value_counts().items()]
+    reasons = [f"{row.run}: {row.reason}" for row in table.unanswered.head(MOST_REASONS).itertuples()]
+    terminal.print_lines([f"{words.counted(len(frame), 'run')}: {words.listed(counts)}.", *reasons])
 
-def print_sweep(table: pd.DataFrame, out: Path) -> None:
-    names = list(table.columns)
-    columns = [*names[1 : names.index("total_cost") + 1], *map(multiplier_column, limits_in(table)[:MOST_LIMITS])]
-    counts = [f"{count:,} {status}" for status, count in table["status"].value_counts().items()]
-    reasons = [f"{row.run}: {row.reason}" for row in unanswered(table).head(MOST_REASONS).itertuples()]
     plot = f", and the plot in {out / PLOT}" if (out / PLOT).exists() else ""
-    terminal.print_lines(["", *_aligned(table[columns].head(MOST_ROWS)), *["..."] * (len(table) > MOST_ROWS), ""])
-    terminal.print_lines([f"{words.counted(len(table), 'run')}: {words.listed(counts)}.", *reasons])
     terminal.print_lines([f"The table is in {out / TABLE}{plot}"])
 
 
-def _aligned(table: pd.DataFrame) -> list[str]:
+def _aligned(frame: pd.DataFrame, figures: dict[str, int]) -> list[str]:
+    """The columns named in `figures` as lines of text, with their numbers to that many significant figures."""
     columns = []
-    for name, values in table.items():
-        numeric = values.dtype.kind in "fi"
-        figures = 4 if str(name).startswith(("multiplier[", "total_cost")) else 10
-        cells = [str(name), *(words.amount(value, figures=figures) if numeric else value for value in values)]
-        width = max(map(len, cells))
-        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
+    for name, significant in figures.items():
+        is_numeric = frame[name].dtype.kind in "fi"
+        cells = [words.amount(value, figures=significant) if is_numeric else value for value in frame[name]]
+        width = max(map(len, [name, *cells]))
+        pad = str.rjust if is_numeric else str.ljust
+        columns.append([pad(cell, width) for cell in [name, *cells]])
     return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]

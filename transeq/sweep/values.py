@@ -10,16 +10,21 @@ from transeq.scenario.document import plain
 from transeq.scenario.toml import parse_value
 
 Vary = Mapping[str, Iterable[Any]] | Iterable[str]
+# Each varied key, with its values.
+SweptValues = dict[str, list[Any]]
+# More is nearly always a mistaken step in a range.
 MOST_RUNS = 10_000
 _NUMBER = r"\s*[-+]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][-+]?\d{1,2})?\s*"
 _RANGE = re.compile(rf"{_NUMBER}(:{_NUMBER})+")
+# A quoted string, or any one character.
 _TOKEN = re.compile(r"""(?<!\w)(?:"[^"]*"|'[^']*')|.""", re.DOTALL)
 
 
-def read_axes(vary: Vary) -> dict[str, list[Any]]:
+def read_axes(vary: Vary) -> SweptValues:
     """Each key, with its values in the order given."""
-    axes: dict[str, list[Any]] = {}
-    for key, given in vary.items() if isinstance(vary, Mapping) else map(_split, texts(vary)):
+    assignments = vary.items() if isinstance(vary, Mapping) else map(_split, texts(vary))
+    axes: SweptValues = {}
+    for key, given in assignments:
         if key in axes:
             _refuse(key, "is varied twice", "Give all its values at once, with commas between them.")
         if not isinstance(given, Iterable):
@@ -59,14 +64,21 @@ def _typed(text: str) -> Iterator[Any]:
     for item in _items(text):
         if not item:
             _refuse(text, "has an empty value", "Write values such as 4000,5000,6000.")
-        yield from _steps(item) if _RANGE.fullmatch(item) else [parse_value(item)]
+        if _RANGE.fullmatch(item):
+            yield from _steps(item)
+        else:
+            yield parse_value(item)
 
 
 def _items(text: str) -> list[str]:
     """The text between commas, but for those within quotes or brackets."""
-    items, depth = [""], 0
+    items = [""]
+    depth = 0
     for token in _TOKEN.findall(text):
-        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token in ("[", "{"):
+            depth += 1
+        elif token in ("]", "}"):
+            depth -= 1
         if token == "," and not depth:
             items.append("")
         else:
@@ -81,7 +93,8 @@ def _steps(text: str) -> list[int | float]:
         _refuse(text, "is not a range", "Write FIRST:LAST:STEP, with a step that is not zero.")
     first, last, step = numbers
     step = step.copy_sign(last - first)
-    if (count := int((last - first) / step) + 1) > MOST_RUNS:
+    count = int((last - first) / step) + 1
+    if count > MOST_RUNS:
         _refuse(text, f"has {count:,} values, and the most is {MOST_RUNS:,}", "The third number is the step.")
     kind = int if first == int(first) and step == int(step) else float
     return [kind(first + step * index) for index in range(count)]
