@@ -16,7 +16,7 @@ from tests.verify.spoiling import read_table, setting, write_table
 from tests.verify.test_commodity import two_lanes
 from tests.verify.test_traffic import diamond, two_roads
 from transeq.verify import verify
-from transeq.verify.audit import Audit
+from transeq.verify.shared.audit import Audit
 
 
 def cell(file, rows, **values):

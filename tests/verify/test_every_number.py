@@ -18,8 +18,12 @@ from tests.verify.spoiling import (
     table_replaced,
     wrong_values,
 )
-from transeq.verify import audit, commodity, contents, folder, program, traffic, verify
-from transeq.verify.roads import Roads
+from transeq.verify import folder, verify
+from transeq.verify.commodity import checks as commodity
+from transeq.verify.infeasible import linear_program
+from transeq.verify.shared import audit, contents
+from transeq.verify.traffic import checks as traffic
+from transeq.verify.traffic.roads import StatedRoads
 
 MANUAL = Path(__file__).parents[2] / "docs"
 # Each run is spoilt only in what the run named beside it does not have.
@@ -76,7 +80,7 @@ def passes(monkeypatch):
         answers = {}
 
         def remembered(*arguments, **keywords):
-            numbers = [argument for argument in arguments if not isinstance(argument, Roads)]
+            numbers = [argument for argument in arguments if not isinstance(argument, StatedRoads)]
             if (key := pickle.dumps((numbers, keywords))) not in answers:
                 answers[key] = function(*arguments, **keywords)
             return answers[key]
@@ -97,12 +101,12 @@ def passes(monkeypatch):
             except Failed:
                 return False
 
-    of_inputs = [(folder, "read_inputs"), (commodity, "Lanes")]
-    of_inputs += [(traffic, name) for name in ("Roads", "read_travellers", "stated_limits")]
+    of_inputs = [(folder, "read_inputs"), (commodity, "StatedLanes")]
+    of_inputs += [(traffic, name) for name in ("StatedRoads", "read_travellers", "stated_limits")]
     functions = {(module, name): remembering(getattr(module, name)) for module, name in of_inputs}
     functions |= {
-        (Roads, "least_costs"): by_arguments(Roads.least_costs),
-        (program, "minimise"): by_arguments(program.minimise),
+        (StatedRoads, "least_costs"): by_arguments(StatedRoads.least_costs),
+        (linear_program, "minimise"): by_arguments(linear_program.minimise),
     }
     return passed
 

@@ -14,15 +14,16 @@ from tests.verify.test_traffic import roads, two_roads
 from transeq.errors import Findings
 from transeq.formats import read_inputs
 from transeq.scenario import load
-from transeq.verify import origins, verify
-from transeq.verify.audit import Audit
-from transeq.verify.infeasible import check_verdict
-from transeq.verify.lanes import Lanes
+from transeq.verify import verify
+from transeq.verify.commodity.conflict import check_verdict
+from transeq.verify.commodity.lanes import StatedLanes
+from transeq.verify.shared.audit import Audit
+from transeq.verify.traffic import origins
 
 
 def lanes_of(scenario):
     spec = load(scenario)
-    return Lanes(spec, read_inputs(spec, Findings()).tables)
+    return StatedLanes(spec, read_inputs(spec, Findings()).tables)
 
 
 def failed_checks(lanes, shortfall, conflict, *steps):
@@ -197,7 +198,12 @@ def test_a_run_that_was_stopped_need_not_give_its_shortfall(tmp_path):
     results = run_from_files(two_roads(max_flow=[120, 200]), tmp_path, "infeasible")
     edit_summary(results, shortfall=None)
     assert "agrees on shortfall" in failures(results)
-    edit_summary(results, notices=["The run was stopped before it had found the shortfall or the least loosening."])
+    words = ["The run was stopped before it had found the shortfall or the least loosening."]
+    edit_summary(results, notices=words, notice_codes=[{"code": "input-unused", "level": "note"}])
+    assert "agrees on shortfall" in failures(results)
+    edit_summary(results, notices=["Reworded."], notice_codes=[{"code": "explanation-cut-short", "level": "note"}])
+    assert_verified(results)
+    edit_summary(results, notices=words, notice_codes=None)  # Version 0.1.0 has only the words.
     assert_verified(results)
 
 

@@ -12,13 +12,14 @@ from transeq.report.folder import SUMMARY
 from transeq.result import Result, load_results
 from transeq.scenario import Scenario, load
 from transeq.tables.table import Table
-from transeq.verify.audit import Audit, Unusable
-from transeq.verify.commodity import check_commodities
-from transeq.verify.contents import check_strays, stored_tables
-from transeq.verify.copies import check_layers, check_network
-from transeq.verify.inputs import check_hashes, relocated
-from transeq.verify.summary import check_heading, check_history, check_record
-from transeq.verify.traffic import check_traffic
+from transeq.verify.commodity.checks import check_commodities
+from transeq.verify.shared.audit import Audit
+from transeq.verify.shared.cells import Unusable
+from transeq.verify.shared.contents import check_strays, stored_tables
+from transeq.verify.shared.copies import check_layers, check_network
+from transeq.verify.shared.inputs import check_hashes, relocated
+from transeq.verify.shared.summary import check_heading, check_history, check_methods, check_record
+from transeq.verify.traffic.checks import check_traffic
 
 # That version measured against typical sizes, so its right answers may be this much further off in their own terms.
 FIRST_VERSION = "0.1.0"
@@ -41,18 +42,34 @@ def verify(directory: str | os.PathLike[str]) -> Verdict:
         result = load_results(folder)
         check_record(result)
     except (InputError, Unusable) as error:
-        if isinstance(error, InputError) and any(Path(fault.file or "") == folder for fault in error.faults):
+        if isinstance(error, InputError) and _blames_the_folder(error, folder):
             raise
         audit.record("the result files can be read", False, str(error))
-    else:
-        _refuse_python_inputs(result, folder)
-        _check(relocated(result, folder), folder, audit)
+        return Verdict(False, [*audit.lines, _count_of_failures(audit)])
+
+    _refuse_python_inputs(result, folder)
+    _check(relocated(result, folder), folder, audit)
+    lines = _naming_arrow_files(audit.lines, folder)
     if audit.failures:
-        return Verdict(False, [*audit.lines, f"Not verified: {audit.failures} of {len(audit.lines)} checks failed."])
-    found = "no flow can meet the limits" if result.status == "infeasible" else f"solved to {audit.tolerance:g}"
-    if audit.leeway > 1 and result.status == "solved":
-        found += f", as version {FIRST_VERSION} measured it"
-    return Verdict(True, [*audit.lines, f"Verified: {found}."])
+        return Verdict(False, [*lines, _count_of_failures(audit)])
+    return Verdict(True, [*lines, f"Verified: {_what_was_found(result, audit)}."])
+
+
+def _blames_the_folder(error: InputError, folder: Path) -> bool:
+    """A fault of the folder itself means that it holds no results. That of a file in it means that they are wrong."""
+    return any(Path(fault.file or "") == folder for fault in error.faults)
+
+
+def _count_of_failures(audit: Audit) -> str:
+    return f"Not verified: {audit.failures} of {audit.checks} checks failed."
+
+
+def _what_was_found(result: Result, audit: Audit) -> str:
+    if result.status == "infeasible":
+        return "no flow can meet the limits"
+    if audit.leeway > 1:
+        return f"solved to {audit.tolerance:g}, as version {FIRST_VERSION} measured it"
+    return f"solved to {audit.tolerance:g}"
 
 
 def _refuse_python_inputs(result: Result, directory: Path) -> None:
@@ -76,6 +93,7 @@ def _check(result: Result, folder: Path, audit: Audit) -> None:
                 topology = check_traffic(spec, tables, result, audit)
             else:
                 topology = check_commodities(spec, tables, result, audit)
+            check_methods(result.summary, audit)
             check_history(spec, result, audit)
             check_network(topology, result, audit)
             if not audit.failures:  # Otherwise the layers may be right, and the tables wrong.
@@ -84,7 +102,6 @@ def _check(result: Result, folder: Path, audit: Audit) -> None:
         audit.record("the inputs can be read", False, " ".join(str(error).splitlines()))
     except Unusable as error:
         audit.record("the results fit the inputs", False, str(error))
-    _name_arrow_files(folder, audit)
     check_strays(folder, result, audit)
 
 
@@ -100,8 +117,9 @@ def _reread(spec: Scenario, result: Result, audit: Audit) -> dict[str, Table]:
     return inputs.tables
 
 
-def _name_arrow_files(folder: Path, audit: Audit) -> None:
+def _naming_arrow_files(lines: list[str], folder: Path) -> list[str]:
     """The checks speak of CSV files. Where the tables were saved as Arrow, name the files that are there."""
     for file in map(Path, stored_tables(folder)):
         if file.suffix == ".arrow":
-            audit.lines[:] = [line.replace(f" {file.stem}.csv", f" {file.name}") for line in audit.lines]
+            lines = [line.replace(f" {file.stem}.csv", f" {file.name}") for line in lines]
+    return lines

@@ -1,0 +1,1 @@
+"""The checks of a traffic assignment. `checks.py` calls all the others."""

@@ -1,0 +1,217 @@
+"""The flows and prices that a traffic run reports, and what follows from them."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from transeq.arrays import Flags, Floats
+from transeq.errors import Findings
+from transeq.models.limits.rows import Limits
+from transeq.models.traffic.columns import DEMAND
+from transeq.result import Result
+from transeq.tables.table import Table
+from transeq.verify.limits.reported import ReportedLimits
+from transeq.verify.limits.stated import counting_units
+from transeq.verify.shared.arithmetic import product
+from transeq.verify.shared.audit import Audit
+from transeq.verify.shared.cells import Unusable, in_order, labels, numbers, texts
+from transeq.verify.traffic.roads import StatedRoads
+from transeq.verify.traffic.travellers import ENDS, Travellers
+from transeq.verify.traffic.turns import reported_turn_flows
+
+
+class ReportedAssignment:
+    """Arrays are (classes, links), and lists are by class. `vehicles` are plain, and `flow` is in equivalents.
+
+    `flows` is flows.csv in the order of the links. `pairs` has those of all the classes, each with its `group` and its
+    `pce`, and `price_rows` is prices.csv in that order.
+    """
+
+    def __init__(self, roads: StatedRoads, classes: list[Travellers], limits: Limits, result: Result) -> None:
+        self.roads = roads
+        self.classes = classes
+        self.limits = limits
+        self.result = result
+        self.is_optimum = roads.settings.principle == "system-optimum"
+        self.pce = np.array([group.pce for group in classes])
+        self.toll_weights = np.array([group.toll_weight for group in classes])
+
+        self.flows = in_order(result.flows, labels(result.flows, "link_id", "direction"), roads.names, "flows.csv")
+        self.vehicles = np.array([numbers(self.flows, group.column("flow"), "flows.csv") for group in classes])
+        is_a_flow = np.isfinite(self.vehicles) & (self.vehicles >= 0)
+        wrong = roads.names[~is_a_flow.all(axis=0)]
+        if len(wrong):
+            raise Unusable(f"the flow on link {wrong[0]} is negative or not a number")
+        self.flow = self.pce @ self.vehicles
+        self.times: Floats = roads.times(self.flow)
+
+        self.constraints = ReportedLimits(limits, result.constraints)
+        self.limits_on_vehicles = counting_units(limits, self.pce.repeat(len(roads.links)))
+        self.values = self.limits_on_vehicles.weights @ self.vehicles.ravel()
+
+        self.pairs = pd.concat([group.pairs.assign(group=k, pce=group.pce) for k, group in enumerate(classes)])
+        self.is_elastic: Flags = np.concatenate([group.is_elastic for group in classes])
+        by_class = [self._price_rows(group) for group in classes]
+        self.price_rows = pd.concat(by_class)
+        self.trips = [numbers(rows, "trips", "prices.csv") for rows in by_class]
+        self.prices = [numbers(rows, "price", "prices.csv") for rows in by_class]
+
+    def _price_rows(self, group: Travellers) -> pd.DataFrame:
+        rows, names = self.rows_of(group, self.result.prices)
+        return in_order(rows, names, self.pair_names(group.pairs), "prices.csv")
+
+    def rows_of(self, group: Travellers, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
+        """One class's rows of a result table, and the pair of nodes that each is for."""
+        if group.name is not None:
+            table = table[labels(table, "class") == group.name]
+        zones = Table(pd.DataFrame({end: labels(table, end) for end in ENDS}), DEMAND, "")
+        nodes = pd.DataFrame({end: self.roads.topology.find_zones(zones, end, Findings()) for end in ENDS})
+        return table, self.pair_names(nodes)
+
+    def refuse_other_classes(self, table: pd.DataFrame, file: str) -> None:
+        """The checks go class by class, and would pass over a row of no class."""
+        names = [group.name for group in self.classes if group.name is not None]
+        if not names:
+            return
+        unknown = texts(table, "class", file).difference(names)
+        if len(unknown):
+            raise Unusable(f"{file} has a row for a class that the scenario does not have: {unknown[0]!r}")
+
+    def pair_names(self, pairs: pd.DataFrame) -> pd.Index:
+        """`origin>destination`, with a question mark for the node -1."""
+        nodes = self.roads.topology.node_ids.append(pd.Index(["?"]))
+        return nodes[pairs["origin"].to_numpy()] + ">" + nodes[pairs["destination"].to_numpy()]
+
+    def for_each_class(self, names: pd.Index) -> pd.Index:
+        """The names once for each class, as for the cells of an array laid out flat."""
+        return names.append([names] * (len(self.classes) - 1))
+
+    @property
+    def costs(self) -> Floats:
+        """A traveller's own cost: time, toll and distance."""
+        fixed_costs: Floats = np.array([group.fixed_costs for group in self.classes])
+        return self.times + fixed_costs
+
+    @property
+    def added_delays(self) -> Floats:
+        """What a system optimum charges on each link for the delay to others; zero in user equilibrium."""
+        return self.roads.added_delays(self.flow) if self.is_optimum else np.zeros(len(self.flow))
+
+    @property
+    def tolls_due(self) -> Floats:
+        """What travellers weigh beyond their own cost, in time."""
+        return self.limit_prices + self.added_delays
+
+    @property
+    def route_choice_costs(self) -> Floats:
+        """All that travellers weigh, which is infinite on a link that their class may not use."""
+        allowed = np.array([group.allowed for group in self.classes])
+        return np.where(allowed, self.costs + self.tolls_due, np.inf)
+
+    def least_costs(self) -> list[Floats]:
+        """What each pair's cheapest route costs."""
+        by_class = zip(self.classes, self.route_choice_costs, strict=True)
+        return [group.least_costs(self.roads, costs) for group, costs in by_class]
+
+    def total(self, costs: Floats) -> float:
+        """Flow times cost, with the turns."""
+        on_links = product(self.vehicles, costs).sum(axis=1)
+        return float(self.pce @ (on_links + self.turn_times))
+
+    @property
+    def spending(self) -> float:
+        """Trips in equivalents times their prices, regardless of sign."""
+        by_class = zip(self.pce, self.trips, self.prices, strict=True)
+        return float(sum(pce * (trips @ np.abs(prices)) for pce, trips, prices in by_class))
+
+    def gap_allowed(self, audit: Audit) -> float:
+        """The most that all trips together, in equivalents, may spend beyond the cost of their cheapest routes.
+
+        It is twice what the tolerance allows, so that rounding never decides.
+        """
+        return 2 * audit.precision * self.spending
+
+    @cached_property
+    def turn_flows(self) -> Floats:
+        """(classes, turns): the vehicles on each permitted turn that has a penalty, and zero on the others."""
+        return np.array([reported_turn_flows(self.roads, self.result, group.name) for group in self.classes])
+
+    @property
+    def turn_times(self) -> Floats:
+        """The time that all of each class's vehicles spend turning."""
+        return self.turn_flows @ self.roads.turn_penalties
+
+    @cached_property
+    def limit_sizes(self) -> Floats:
+        """What each limit is judged against, where that is more than its bound: the sum of its terms in size.
+
+        A bound of zero may have no terms, and is given what the smallest pair near it could add at its least weight.
+        """
+        terms = abs(self.limits_on_vehicles.weights) @ self.vehicles.ravel()
+        bounds = np.abs([self.limits.lower, self.limits.upper])
+        has_zero_bound = bounds.min(axis=0) == 0
+        other_bound = np.where(bounds > 0, bounds, np.inf).min(axis=0)
+        floor = np.where(has_zero_bound, np.minimum(self._least_additions(), other_bound), 0.0)
+        return np.asarray(np.maximum(terms, floor))
+
+    def _least_additions(self) -> Floats:
+        """For each limit, its least weight times the smallest pair in its part of the network."""
+        roads = self.roads
+        trips = self.pairs["pce"] * self.pairs["trips"]
+        smallest = trips.groupby(roads.node_parts[self.pairs["origin"].to_numpy()]).min()
+
+        entries = self.limits.weights.tocoo()
+        link = entries.col % len(roads.links)
+        nearby = smallest.reindex(roads.node_parts[roads.topology.tails[link]], fill_value=smallest.max())
+        by_limit = pd.DataFrame({"weight": np.abs(entries.data), "trips": nearby.to_numpy()}).groupby(entries.row)
+        additions = by_limit["weight"].min() * by_limit["trips"].max()
+        return np.asarray(additions.reindex(range(len(self.limits))))
+
+    @cached_property
+    def time_per_multiplier(self) -> Floats:
+        """(limits, classes): a queue is time already, and a charge is money, which each class weighs."""
+        return np.where(self.limits.charged[:, None], self.toll_weights, 1.0)
+
+    @cached_property
+    def worths(self) -> Floats:
+        """(limits, classes): what a unit of multiplier, for a unit counted, weighs in total cost if the class pays it.
+
+        It is NaN for a class that the limit does not count.
+        """
+        worths = self.time_per_multiplier * np.where(self.limits.in_equivalents[:, None], 1.0, self.pce)
+        entries = self.limits.weights.tocoo()
+        is_counted = np.zeros(worths.shape, bool)
+        is_counted[entries.row, entries.col // len(self.roads.links)] = True
+        return np.where(is_counted, worths, np.nan)
+
+    @cached_property
+    def worth(self) -> Floats:
+        """What a unit of each multiplier weighs in total cost. At an optimum it is that of the class that pays most."""
+        extreme = np.fmin if self.is_optimum else np.fmax
+        return np.asarray(np.nan_to_num(extreme.reduce(self.worths, axis=1), nan=1.0))
+
+    @cached_property
+    def shares_paid(self) -> Floats:
+        """(limits, classes): the share of the multiplier that each class pays, which differs only at an optimum."""
+        if not self.is_optimum:
+            return np.ones(self.worths.shape)
+        return np.asarray(np.nan_to_num(self.worth[:, None] / self.worths, nan=1.0))
+
+    @cached_property
+    def limit_prices(self) -> Floats:
+        """What the limits add to each class's cost on each link, in time."""
+        return self._on_links(self.constraints.prices, self.limits.weights)
+
+    @cached_property
+    def limit_terms(self) -> Floats:
+        """The size of the terms in each of the `limit_prices`."""
+        return self._on_links(np.abs(self.constraints.multipliers), abs(self.limits.weights))
+
+    def _on_links(self, prices: Floats, weights: sparse.csr_array) -> Floats:
+        in_time = prices[:, None] * self.shares_paid * self.time_per_multiplier
+        on_links = np.empty(self.vehicles.shape)
+        for k in range(len(self.classes)):
+            on_links[k] = (in_time[:, k] @ weights).reshape(self.vehicles.shape)[k]
+        return on_links

@@ -1,0 +1,97 @@
+"""The checks of a traffic assignment, in their order."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from transeq.errors import Findings
+from transeq.models.limits.rows import Limits
+from transeq.models.traffic.spec import TrafficSpec
+from transeq.result import Result
+from transeq.tables.table import Table
+from transeq.tables.topology import Topology
+from transeq.verify.limits.reported import check_covered_links
+from transeq.verify.limits.stated import stated_limits
+from transeq.verify.shared.audit import Audit
+from transeq.verify.shared.contents import ExpectedContents, check_contents
+from transeq.verify.shared.copies import check_ends
+from transeq.verify.shared.summary import was_cut_short
+from transeq.verify.traffic import totals
+from transeq.verify.traffic.assignment import ReportedAssignment
+from transeq.verify.traffic.equilibrium import check_equilibrium
+from transeq.verify.traffic.flows import check_costs, check_flows, check_turn_table
+from transeq.verify.traffic.proof import check_nearest_flows, check_proof
+from transeq.verify.traffic.roads import StatedRoads
+from transeq.verify.traffic.routes import check_routes
+from transeq.verify.traffic.select_links import check_select_links
+from transeq.verify.traffic.skims import check_skims
+from transeq.verify.traffic.tolls import check_charges, check_tolls
+from transeq.verify.traffic.travellers import Travellers, read_travellers
+
+
+def check_traffic(spec: TrafficSpec, tables: Mapping[str, Table], result: Result, audit: Audit) -> Topology:
+    """Returns the network that the results were checked on."""
+    findings = Findings()
+    roads = StatedRoads(spec, tables, findings)
+    classes = read_travellers(spec, tables, roads, findings)
+    findings.raise_faults()
+    names = pd.Index([group.name for group in spec.classes], dtype="str")
+    limits = stated_limits(spec.constraints, roads.topology, tables, names, "class")
+    contents = _contents(spec, tables, classes, limits, result)
+    check_contents(contents, result, audit)
+
+    assignment = ReportedAssignment(roads, classes, limits, result)
+    if result.status == "infeasible":
+        check_proof(assignment, audit)
+        check_nearest_flows(assignment, audit)
+    else:
+        check_flows(assignment, audit)
+        check_costs(assignment, audit)
+        check_equilibrium(assignment, audit)
+        check_charges(assignment, audit)
+        totals.check_objective_given(assignment, spec, audit)
+    totals.check_totals(assignment, audit)
+    totals.check_demand(assignment, audit)
+    assignment.constraints.check_partners(audit)
+    check_ends(assignment.flows, roads.links.frame, roads.names, audit)
+    check_covered_links(limits, assignment.for_each_class(roads.names), result.tables["constraint_links"], audit)
+
+    if contents.tables["turn_flows"]:
+        check_turn_table(assignment, tables["turns"], audit)
+    if contents.tables["tolls"]:
+        check_tolls(assignment, audit)
+    routes = check_routes(assignment, audit) if contents.tables["routes"] else None
+    if contents.tables["select_links"]:
+        check_select_links(assignment, spec.analysis.select_links, routes, audit)
+    if contents.tables["skims"]:
+        demands = [tables[f"classes.{name}.demand"] for name in names] or [tables["demand"]]
+        check_skims(assignment, demands, routes, audit)
+    if contents.keys["price_of_anarchy"]:
+        totals.check_price_of_anarchy(assignment, audit)
+    return roads.topology
+
+
+def _contents(
+    spec: TrafficSpec, tables: Mapping[str, Table], classes: list[Travellers], limits: Limits, result: Result
+) -> ExpectedContents:
+    infeasible = result.status == "infeasible"
+    wanted = spec.analysis
+    needs_tolls = len(limits) > 0 or spec.assignment.principle == "system-optimum"
+    return ExpectedContents(
+        tables={
+            "turn_flows": "turns" in tables and bool(tables["turns"].numbers("penalty").any()),
+            "tolls": needs_tolls and not infeasible,
+            "skims": wanted.skims and not infeasible,
+            "routes": wanted.routes and not infeasible,
+            "select_links": bool(wanted.select_links) and not infeasible,
+            "proof": infeasible,
+            "loosening": infeasible and ("loosening" in result.tables or not was_cut_short(result)),
+        },
+        columns=[("constraints", "shared_with")],
+        keys={
+            "trips": True,
+            "trips.dropped": spec.assignment.no_route == "drop",
+            "trips.suppressed": any(group.is_elastic.any() for group in classes),
+            "price_of_anarchy": wanted.price_of_anarchy and result.status == "solved",
+        },
+    )
