@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 
 from tests.verify.folders import assert_verified, edit_summary, edit_table, failures, run_from_files
 from tests.verify.test_traffic import two_roads
-from transeq.scenario import json_schema
+from transeq.models.traffic.spec import TrafficSpec
 from transeq.verify import verify
 from transeq.verify.shared.audit import Audit
 from transeq.verify.shared.cells import Unusable
@@ -80,7 +81,8 @@ def test_a_demand_curve_that_is_not_known_is_refused(function):
 
 
 def test_every_delay_curve_of_the_schema_is_known():
-    assert set(curves.DELAY_CURVES) == set(json_schema()["$defs"]["Assignment"]["properties"]["delay"]["enum"])
+    assignment = TrafficSpec.model_fields["assignment"].annotation
+    assert set(curves.DELAY_CURVES) == set(get_args(assignment.model_fields["delay"].annotation))
 
 
 def test_a_claim_is_never_taken_for_a_list_of_columns_and_a_remark_is_no_check():

@@ -17,7 +17,8 @@ from transeq.tables.ids import did_you_mean, squash, text_array
 from transeq.tables.table import Table
 from transeq.tables.text import letters
 
-TRUE, FALSE = ("true", "yes", "y", "t", "1", "1.0", "1,0"), ("false", "no", "n", "f", "0", "0.0", "0,0")
+TRUE = ("true", "yes", "y", "t", "1", "1.0", "1,0")
+FALSE = ("false", "no", "n", "f", "0", "0.0", "0,0")
 # How R and databases write a blank. NaN and #N/A are left by failed sums, and a dash may mean zero: all are faults.
 NOTHING = r"(?i)^(na|n/a|null|none|\\N)$"
 SPREADSHEET_ERROR = r"^#(N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0)!)$"
@@ -33,7 +34,7 @@ def convert(raw: Table, request: Request) -> Table:
     typed = {}
     for name, given in cells.items():
         if column := raw.layout.get(name):
-            typed[name] = _Check(column, mark or ".", raw, request).values(given)
+            typed[name] = _ColumnCheck(column, mark or ".", raw, request).values(given)
         else:
             typed[name] = _inferred(given, mark) if _is_text(given) else given.array
     kept = {name: values for name, values in typed.items() if values is not None}
@@ -74,7 +75,8 @@ def _text(series: pd.Series) -> Any:
 
 def _decimal_mark(columns: dict[str, Any], raw: Table, request: Request) -> str | None:
     """The stated mark, else the one that the numbers show. Where they show none, 1,234 and 1.234 need care."""
-    if mark := request.source.decimal or raw.declared.get("decimal") or numerals.shown_mark(columns.values()):
+    mark = request.source.decimal or raw.declared.get("decimal") or numerals.shown_mark(columns.values())
+    if mark:
         return str(mark)
     delimiter = raw.declared.get("delimiter")
     for name, cells in columns.items():
@@ -94,7 +96,7 @@ def _decimal_mark(columns: dict[str, Any], raw: Table, request: Request) -> str 
 
 
 @dataclass(frozen=True)
-class _Check:
+class _ColumnCheck:
     """The checking of one column."""
 
     column: Column
@@ -113,13 +115,16 @@ class _Check:
         if column.kind == "geometry" and blank.all() and not column.required:
             return None
         by_kind = {"number": self._numbers, "flag": self._flags, "geometry": self._shapes}
-        return by_kind.get(column.kind, self._choices if column.choices else self._ids)(cells, blank)
+        for_text = self._choices if column.choices else self._ids
+        typed = by_kind.get(column.kind, for_text)
+        return typed(cells, blank)
 
     def _report(self, wrong: Flags, message: str, advice: str | Callable[[str], str | None]) -> None:
         self.raw.report(self.request.findings, wrong, self.column.name, message, advice)
 
     def _without_placeholders(self, cells: Any) -> Any:
-        if not (nothing := numerals.matches(cells, NOTHING)).any():
+        nothing = numerals.matches(cells, NOTHING)
+        if not nothing.any():
             return cells
         self.request.notice(
             "text-read-as-blank", f"{cells[int(nothing.argmax())].as_py()!r} in {self.column.name} is read as a blank"
@@ -133,10 +138,12 @@ class _Check:
         wrong = np.isneginf(values) if column.infinite else np.isinf(values)
         self._report(wrong, "is not finite", "Write a plain number.")
         if column.sign == "positive":
-            self._report(low := (values <= 0) & ~wrong, "is not positive", f"{column.name} must be above zero.")
+            low = (values <= 0) & ~wrong
+            self._report(low, "is not positive", f"{column.name} must be above zero.")
             wrong |= low
         elif column.sign == "non-negative":
-            self._report(low := (values < 0) & ~wrong, "is negative", f"{column.name} must be zero or more.")
+            low = (values < 0) & ~wrong
+            self._report(low, "is negative", f"{column.name} must be zero or more.")
             wrong |= low
         return np.where(wrong, np.nan, values) if wrong.any() else values
 
@@ -153,13 +160,16 @@ class _Check:
         return pd.array(text, dtype="str")
 
     def _flags(self, text: Any, blank: Flags) -> Any:
-        true, false = (np.asarray(pc.is_in(pc.utf8_lower(text), pa.array(words))) for words in (TRUE, FALSE))
+        lower = pc.utf8_lower(text)
+        true = np.asarray(pc.is_in(lower, pa.array(TRUE)))
+        false = np.asarray(pc.is_in(lower, pa.array(FALSE)))
         self._report(~(true | false | blank), "is neither true nor false", "Write true or false, yes or no, 1 or 0.")
         return pd.arrays.BooleanArray(true, ~(true | false))
 
     def _choices(self, text: Any, blank: Flags) -> Any:
         choices = self.column.choices
-        given, spelt = pd.Series(text, dtype="str"), {squash(choice): choice for choice in choices}
+        given = pd.Series(text, dtype="str")
+        spelt = {squash(choice): choice for choice in choices}
         chosen = given.map({value: spelt.get(squash(value)) for value in given.dropna().unique()}).astype("str")
         message = f"is not one of {', '.join(choices)}"
         self._report(chosen.isna().to_numpy() & ~blank, message, lambda value: did_you_mean(value, choices))

@@ -58,13 +58,15 @@ def _read_body(
     """By the fastest way that works: numbers parsed as they are read, else all as text, else row by row."""
     grid.check_size(0, len(header.names))
     quoted = b'"' in data
-    if not (quoted and (data.count(b'"') % 2 or f'{delimiter} "'.encode() in data)):
+    has_irregular_quotes = quoted and (data.count(b'"') % 2 or f'{delimiter} "'.encode() in data)
+    if not has_irregular_quotes:
         body = pa.py_buffer(data).slice(ends[header.row])
         options = pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False)
         numbers = [] if header.square else _number_columns(header.names, request)
         sample = text_array([row[at] for row in head[header.row + 1 :] for at in numbers if at < len(row)])
         mark = request.source.decimal or shown_mark([sample]) or ("." if delimiter == "," else None)
-        if numbers and mark and (columns := _columns(body, options, len(header.names), numbers, mark)):
+        columns = _columns(body, options, len(header.names), numbers, mark) if numbers and mark else []
+        if columns and mark:
             return replace(grid.from_columns(columns, header, request), declared={"decimal": mark})
         if columns := _columns(body, options, len(header.names), [], "."):
             return grid.from_columns(columns, header, request)
@@ -77,7 +79,8 @@ def _warn_of_short_rows(rows: grid.Rows, header: grid.Header, request: Request) 
     """A row may be short because its last cells are blank, or because it has lost one."""
     named = max(at for at, name in enumerate(header.names, 1) if name)
     body = enumerate(rows[header.row + 1 :], header.row + 2)
-    if short := [number for number, row in body if len(row) < named and "".join(row).strip()]:
+    short = [number for number, row in body if len(row) < named and "".join(row).strip()]
+    if short:
         request.warn(
             "short-rows",
             f"these rows have fewer cells than the header, and are read as ending in blanks: {listed(short)}",

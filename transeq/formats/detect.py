@@ -1,7 +1,9 @@
 """Which format a source is in. A file's first bytes decide, since names are often wrong."""
 
 import re
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 from transeq.formats.delimited import read_delimited
 from transeq.formats.excel import read_workbook
@@ -14,12 +16,20 @@ from transeq.formats.text import to_utf8
 from transeq.formats.tntp import is_tntp, read_tntp
 from transeq.tables.table import Table
 
-# The first bytes of each binary format, its reader, and the keys of a source that only it takes.
+
+class BinaryFormat(NamedTuple):
+    """The bytes that it starts with, its reader, and the keys of a source that only it takes."""
+
+    start: bytes
+    read: Callable[[bytes, Request], Table]
+    keys: tuple[str, ...]
+
+
 BINARY = (
-    (b"PK\x03\x04", read_workbook, ("sheet",)),
-    (b"\x89HDF\r\n", read_omx, ("matrix", "lookup")),
-    (b"SQLite format 3\0", read_geopackage, ("layer",)),
-    (b"\0\0\x27\x0a", read_shapefile, ()),
+    BinaryFormat(b"PK\x03\x04", read_workbook, ("sheet",)),
+    BinaryFormat(b"\x89HDF\r\n", read_omx, ("matrix", "lookup")),
+    BinaryFormat(b"SQLite format 3\0", read_geopackage, ("layer",)),
+    BinaryFormat(b"\0\0\x27\x0a", read_shapefile, ()),
 )
 OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
@@ -32,14 +42,15 @@ def read_raw(request: Request) -> Table:
         refuse("is an old or a password-protected workbook", "Save it as plain .xlsx or CSV.")
     if data.startswith((b"PAR1\x15", b"ARROW1\0")):
         refuse("is a Parquet or Arrow file, which is not read", "Save it as CSV, or in Python give its DataFrame.")
-    for start, _, keys in BINARY:
-        for key in keys:
-            if getattr(request.source, key) is not None and not data.startswith(start):
+    for binary in BINARY:
+        for key in binary.keys:
+            if getattr(request.source, key) is not None and not data.startswith(binary.start):
                 refuse(f"is not the kind of file that has a {key}", f"Leave `{key}` out, or check the file's name.")
-    for start, reader, _ in BINARY:
-        if data.startswith(start):
-            return reader(data, request)
-    return _read_text(to_utf8(data, request.source.encoding, partial(request.notice, "encoding-assumed")), request)
+    for binary in BINARY:
+        if data.startswith(binary.start):
+            return binary.read(data, request)
+    text = to_utf8(data, request.source.encoding, partial(request.notice, "encoding-assumed"))
+    return _read_text(text, request)
 
 
 def _read_text(text: bytes, request: Request) -> Table:

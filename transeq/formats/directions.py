@@ -93,7 +93,8 @@ def _flagged(raw: Table, request: Request) -> Ints | None:
         if header:
             flags = _one_column(raw, Column(header, "flag", "", default=not both_ways), request).flags(header)
             return np.where(flags == both_ways, 0, 1) if (flags == both_ways).any() else None
-    if (header := header_of(raw, "oneway")) and not header_of(raw, "osmid"):
+    header = header_of(raw, "oneway")
+    if header and not header_of(raw, "osmid"):
         request.notice(
             "one-way-column-unused",
             f"{header} is not used: a row is one way, from `from` to `to`, unless a column two_way is true",
@@ -113,7 +114,8 @@ def _own_directions(raw: Table, request: Request) -> Table:
 
 def _set_aside(raw: Table, request: Request) -> Table:
     """A column of the user's own called `direction` would be taken for ours."""
-    if not (header := header_of(raw, "direction")):
+    header = header_of(raw, "direction")
+    if not header:
         return raw
     name = unused_name("input_direction", raw)
     request.notice(

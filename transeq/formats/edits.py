@@ -40,7 +40,10 @@ class EditedLinks(Table):
         suggestion: str | Callable[[str], str | None] | None = None,
     ) -> None:
         for (link, name), place in self.edited.items():
-            if name == column and (own := wrong & (self.frame["link_id"] == link).to_numpy()).any():
+            if name != column:
+                continue
+            own = wrong & (self.frame["link_id"] == link).to_numpy()
+            if own.any():
                 _placed(self.frame[own], self.layout, place).report(findings, own[own], column, message, suggestion)
                 wrong = wrong & ~own
         super().report(findings, wrong, column, message, suggestion)
@@ -54,10 +57,14 @@ def edit_links(links: Table, data: NetworkData, findings: Findings) -> Table:
         faults = findings.count
         cells = edit.cells(links, data.period_hours)
         rows = edit.rows(links, cells)
-        if findings.count == faults:
-            links = _added(links, name, cells, edit.on("two_way")) if edit.on("add") else _changed(links, rows, cells)
-            ids, columns = ([name], links.frame.columns) if edit.on("add") else (links.frame["link_id"][rows], cells)
-            edited |= {(link, column): edit.place for link in ids for column in columns}
+        if findings.count > faults:
+            continue
+        if edit.on("add"):
+            links = _added(links, name, cells, edit.on("two_way"))
+            edited |= {(name, column): edit.place for column in links.frame.columns}
+        else:
+            links = _changed(links, rows, cells)
+            edited |= {(link, column): edit.place for link in links.frame["link_id"][rows] for column in cells}
     return EditedLinks(**vars(links), edited=edited)
 
 
@@ -105,10 +112,11 @@ class _Edit:
         if column is None:
             known = pd.Index([*links.frame.columns, *ours.values(), *SWITCHES])
             self.refuse(f"{links.file} has no column {key!r}", suggestion(key, known))
-        elif (instead := SPENT.get(squash(column))) is not None and (not instead or links.layout.get(instead)):
-            self.refuse(
-                f"{key} cannot be edited", f"Set {instead} itself." if instead else "The heading names the link."
-            )
+            return None
+        instead = SPENT.get(squash(column))
+        if instead is not None and (not instead or links.layout.get(instead)):
+            advice = f"Set {instead} itself." if instead else "The heading names the link."
+            self.refuse(f"{key} cannot be edited", advice)
             return None
         return column
 
@@ -142,7 +150,8 @@ def _rows_named(name: str, links: Table) -> Flags:
     if "commodity" in links and links.layout.get("commodity"):
         namings += [names + "/" + pd.Index(links.frame["commodity"]) for names in namings]
     for names in namings:
-        if (found := locate([name], names)[0]) >= 0:
+        (found,) = locate([name], names)
+        if found >= 0:
             return np.asarray(names == names[found])
     return np.zeros(len(links), bool)
 

@@ -16,7 +16,8 @@ from transeq.formats.request import Request
 from transeq.tables.ids import text_array
 from transeq.tables.table import Table
 
-MOST_ROWS, MOST_SHEET_CELLS = 2**20, 30_000_000
+MOST_ROWS = 2**20
+MOST_SHEET_CELLS = 30_000_000
 UNSAVED_FORMULA = re.compile(
     rb'<c r="([A-Z]+\d+)"(?![^<>]*t="str")[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
@@ -59,7 +60,8 @@ def _choose_sheet(book: Any, request: Request) -> Any:
 
 def _rows(sheet: Any, most: int) -> list[list[Any]]:
     sheet.reset_dimensions()  # the size that a sheet declares can be wrong either way
-    rows, cells = [], 0
+    rows = []
+    cells = 0
     for row in islice(sheet.iter_rows(values_only=True), most):
         cells += len(row)
         if cells > MOST_SHEET_CELLS:

@@ -17,7 +17,8 @@ MOST_BYTES = 4 * GIB
 MOST_ZONES = 30_000
 MOST_CELLS = 200_000_000
 # Past this size, a packed file may grow only so many times. Tables pack about 10 to 1, and bombs 1,000 to 1.
-FREELY_UNPACKED, MOST_GROWTH = GIB // 4, 100
+FREELY_UNPACKED = GIB // 4
+MOST_GROWTH = 100
 
 
 def refuse(message: str, suggestion: str | None = None, row: int | None = None) -> NoReturn:
@@ -66,7 +67,8 @@ def refuse_unpacked(most: int) -> NoReturn:
 
 
 def _gunzip(data: bytes, most: int) -> bytes:
-    most, unpacked = min(most, most_unpacked(len(data))), io.BytesIO()
+    most = min(most, most_unpacked(len(data)))
+    unpacked = io.BytesIO()
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             while block := stream.read(2**22):

@@ -50,7 +50,8 @@ def _is_matrix(frame: pd.DataFrame, request: Request) -> bool:
 
 
 def _from_matrix(frame: pd.DataFrame, request: Request) -> Table:
-    down, across = (pd.array([as_text(label) for label in labels], dtype="str") for labels in frame.axes)
+    down = pd.array([as_text(label) for label in frame.index], dtype="str")
+    across = pd.array([as_text(label) for label in frame.columns], dtype="str")
     values = frame.to_numpy(np.float64, na_value=np.nan)
     rows, columns = np.nonzero(~np.isnan(values) if request.layout.name == "links" else values != 0)
     return grid.square(down.take(rows), across.take(columns), values[rows, columns], rows + 1, request)

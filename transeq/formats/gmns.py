@@ -53,7 +53,8 @@ def _with_shared_lines(links: Table, ids: str, request: Request) -> Table:
     """Lines from geometry.csv, for the links that have none of their own."""
     lines = links.frame["geometry"].to_numpy(copy=True) if "geometry" in links else np.full(len(links), None)
     wanted = links.frame[ids].notna().to_numpy() & pd.isna(lines)
-    if not wanted.any() or (shared := _read_beside("geometry.csv", GEOMETRY, request)) is None:
+    shared = _read_beside("geometry.csv", GEOMETRY, request) if wanted.any() else None
+    if shared is None:
         return links
     check_unique(shared, ["geometry_id"], "Give each line its own id.", request.findings)
     found = locate(links.frame[ids], shared.frame["geometry_id"])

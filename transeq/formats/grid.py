@@ -75,7 +75,8 @@ def _matrix_header(head: Rows, filled: Sequence[int], request: Request) -> Heade
 
 def _is_matrix(labels: Sequence[str], down: Sequence[str], request: Request) -> bool:
     """A list with unknown headers, or with none, or parted at its decimal commas, must not pass for a matrix."""
-    corner, across = labels[0], [label for label in labels[1:500] if label and not re.fullmatch(TOTAL, label)]
+    corner = labels[0]
+    across = [label for label in labels[1:500] if label and not re.fullmatch(TOTAL, label)]
     if not across or not any(down) or re.search(r"^[\d.]+$|[;\t|]", corner):
         return False
     if set(across) & set(down):
@@ -88,7 +89,8 @@ def _is_matrix(labels: Sequence[str], down: Sequence[str], request: Request) -> 
 
 def from_rows(rows: Rows, header: Header, request: Request) -> Table:
     """The table under the header. Short rows end in blanks, and a value beyond the last header is refused."""
-    body, width = rows[header.row + 1 :], len(header.names)
+    body = rows[header.row + 1 :]
+    width = len(header.names)
     check_size(len(body), width)
     for number, row in enumerate(body, header.row + 2):
         if len(row) > width and "".join(row[width:]).strip():
@@ -107,14 +109,16 @@ def check_size(rows: int, columns: int) -> None:
 
 def from_columns(columns: Sequence[Any], header: Header, request: Request) -> Table:
     """The table of these Arrow columns, without its empty rows and its empty unnamed columns."""
-    used, kept = np.zeros(len(columns[0]), bool), []
+    used = np.zeros(len(columns[0]), bool)
+    kept = []
     for at, (name, cells) in enumerate(zip(header.names, columns, strict=True)):
         if name and used.all():
             kept.append(at)
             continue
         filled = np.asarray(cells.is_valid()) if cells.type == pa.float64() else _filled(cells)
         used |= filled
-        kept += [at] if name or filled.any() else []
+        if name or filled.any():
+            kept.append(at)
     frame = pa.table([columns[at] for at in kept], names=list(map(str, kept))).to_pandas(split_blocks=True)
     frame.index = pd.RangeIndex(header.row + 2, header.row + 2 + len(frame))
     frame = frame if used.all() else frame[used]
@@ -147,15 +151,18 @@ def melt(frame: pd.DataFrame, request: Request) -> Table:
     assert request.layout.matrix
     if frame.shape[1] < 2:
         refuse("is a matrix with no labels down its first column")
-    down, across = frame.iloc[:, 0].astype("str").str.strip(), pd.Series(frame.columns[1:], dtype="str")
-    totals = [labels.str.fullmatch(TOTAL).to_numpy(bool) for labels in (down, across)]
-    if totals[0].any() or totals[1].any():
+    down = frame.iloc[:, 0].astype("str").str.strip()
+    across = pd.Series(frame.columns[1:], dtype="str")
+    total_rows = down.str.fullmatch(TOTAL).to_numpy(bool)
+    total_columns = across.str.fullmatch(TOTAL).to_numpy(bool)
+    if total_rows.any() or total_columns.any():
         request.notice("matrix-totals-dropped", "the totals at the edge of the matrix are left out")
     for labels in (down.dropna(), across):
-        if len(twice := labels[labels.duplicated() & (labels != "")]):
+        twice = labels[labels.duplicated() & (labels != "")]
+        if len(twice):
             refuse(f"the label {twice.iloc[0]!r} is used twice on one side of the matrix")
     cells = pa.concat_arrays([text_array(frame.iloc[:, at]) for at in range(1, frame.shape[1])])
-    filled = _filled(cells).reshape(len(across), len(down)).T & ~totals[0][:, None] & ~totals[1]
+    filled = _filled(cells).reshape(len(across), len(down)).T & ~total_rows[:, None] & ~total_columns
     if request.layout.name != "links":
         filled &= ~matches(cells, r"^\s*0+([.,]0*)?\s*$").reshape(len(across), len(down)).T
     rows, columns = np.nonzero(filled)

@@ -8,7 +8,7 @@ from transeq.errors import Fault, InputError
 from transeq.formats.files import refuse
 from transeq.formats.request import Request
 from transeq.tables.columns import Column, Layout
-from transeq.tables.ids import did_you_mean, listed, squash
+from transeq.tables.ids import LEAST_LIKENESS, did_you_mean, listed, squash
 
 # What the field's formats call our columns, beside each column's own synonyms.
 SYNONYMS = {
@@ -28,6 +28,8 @@ SYNONYMS = {
 }
 IDS_BY_LONGEST_NAME = ("link_id", "from", "to", "node", "origin", "destination")
 SHAPEFILE_NAME_LENGTH = 10
+# A header must be nearer to an optional column, since a wrong guess there warns of a table that is right.
+LEAST_LIKENESS_IF_OPTIONAL = 0.78
 UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
 
 
@@ -50,7 +52,8 @@ def candidates(headers: Sequence[str], layout: Layout, stated: Mapping[str, str]
         for column in layout.columns:
             taken = {header for chosen in found.values() for header in chosen}
             named = dict.fromkeys(header for name in spellings(column, spelt) for header in spelt.get(squash(name), []))
-            if column.name not in found and (free := [header for header in named if header not in taken]):
+            free = [header for header in named if header not in taken]
+            if column.name not in found and free:
                 found[column.name] = free
     return found
 
@@ -61,7 +64,11 @@ def _own_names(column: Column, _: Mapping[str, object]) -> Iterable[str]:
 
 def _synonyms(column: Column, spelt: Mapping[str, object]) -> Iterable[str]:
     """A lone letter is trusted only in company: A and B are nodes, and B beside Power is BPR's alpha."""
-    letters = {"from": "a", "to": "b"} if "a" in spelt else {"alpha": "b"} if "power" in spelt else {}
+    letters = {}
+    if "a" in spelt:
+        letters = {"from": "a", "to": "b"}
+    elif "power" in spelt:
+        letters = {"alpha": "b"}
     return [*column.synonyms, *SYNONYMS.get(column.name, ()), *letters.get(column.name, "")]
 
 
@@ -84,7 +91,8 @@ def match(headers: Sequence[str], layout: Layout, request: Request) -> dict[str,
     if len(headers) == 1 and len(candidates(headers[0].split(), layout, stated)) > 1:
         refuse("its cells are parted by spaces", 'Give the table delimiter = " ", or save it as CSV.')
     for ours, named in found.items():
-        if len(named) > 1 and (best := _preferred(ours, named)):
+        best = _preferred(ours, named) if len(named) > 1 else None
+        if best:
             request.notice("column-chosen", f"of its columns {listed(named)}, {best} is read as {ours}")
             found[ours] = [best]
     faults = [_doubt(ours, named, stated, headers) for ours, named in found.items() if len(named) != 1]
@@ -92,7 +100,8 @@ def match(headers: Sequence[str], layout: Layout, request: Request) -> dict[str,
     for column in (column for column in layout.columns if column.name not in found):
         near = _misspelling(column, others)
         advice = f'If {near or "one of them"} is it, give the table columns = {{ {column.name} = "{near or "..."}" }}'
-        if column.required and (rival := next((ours for ours in stated if stated[ours] == column.name), None)):
+        rival = next((ours for ours in stated if stated[ours] == column.name), None)
+        if column.required and rival:
             problem = f"has no column left for {column.name}, since `columns` reads that one as {rival}"
             faults.append(Fault(problem, suggestion=f"Name another for {column.name} there too."))
         elif column.required:
@@ -125,7 +134,7 @@ def _misspelling(column: Column, headers: Sequence[str]) -> str | None:
     """The header that is nearly the column's name, or is that name with a unit or a word added."""
     spelt = {squash(header)[:100]: header for header in headers[:500]}
     names = [squash(name) for name in (column.name, *column.synonyms) if len(name) > 3]
-    cutoff = 0.7 if column.required else 0.78
+    cutoff = LEAST_LIKENESS if column.required else LEAST_LIKENESS_IF_OPTIONAL
     close = [spelt[near] for name in names for near in difflib.get_close_matches(name, spelt, n=1, cutoff=cutoff)]
     if column.kind == "number" or column.required:
         close += [header for header in headers if re.match(rf"{column.name}[\W_]", header.casefold())]

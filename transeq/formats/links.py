@@ -22,7 +22,8 @@ def read_links(raw: Table, request: Request, data: NetworkData, nodes: Table | N
     raw, ways = directions.split(shapes.with_ends(raw, nodes, request), request)
     links = _roads(raw, request, habits) if request.layout.get("free_flow_time") else _lanes(raw, request, data)
     links = shapes.as_lines(gmns.add_geometry(links, request) if is_gmns else links, request)
-    links = replace(_with_ids(links, ways, request), declared={**habits.declared(links), **links.declared})
+    links = _with_ids(links, ways, request)
+    links = replace(links, declared={**habits.declared(links), **links.declared})
     return directions.orient(links, ways) if ways else links
 
 
@@ -44,9 +45,13 @@ def _lanes(raw: Table, request: Request, data: NetworkData) -> Table:
     if data.period_hours or data.speed_unit:
         request.warn("traffic-keys-unused", "data.period_hours and data.speed_unit are for traffic, and are not used")
     links = check(raw, request)
-    if (unused := header_of(links, "capacity")) and "max_flow" not in request.source.columns:
+    unused = header_of(links, "capacity")
+    if unused and "max_flow" not in request.source.columns:
         request.warn("capacity-column-unused", f"it has both max_flow and {unused}, and only max_flow limits the flow")
-    if not links.square or not (local := (links.frame["from"] == links.frame["to"]).to_numpy()).any():
+    if not links.square:
+        return links
+    local = (links.frame["from"] == links.frame["to"]).to_numpy()
+    if not local.any():
         return links
     left_out = f"its diagonal of {local.sum():,} cells is left out, since goods used at their own node take no link"
     advice = (

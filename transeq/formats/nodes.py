@@ -14,13 +14,17 @@ from transeq.tables.table import Table
 
 
 def read_nodes(raw: Table, request: Request) -> Table:
-    flag, drawn = header_of(raw, "is_centroid"), header_of(raw, "geometry", "wkt")
+    flag = header_of(raw, "is_centroid")
+    drawn = header_of(raw, "geometry", "wkt")
     also = [Column(flag, "flag", "")] if flag else []
-    nodes = check(raw, request, also + ([Column(drawn, "geometry", "")] if drawn else []))
+    if drawn:
+        also.append(Column(drawn, "geometry", ""))
+    nodes = check(raw, request, also)
     if drawn and drawn in nodes:
         nodes = shapes.as_coordinates(nodes, drawn, overrule=shapes.holds_shapes(raw.frame[drawn]))
     check_unique(nodes, ["node"], "Give each node one row.", request.findings)
-    if (half := np.isnan(nodes.numbers("x")) != np.isnan(nodes.numbers("y"))).any():
+    half = np.isnan(nodes.numbers("x")) != np.isnan(nodes.numbers("y"))
+    if half.any():
         request.warn("half-coordinates", f"these rows have only one of x and y: {listed(nodes.frame.index[half])}")
     return _close_centroids(nodes, flag, request)
 

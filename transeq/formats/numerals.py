@@ -65,7 +65,8 @@ def parse(cells: Any, mark: str) -> Floats:
     percent = matches(cells, "%$")
     cells = pc.replace_substring_regex(cells, r"[\s\p{Zs}]*%$", "") if percent.any() else cells
     cells = pc.if_else(matches(cells, _grouped(other)), pc.replace_substring(cells, other, ""), cells)
-    stray, cells = matches(cells, f"[{other}]"), pc.replace_substring(cells, ",", ".")
+    stray = matches(cells, f"[{other}]")
+    cells = pc.replace_substring(cells, ",", ".")
     values = _floats(pc.if_else(matches(cells, PLAIN) & ~stray, cells, None))
     return np.where(percent, values / 100, values)
 

@@ -28,7 +28,8 @@ def read_omx(data: bytes, request: Request) -> Table:
         if len(matrix) > MOST_ZONES:
             refuse(f"has {len(matrix):,} zones, and the limit is {MOST_ZONES:,}")
         labels = _labels(_datasets(file, "lookup"), len(matrix), request)
-        rows, columns, values = _filled_cells(matrix, zero_is_empty=request.layout.name != "links")
+        places, values = _filled_cells(matrix, zero_is_empty=request.layout.name != "links")
+    rows, columns = np.divmod(places, max(len(labels), 1))
     return grid.square(labels.take(rows), labels.take(columns), values, rows + 1, request)
 
 
@@ -64,11 +65,13 @@ def _labels(lookups: dict[str, Any], zones: int, request: Request) -> Any:
     return labels.array
 
 
-def _filled_cells(matrix: Any, zero_is_empty: bool) -> tuple[Any, Any, Any]:
-    """Rows, columns and values, read in blocks so that a sparse matrix takes little room. No cost is no link."""
-    zones, count = len(matrix), 0
+def _filled_cells(matrix: Any, zero_is_empty: bool) -> tuple[Any, Any]:
+    """Flat places and values, read in blocks so that a sparse matrix takes little room. No cost is no link."""
+    zones = len(matrix)
+    count = 0
     step = BLOCK_CELLS // max(zones, 1)
-    places, values = [np.empty(0, np.int64)], [np.empty(0)]
+    places = [np.empty(0, np.int64)]
+    values = [np.empty(0)]
     for first in range(0, zones, step):
         block = np.asarray(matrix[first : first + step], np.float64).ravel()
         filled = np.flatnonzero(block != 0 if zero_is_empty else np.isfinite(block))
@@ -77,4 +80,4 @@ def _filled_cells(matrix: Any, zero_is_empty: bool) -> tuple[Any, Any, Any]:
             refuse(f"is on course for more than the limit of {MOST_CELLS:,} filled cells")
         places.append(filled + first * zones)
         values.append(block[filled])
-    return *np.divmod(np.concatenate(places), max(zones, 1)), np.concatenate(values)
+    return np.concatenate(places), np.concatenate(values)

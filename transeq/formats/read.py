@@ -48,7 +48,8 @@ def read_inputs(spec: TrafficSpec | CommoditySpec, findings: Findings) -> Inputs
 
 def read_tables(sources: Sources, data: NetworkData, findings: Findings) -> Inputs:
     """Read every source. Faults in cells go to `findings`; if a table cannot be used at all, all faults are raised."""
-    sources, inputs = _with_graph_nodes(sources), Inputs({}, {})
+    sources = _with_graph_nodes(sources)
+    inputs = Inputs({}, {})
     names = _names(sources)
     # Lines may need the nodes, and turns the links.
     for key in sorted(sources, key=lambda key: (key != "nodes", key != "links")):

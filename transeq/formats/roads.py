@@ -37,7 +37,8 @@ class RoadColumns:
 
     @classmethod
     def of(cls, raw: Table, request: Request, habits: Habits) -> "RoadColumns":
-        stated, gmns = request.source.columns, is_gmns(raw)
+        stated = request.source.columns
+        gmns = is_gmns(raw)
         timed = "free_flow_time" in candidates(list(raw.frame.columns), request.layout, stated)
         # In a plain table with its own times, a speed is only one more column of the user's.
         speed = header_of(raw, *SPEEDS) if habits.dialect or not timed else None
@@ -64,7 +65,8 @@ def set_capacities(links: Table, columns: RoadColumns, hours: float | None, requ
     name = links.column("capacity")
     if name is None and "capacity" not in columns.overruling:
         return links
-    capacity, terms = links.numbers(name or "capacity"), []
+    capacity = links.numbers(name or "capacity")
+    terms = []
     if columns.lanes and name:
         lanes = links.numbers(columns.lanes)
         capacity = capacity * np.nan_to_num(lanes, nan=1.0)
@@ -104,7 +106,8 @@ def from_seconds(links: Table, request: Request) -> Table:
 
 def complete_times(links: Table, columns: RoadColumns, habits: Habits, request: Request) -> Table:
     """Give a time to each link that has none, and tell the units."""
-    untimed, length_unit = np.isnan(links.numbers("free_flow_time")), habits.unit("length", links.headers.get("length"))
+    untimed = np.isnan(links.numbers("free_flow_time"))
+    length_unit = habits.unit("length", links.headers.get("length"))
     if columns.speed and untimed.any():
         return _from_speeds(links, columns.speed, length_unit, habits.unit("speed", columns.speed), request)
     if habits.data.speed_unit:
@@ -127,22 +130,29 @@ def _from_speeds(
     request.notice(
         "time-from-speed", f"free_flow_time is in minutes, from length in {length_unit} and {speed} in {speed_unit}"
     )
-    times, lengths, speeds = (links.numbers(name, np.nan) for name in ("free_flow_time", "length", speed))
+    times = links.numbers("free_flow_time", np.nan)
+    lengths = links.numbers("length", np.nan)
+    speeds = links.numbers(speed, np.nan)
     moving = np.isnan(times) & (lengths != 0)
     advice = "A link with no free_flow_time needs a length, and a speed above zero."
     links.report(request.findings, moving & np.isnan(lengths), "length", "is no length", advice)
     links.report(request.findings, moving & ~(speeds > 0), speed, "is no speed", advice)
-    hours = (
-        lengths * METRES[length_unit.name] / (np.where(speeds > 0, speeds, np.nan) * METRES_AN_HOUR[speed_unit.name])
-    )
-    return _with(links, "free_flow_time", _first_known(times, np.where(lengths == 0, 0, 60 * hours)))
+    metres = lengths * METRES[length_unit.name]
+    metres_an_hour = np.where(speeds > 0, speeds, np.nan) * METRES_AN_HOUR[speed_unit.name]
+    hours = metres / metres_an_hour
+    minutes = np.where(lengths == 0, 0, 60 * hours)
+    return _with(links, "free_flow_time", _first_known(times, minutes))
 
 
 def warn_of_other_uses(links: Table, request: Request) -> None:
     """GMNS and AequilibraE list who may use each link, in words of the modeller's own choosing."""
     for name, cars in (("allowed_uses", "auto|car|all|sov|drive"), ("modes", "c")):
-        uses = links.frame[header].dropna().astype("str") if (header := header_of(links, name)) else None
-        if uses is not None and (others := int((~uses.str.contains(cars, case=False)).sum())):
+        header = header_of(links, name)
+        if not header:
+            continue
+        uses = links.frame[header].dropna().astype("str")
+        others = int((~uses.str.contains(cars, case=False)).sum())
+        if others:
             request.warn(
                 "allowed-uses-not-applied",
                 f"{header} is not applied, and leaves cars out on {others:,} links. Ban them in [[classes]]",

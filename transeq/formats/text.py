@@ -25,7 +25,8 @@ def to_utf8(data: bytes, encoding: str | None, notice: Callable[[str], None]) ->
         data = _mend(data)
         notice("it is not UTF-8, and was read as Windows-1252. If its letters look wrong, set `encoding`")
     data = data.rstrip(b"\x1a")  # the end-of-file mark of DOS
-    if (null := data.find(b"\0")) >= 0:
+    null = data.find(b"\0")
+    if null >= 0:
         refuse("holds a null byte, so it is neither text nor a format that can be read", row=_row(data, null))
     if not data or data.isspace():
         refuse("is empty")
@@ -34,7 +35,8 @@ def to_utf8(data: bytes, encoding: str | None, notice: Callable[[str], None]) ->
 
 def _unmarked_utf16(data: bytes) -> str | None:
     """Latin text in UTF-16 has a zero in every other byte."""
-    even, odd = data[:200:2], data[1:200:2]
+    even = data[:200:2]
+    odd = data[1:200:2]
     if 2 * odd.count(0) > len(odd) and not even.count(0):
         return "utf-16-le"
     return "utf-16-be" if 2 * even.count(0) > len(even) and not odd.count(0) else None

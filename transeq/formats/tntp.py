@@ -86,9 +86,11 @@ def _links(lines: list[str], tags: Tags, request: Request) -> Table:
             "capacity-per-lane",
             "its header says that capacity is per lane. It is used as it stands, for the whole link",
         )
-    if (count := _number(tags, "NUMBER OF LINKS")) not in (None, len(frame)):
+    count = _number(tags, "NUMBER OF LINKS")
+    if count not in (None, len(frame)):
         request.warn("link-count-differs", f"it declares {count:,.0f} links, and holds {len(frame):,}")
-    if (first := _number(tags, "FIRST THRU NODE")) is None:
+    first = _number(tags, "FIRST THRU NODE")
+    if first is None:
         request.notice("no-first-through-node", "it has no <FIRST THRU NODE>, so routes may pass through every node")
     declared = {
         "first_thru_node": first or 1,
@@ -146,7 +148,8 @@ def _trips(lines: Any, tags: Tags, request: Request) -> Table:
         if declared is not None and not math.isclose(declared, trips.sum(), rel_tol=1e-4, abs_tol=0.5):
             request.warn("trip-total-differs", f"it declares {declared:,.10g} trips, and holds {trips.sum():,.10g}")
     kept = np.flatnonzero(trips != 0)
-    down, across = (pd.array(words.take(places[kept]), dtype="str") for places in (origins, starts))
+    down = pd.array(words.take(origins[kept]), dtype="str")
+    across = pd.array(words.take(starts[kept]), dtype="str")
     return grid.square(down, across, values.take(kept).to_pandas().array, rows[starts[kept]], request)
 
 
@@ -154,6 +157,8 @@ def _words(lines: Any) -> tuple[Any, Any]:
     """All words of the entries, and the line of each."""
     lines = pc.replace_substring_regex(lines, r"^\s*<.*|~.*", "")
     lines = pc.replace_substring_regex(lines, r"(?i)^\s*origin\s*([^\s:]+)\s*:?", r"origin:\1 ")
-    words = pc.ascii_split_whitespace(pc.replace_substring(pc.replace_substring(lines, ";", " "), ":", " : "))
+    lines = pc.replace_substring(lines, ";", " ")
+    lines = pc.replace_substring(lines, ":", " : ")
+    words = pc.ascii_split_whitespace(lines)
     filled = pc.not_equal(words.flatten(), "")
     return words.flatten().filter(filled), pc.list_parent_indices(words).filter(filled).to_numpy() + 1

@@ -58,7 +58,8 @@ AEQUILIBRAE = Dialect("as AequilibraE takes it from OpenStreetMap", ("a_node", "
 def dialect_of(raw: Table) -> Dialect | None:
     if all(header_of(raw, mark) for mark in AEQUILIBRAE.marks):
         return AEQUILIBRAE
-    return next((d for d in (GMNS_DIALECTS if is_gmns(raw) else (OSMNX,)) if header_of(raw, *d.marks)), None)
+    possible = GMNS_DIALECTS if is_gmns(raw) else (OSMNX,)
+    return next((dialect for dialect in possible if header_of(raw, *dialect.marks)), None)
 
 
 @dataclass(frozen=True)

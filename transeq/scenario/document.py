@@ -35,11 +35,17 @@ class Document:
     folder: Path
     texts: list[tuple[str | None, str]]
 
+    @property
+    def file(self) -> str | None:
+        """The name of its own file; None for a dictionary."""
+        name, _ = self.texts[0]
+        return name
+
     def variant(self, name: str, findings: Findings) -> "Document":
         """`base` is the scenario itself."""
         if name != BASE and name not in self.variants:
             advice = did_you_mean(name, self.variants) or f"It has: {listed([BASE, *self.variants], 10)}."
-            raise InputError(Fault("is not one of its variants", self.texts[0][0], value=name, suggestion=advice))
+            raise InputError(Fault("is not one of its variants", self.file, value=name, suggestion=advice))
         return self.changed(as_overrides(self.variants.get(name, {})), findings, f"variants.{name}")
 
     def changed(self, overrides: Overrides, findings: Findings, origin: str) -> "Document":
@@ -50,28 +56,43 @@ class Document:
 
     def placed(self, fault: Fault, key: Any) -> Fault:
         """The fault in the nearest file that sets this key, and at its line if only one does."""
-        setting = re.compile(rf"(^|[\s{{,.\[]){re.escape(str(key))}\s*[=\]]")
-        for name, text in self.texts if isinstance(key, str) else ():
-            if rows := [row for row, line in enumerate(text.split("\n"), 1) if setting.search(line.partition("#")[0])]:
+        for name, text in self.texts:
+            rows = _rows_setting(key, text) if isinstance(key, str) else []
+            if rows:
                 return replace(fault, file=name, row=rows[0] if len(rows) == 1 else None)
-        return replace(fault, file=self.texts[0][0])
+        return replace(fault, file=self.file)
+
+
+def _rows_setting(key: str, text: str) -> list[int]:
+    """The lines that set a key of this name, or head a section of it, in any section."""
+    setting = re.compile(rf"(^|[\s{{,.\[]){re.escape(key)}\s*[=\]]")
+    without_comments = [line.partition("#")[0] for line in text.split("\n")]
+    return [row for row, line in enumerate(without_comments, 1) if setting.search(line)]
 
 
 def read_document(scenario: ScenarioLike, findings: Findings, heirs: tuple[Path, ...] = ()) -> Document:
     """`heirs` are the files that led here through `extends`."""
     if isinstance(scenario, Mapping):
-        given, text, name, folder = scenario, "", None, Path.cwd()
+        given = scenario
+        text = ""
+        name = None
+        folder = Path.cwd()
     else:
         path = Path(scenario).absolute()
-        (given, text), name, folder = _read(path, findings), path.name, path.parent
+        given, text = _read(path, findings)
+        name = path.name
+        folder = path.parent
         heirs = (*heirs, path.resolve())
     keys = plain(given)
-    parent, own = keys.pop("extends", None), Document(keys, keys.pop("variants", {}), folder, [(name, text)])
+    parent = keys.pop("extends", None)
+    variants = keys.pop("variants", {})
+    own = Document(keys, variants, folder, [(name, text)])
     _check_variants(own)
     if parent is None:
         return own
     base = read_document(_base_path(parent, own, heirs), findings, heirs)
-    if schema := MODELS.get(str(keys.get("model", base.keys.get("model")))):
+    model = keys.get("model", base.keys.get("model"))
+    if schema := MODELS.get(str(model)):
         _anchor(base.keys, schema, base.folder)
     merged = base.changed(as_overrides(keys), findings, name or "the scenario")
     return replace(own, keys=merged.keys, texts=[*own.texts, *base.texts])
@@ -99,9 +120,13 @@ def _base_path(parent: Any, heir: Document, heirs: tuple[Path, ...]) -> Path:
 
 def _anchor(section: Any, schema: type[BaseModel], folder: Path) -> None:
     """Make the paths absolute, so that they hold in a scenario in another folder."""
-    for entry in section if isinstance(section, list) else [section]:
-        for key, field in schema.model_fields.items() if isinstance(entry, dict) else ():
-            inner, value = section_of(field.annotation), entry.get(key)
+    entries = section if isinstance(section, list) else [section]
+    for entry in entries:
+        if not isinstance(entry, dict):
+            continue
+        for key, field in schema.model_fields.items():
+            inner = section_of(field.annotation)
+            value = entry.get(key)
             is_path = issubclass(inner, TableSource) if inner else key == "file"
             if is_path and isinstance(value, str) and value:
                 entry[key] = str(folder / value.replace("\\", "/"))
@@ -110,11 +135,12 @@ def _anchor(section: Any, schema: type[BaseModel], folder: Path) -> None:
 
 
 def _read(path: Path, findings: Findings) -> tuple[dict[str, Any], str]:
+    def tell_encoding(_: str) -> None:
+        findings.notice("encoding-assumed", f"{path.name} was read as Windows-1252.")
+
     try:
         data = read_bytes(path, {}, MOST_SCENARIO_BYTES)
-        text = to_utf8(
-            data, None, lambda _: findings.notice("encoding-assumed", f"{path.name} was read as Windows-1252.")
-        ).decode()
+        text = to_utf8(data, None, tell_encoding).decode()
         return toml.parse(text), text
     except InputError as error:
         raise InputError(
@@ -127,8 +153,10 @@ def _meant(path: Path) -> str | None:
     if path.suffix == ".toml":
         return None
     with suppress(OSError):
-        near = sorted((path if path.is_dir() else path.parent).glob("*.toml"))
-        if meant := [file for file in near if file.stem == path.name] or near:
+        folder = path if path.is_dir() else path.parent
+        near = sorted(folder.glob("*.toml"))
+        meant = [file for file in near if file.stem == path.name] or near
+        if meant:
             return f"A scenario is a TOML file, such as {meant[0]}."
     return "A scenario is a TOML file: `transeq init` writes one."
 

@@ -12,6 +12,9 @@ from transeq.scenario.overrides import Overrides
 from transeq.scenario.schema import MODELS, Scenario
 from transeq.tables.ids import did_you_mean
 
+# Mending one mistake may uncover another, as a misspelt section does those within it.
+MOST_MENDINGS = 3
+
 
 def load(
     scenario: ScenarioLike, overrides: Overrides = (), findings: Findings | None = None, variant: str | None = None
@@ -21,8 +24,10 @@ def load(
     Given `findings`, it records there the faults that leave the scenario readable, so that the tables' can join them.
     """
     found = Findings() if findings is None else findings
-    document = read_document(scenario, found).variant(BASE if variant is None else variant, found)
-    checked = check(document.changed(overrides, found, "--set"), found)
+    document = read_document(scenario, found)
+    document = document.variant(BASE if variant is None else variant, found)
+    document = document.changed(overrides, found, "--set")
+    checked = check(document, found)
     if findings is None:
         found.raise_faults()
     return checked
@@ -43,7 +48,7 @@ def _validate(document: dict[str, Any], folder: Path) -> tuple[Scenario | None, 
     if not isinstance(model, str) or model not in MODELS:
         return None, [("model", _unknown_model(model))]
     faults: list[tuple[Any, Fault]] = []
-    for _ in range(3):
+    for _ in range(MOST_MENDINGS):
         try:
             return MODELS[model].model_validate(document, context={"folder": folder}), faults
         except ValidationError as error:

@@ -1,5 +1,6 @@
 """Pydantic's errors in the words of the scenario file, and the mending that lets checking go on past them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ from pydantic_core import ErrorDetails
 
 from transeq.errors import Fault
 from transeq.scenario.schema import MODELS, section_of, sections
-from transeq.tables.ids import did_you_mean, listed
+from transeq.tables.ids import closest, did_you_mean, listed
 
 EXPECTED = {
     "string_type": "text in quotes",
@@ -43,14 +44,16 @@ class Mistake:
     @property
     def meant(self) -> str | None:
         """The key that an unknown one is a misspelling of."""
+        if self.kind != "extra_forbidden":
+            return None
         unused = [name for name in _keys(self.schema) if name not in self.holder]
-        close = did_you_mean(str(self.key), unused) if self.kind == "extra_forbidden" else None
-        return close and close.split("'")[1]
+        return closest(str(self.key), unused)
 
     @property
     def harmless(self) -> bool:
         """A number where text is wanted, as in `sheet = 2026`, and a whole number written as `1e3`."""
-        given, kinds = self.errors[0]["input"], {error["type"] for error in self.errors}
+        given = self.errors[0]["input"]
+        kinds = {error["type"] for error in self.errors}
         if self.key is None or self.kind == "missing" or self.holder[self.key] is not given:
             return False
         if type(given) is float and given.is_integer() and kinds == {"int_type"}:
@@ -60,10 +63,13 @@ class Mistake:
     def mend(self) -> None:
         """Put in what was meant, or else take the key out."""
         if self.harmless:
-            self.holder[self.key] = (int if self.kind == "int_type" else str)(self.holder[self.key])
+            wanted = int if self.kind == "int_type" else str
+            self.holder[self.key] = wanted(self.holder[self.key])
         elif isinstance(self.holder, dict) and self.key in self.holder:
-            meant, value = self.meant, self.holder.pop(self.key)
-            self.holder.update({meant: value} if meant else {})
+            meant = self.meant
+            value = self.holder.pop(self.key)
+            if meant:
+                self.holder[meant] = value
 
     def fault(self, model: str) -> Fault:
         error = self.errors[0]
@@ -90,7 +96,8 @@ class Mistake:
     def _advice(self) -> str | None:
         given = self.errors[0]["input"]
         if self.kind == "literal_error":
-            return did_you_mean(str(given), self.errors[0]["ctx"]["expected"].split("'")[1::2])
+            choices = re.findall(r"'(.*?)'", self.errors[0]["ctx"]["expected"])  # Pydantic gives them only in words.
+            return did_you_mean(str(given), choices)
         if self.kind == "list_type":
             return f"Start each entry with [[{self.key}]]." if isinstance(given, dict) else "Put it in [ ]."
         return "Leave out any quotes." if isinstance(given, str) and self.kind in ("float_type", "int_type") else None
@@ -115,10 +122,15 @@ def _trace(steps: Sequence[str | int], document: dict[str, Any], schema: type[Ba
     inner: type[BaseModel] | None = schema
     for step in steps:
         if isinstance(value, list) and isinstance(step, int):
-            holder, key, value = value, step, value[step]
-            names += [str(value.get("name", step + 1))] if isinstance(value, dict) else []
+            holder = value
+            key = step
+            value = holder[step]
+            if isinstance(value, dict):
+                names.append(str(value.get("name", step + 1)))
         elif isinstance(value, dict) and (inner or step in value):
-            holder, key, value = value, step, value.get(step)
+            holder = value
+            key = step
+            value = holder.get(step)
             names.append(str(step))
             schema = inner or schema
             field = inner.model_fields.get(str(step)) if inner else None

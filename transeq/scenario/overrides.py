@@ -80,10 +80,12 @@ def _set(document: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _set_within(section: dict[str, Any], key: str, value: Any) -> None:
-    *path, last = [quoted or plain for quoted, plain in re.findall(r'"([^"]+)"|([^.]+)', key)] or [key]
+    parts = [quoted or plain for quoted, plain in re.findall(r'"([^"]+)"|([^.]+)', key)]
+    *path, last = parts or [key]
     for name in path:
         inner = section.get(name, {})
-        section[name] = section = dict(inner) if isinstance(inner, dict) else _spelt_out(inner)
+        section[name] = dict(inner) if isinstance(inner, dict) else _spelt_out(inner)
+        section = section[name]
     if value is not None:
         section[last] = value
     elif section.pop(last, None) is None:
@@ -115,7 +117,9 @@ def _by_name(entries: Any) -> dict[str, dict[str, Any]]:
 def _named(entries: Any, kind: str, key: str) -> tuple[dict[str, Any], str]:
     """The entry that `key` starts with, and the rest of the key. A name may itself hold dots."""
     named = _by_name(entries)
-    if name := max((name for name in named if f"{key}.".startswith(f"{name}.")), key=len, default=None):
+    fitting = [name for name in named if f"{key}.".startswith(f"{name}.")]
+    name = max(fitting, key=len, default=None)
+    if name:
         return named[name], key[len(name) + 1 :]
     wanted = key.partition(".")[0]
     advice = did_you_mean(wanted, named) or f"The scenario has: {listed(named) or 'none'}."

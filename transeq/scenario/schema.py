@@ -85,7 +85,8 @@ def sections(schema: type[BaseModel], name: str = "") -> Iterator[tuple[str, typ
     """The schema and each section within it, by the name that goes between a TOML heading's brackets."""
     yield name, schema
     for key, field in schema.model_fields.items():
-        if (inner := section_of(field.annotation)) and not issubclass(inner, TableSource):
+        inner = section_of(field.annotation)
+        if inner and not issubclass(inner, TableSource):
             path = f"{name}.{key}" if name else key
             yield from sections(inner, f"[{path}]" if get_origin(field.annotation) is list else path)
 
@@ -99,8 +100,11 @@ def resolved(scenario: Scenario) -> dict[str, Any]:
     if isinstance(scenario, TrafficScenario):
         record["assignment"]["period"] = scenario.period
     unrecorded = [key for key, (source, _) in scenario.sources().items() if source.file is None]
-    unrecorded += ["cost"] if scenario.cost else []
-    return record | ({"from_python": unrecorded} if unrecorded else {})
+    if scenario.cost:
+        unrecorded.append("cost")
+    if unrecorded:
+        record["from_python"] = unrecorded
+    return record
 
 
 def json_schema() -> dict[str, Any]:

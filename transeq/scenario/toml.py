@@ -27,10 +27,11 @@ def parse(text: str) -> dict[str, Any]:
         refuse("is nested too deeply")
     except ValueError as error:
         cause, _, place = str(error).partition(" (at ")
-        lines, number = text.split("\n"), re.match(r"line (\d+)", place)
+        number = re.match(r"line (\d+)", place)  # tomllib gives the place only in words.
         row = int(number[1]) if number else len(text.rstrip().split("\n"))
-        hint = next((hint for pattern, hint in HINTS if re.search(pattern, lines[row - 1][:200])), None)
-        refuse(f"{lines[row - 1].strip()[:80]!r} is not valid TOML ({cause[:200]})", hint, row)
+        line = text.split("\n")[row - 1]
+        hint = next((hint for pattern, hint in HINTS if re.search(pattern, line[:200])), None)
+        refuse(f"{line.strip()[:80]!r} is not valid TOML ({cause[:200]})", hint, row)
 
 
 def _keep_backslashes(found: re.Match[str]) -> str:

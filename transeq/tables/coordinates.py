@@ -12,20 +12,27 @@ from transeq.tables.table import Table
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 EARTH_RADIUS = 6_371_008.8
 # The median link is no shorter than the straight line between its ends, and not much longer.
-PLAUSIBLE_DETOUR = (0.8, 1.55)
+LEAST_DETOUR = 0.8
+MOST_DETOUR = 1.55
+# A line's own end outvotes its other end, but only where they would tie.
+OWN_END_VOTE = 1.001
 
 
 def settle_crs(
     stated: str | None, links: Table, nodes: Table | None, frame: pd.DataFrame, findings: Findings
 ) -> str | None:
     """The network's reference system: the scenario's, else the files'. Nodes in another one are moved into it."""
-    of_links, of_nodes = (None if table is None else table.declared.get("crs") for table in (links, nodes))
-    if not (crs := stated or of_links or of_nodes):
+    of_links = links.declared.get("crs")
+    of_nodes = None if nodes is None else nodes.declared.get("crs")
+    declared = of_links or of_nodes
+    crs = stated or declared
+    if not crs:
         return None
-    if (system := _parse(str(crs))) is None:
+    system = _parse(str(crs))
+    if system is None:
         findings.add(Fault("is no known reference system", value=str(crs), suggestion='Set data.crs, as "EPSG:3067".'))
         return None
-    if stated and (overruled := of_links or of_nodes) and not system.equals(_parse(str(overruled)), True):
+    if stated and declared and not system.equals(_parse(str(declared)), ignore_axis_order=True):
         findings.notice(
             "crs-overridden",
             f"The coordinates are read as data.crs, {stated}, though the files declare another system.",
@@ -73,8 +80,9 @@ def fill_from_geometry(nodes: pd.DataFrame, links: Table, tails: Ints, heads: In
     ends["node"] = np.concatenate([tails[drawn], heads[drawn]])
     # A line may be drawn against its link's direction, so a node is where most of its lines end, at either end.
     others = ends.assign(node=np.concatenate([heads[drawn], tails[drawn]]), vote=1.0)
-    votes = pd.concat([ends.assign(vote=1.001), others]).groupby(["node", "x", "y"])["vote"].sum()
-    places = votes.sort_values(ascending=False, kind="stable").reset_index().drop_duplicates("node").set_index("node")
+    votes = pd.concat([ends.assign(vote=OWN_END_VOTE), others]).groupby(["node", "x", "y"])["vote"].sum()
+    ranked = votes.sort_values(ascending=False, kind="stable").reset_index()
+    places = ranked.drop_duplicates("node").set_index("node")
     nodes[["x", "y"]] = nodes[["x", "y"]].fillna(places[["x", "y"]])
 
 
@@ -84,39 +92,43 @@ def check_lengths(
     """Warn if lengths, in the unit stated for them, are far from the distances between the links' ends."""
     if "metres" not in links.declared or "length" not in links or links.frame["length"].dtype.kind not in "fi":
         return
-    x, y, lengths = nodes["x"].to_numpy(float), nodes["y"].to_numpy(float), links.numbers("length")
-    straight, scales = distances(x, y, tails, heads, crs), [1.0]
+    x = nodes["x"].to_numpy(float)
+    y = nodes["y"].to_numpy(float)
+    lengths = links.numbers("length")
+    straight = distances(x, y, tails, heads, crs)
+    scales = [METRES["m"]]
     if crs is None and np.isnan(straight).all():  # a grid of unknown kind is in metres or in feet
-        straight, scales = np.hypot(x[tails] - x[heads], y[tails] - y[heads]), [METRES["m"], METRES["ft"]]
-    if not (known := (straight > 0) & (lengths > 0)).any():
+        straight = np.hypot(x[tails] - x[heads], y[tails] - y[heads])
+        scales = [METRES["m"], METRES["ft"]]
+    known = (straight > 0) & (lengths > 0)
+    if not known.any():
         return
     ratio = float(np.median(lengths[known] / straight[known]))
 
     def fits(metres: float) -> bool:
-        return any(PLAUSIBLE_DETOUR[0] <= ratio * metres / scale <= PLAUSIBLE_DETOUR[1] for scale in scales)
+        return any(LEAST_DETOUR <= ratio * metres / scale <= MOST_DETOUR for scale in scales)
 
     if not fits(float(links.declared["metres"])):
         units = " or ".join(f'"{unit}"' for unit, metres in METRES.items() if fits(metres))
-        findings.warn(
-            "lengths-disagree",
-            f"{links.file}: its lengths disagree with the coordinates of the links' ends. "
-            + (
-                f"They would agree with data.length_unit = {units}."
-                if units
-                else "Check data.length_unit and data.crs."
-            ),
-        )
+        advice = "Check data.length_unit and data.crs."
+        if units:
+            advice = f"They would agree with data.length_unit = {units}."
+        problem = f"{links.file}: its lengths disagree with the coordinates of the links' ends."
+        findings.warn("lengths-disagree", f"{problem} {advice}")
 
 
 def distances(x: Floats, y: Floats, tails: Ints, heads: Ints, crs: str | None) -> Floats:
     """Metres between the ends of each link. With no reference system, only what could be degrees is measured."""
     system = _parse(crs) if crs else None
     if system is not None and not system.is_geographic and system.axis_info:
-        return np.asarray(
-            np.hypot(x[tails] - x[heads], y[tails] - y[heads]) * system.axis_info[0].unit_conversion_factor
-        )
+        in_own_units = np.hypot(x[tails] - x[heads], y[tails] - y[heads])
+        return np.asarray(in_own_units * system.axis_info[0].unit_conversion_factor)
     if (np.abs(x) > 180).any() or (np.abs(y) > 90).any():
         return np.full(len(tails), np.nan)
-    east, north = np.radians(x), np.radians(y)
-    across = np.cos(north[tails]) * np.cos(north[heads]) * np.sin((east[tails] - east[heads]) / 2) ** 2
-    return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.sin((north[tails] - north[heads]) / 2) ** 2 + across)))
+    # The haversine formula.
+    longitude = np.radians(x)
+    latitude = np.radians(y)
+    along = np.sin((latitude[tails] - latitude[heads]) / 2) ** 2
+    across = np.sin((longitude[tails] - longitude[heads]) / 2) ** 2
+    haversine = along + np.cos(latitude[tails]) * np.cos(latitude[heads]) * across
+    return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.sqrt(haversine)))

@@ -14,7 +14,11 @@ import pyarrow.compute as pc
 
 from transeq.arrays import Ints
 
+# Comparing is slow, and a suggestion is worth only a moment.
 MOST_NAMES_COMPARED = 20_000
+LONGEST_NAME_COMPARED = 100
+# By difflib's ratio: about one wrong letter in four.
+LEAST_LIKENESS = 0.7
 LONGEST_NAME_SHOWN = 100
 
 
@@ -26,9 +30,11 @@ def text_array(values: Any) -> Any:
 
 def locate(wanted: Any, known: Any) -> Ints:
     """The position in `known` of each of `wanted`, or -1. `1.0` finds `1`, and the reverse, if nothing is exact."""
-    wanted, known = text_array(wanted), text_array(known)
+    wanted = text_array(wanted)
+    known = text_array(known)
     found = _positions(wanted, known)
-    if len(lost := np.flatnonzero(found < 0)):
+    lost = np.flatnonzero(found < 0)
+    if len(lost):
         found[lost] = _positions(plain_ids(wanted.take(lost)), plain_ids(known))
     return found
 
@@ -50,13 +56,19 @@ def squash(name: str | None) -> str:
 
 
 def did_you_mean(word: str, known: Iterable[Any]) -> str | None:
-    """A suggestion of the known name that is most like `word`, if any is like it."""
+    """A suggestion of the `closest` name."""
+    meant = closest(word, known)
+    return None if meant is None else f"Did you mean {meant!r}?"
+
+
+def closest(word: str, known: Iterable[Any]) -> str | None:
+    """The known name that is most like `word`, if any is like it."""
     folded = {str(name).casefold(): name for name in islice(known, MOST_NAMES_COMPARED) if not pd.isna(name)}
     if word.isdigit():  # 17 is no misspelling of 171, but 007 may have lost its zeros
         close = [name for name in folded if name.lstrip("0") == word.lstrip("0")]
     else:
-        close = difflib.get_close_matches(word.casefold()[:100], folded, n=1, cutoff=0.7)
-    return f"Did you mean {str(folded[close[0]])!r}?" if close else None
+        close = difflib.get_close_matches(word.casefold()[:LONGEST_NAME_COMPARED], folded, n=1, cutoff=LEAST_LIKENESS)
+    return str(folded[close[0]]) if close else None
 
 
 def listed(names: Iterable[Any], most: int = 5, before_last: str = ", ") -> str:

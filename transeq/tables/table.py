@@ -77,7 +77,10 @@ class Table:
             advice = suggestion(value or "") if callable(suggestion) else suggestion
             said = f"the cell {message}" if value is None and message.startswith("is ") else message
             faults.append(Fault(said, self.file, int(self.frame.index[row]), self._header(column, row), value, advice))
-        findings.add(*dict.fromkeys(faults), count=len(rows) - len(faults) + len(set(faults)))
+        # The two rows of a two-way link are one row of the file, and have one fault.
+        distinct = list(dict.fromkeys(faults))
+        repeats = len(faults) - len(distinct)
+        findings.add(*distinct, count=len(rows) - repeats)
 
     def _header(self, column: str, row: int) -> str | None:
         if self.square and self.layout.matrix and column in self.layout.matrix:

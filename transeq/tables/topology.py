@@ -38,10 +38,13 @@ class Topology:
         """As `find_nodes`, for origins and destinations: each is a zone of the node table, or else a node."""
         if "zone" not in self.nodes or self.nodes["zone"].isna().all():
             return self.find_nodes(table, column, findings)
-        ids, (zones, centres) = table.frame[column], _zone_centres(self.nodes)
-        zone, namesake = locate(ids, zones), locate(ids, self.node_ids)
+        ids = table.frame[column]
+        zones, centres = _zone_centres(self.nodes)
+        zone = locate(ids, zones)
+        namesake = locate(ids, self.node_ids)
         found = np.where(zone < 0, -1, centres[zone])
-        if len(nodes := ids[(found < 0) & (namesake >= 0)].unique()):
+        nodes = ids[(found < 0) & (namesake >= 0)].unique()
+        if len(nodes):
             findings.notice(
                 "zones-read-as-nodes",
                 f"{table.file}: these {column}s are no zone with a centroid, and are read as nodes: {listed(nodes)}.",
@@ -83,7 +86,9 @@ def _find(table: Table, column: str, known: pd.Index, message: str, findings: Fi
 def _zone_centres(nodes: pd.DataFrame) -> tuple[pd.Index, Ints]:
     """Each zone, and its node: the one marked a centroid, else the one with its id, else the only one, else -1."""
     members = nodes[nodes["zone"].notna()]
-    namesake = np.asarray(pc.equal(*(plain_ids(text_array(members[name])) for name in ("node", "zone"))))
+    node_ids = plain_ids(text_array(members["node"]))
+    zone_ids = plain_ids(text_array(members["zone"]))
+    namesake = np.asarray(pc.equal(node_ids, zone_ids))
     centroid = ~members["through"].fillna(True).to_numpy(bool) if "through" in members else False
     rank = pd.Series(2 * centroid + namesake.astype(int), members.index)
     best = members["zone"][rank == rank.groupby(members["zone"]).transform("max")]
@@ -93,7 +98,8 @@ def _zone_centres(nodes: pd.DataFrame) -> tuple[pd.Index, Ints]:
 
 def build_topology(links: Table, nodes: Table | None, crs: str | None, findings: Findings) -> Topology:
     """The nodes are those at the ends of links, followed by any others of the node table."""
-    node_ids, tails, heads = _number_ends(links, findings)
+    node_ids, ends = _number_ends(links, findings)
+    tails, heads = ends
     frame = pd.DataFrame({"node": node_ids})
     if nodes is not None:
         frame = _join_nodes(node_ids, nodes, findings)
@@ -101,21 +107,27 @@ def build_topology(links: Table, nodes: Table | None, crs: str | None, findings:
     crs = settle_crs(crs, links, nodes, frame, findings)
     fill_from_geometry(frame, links, tails, heads)
     check_lengths(links, frame, tails, heads, crs, findings)
-    return Topology(links, frame, pd.Index(frame["node"]).rename(None), tails, heads, _through(frame, links), crs)
+    node_ids = pd.Index(frame["node"]).rename(None)
+    return Topology(links, frame, node_ids, tails, heads, _through(frame, links), crs)
 
 
-def _number_ends(links: Table, findings: Findings) -> tuple[pd.Index, Ints, Ints]:
+def _number_ends(links: Table, findings: Findings) -> tuple[pd.Index, tuple[Ints, Ints]]:
     """The nodes in order of appearance, and each link's ends. A blank end, already a fault, is a node named ''."""
-    tails, heads = (text_array(links.frame[end]).fill_null("").dictionary_encode() for end in ("from", "to"))
-    ids = pd.Index(tails.dictionary.to_pandas(), dtype="str").append(
-        pd.Index(heads.dictionary.to_pandas(), dtype="str")
-    )
-    codes, node_ids = pd.factorize(ids)
-    if len(twins := node_ids[pd.Index(plain_ids(text_array(node_ids)).to_pandas()).duplicated(keep=False)]):
+    tails = text_array(links.frame["from"]).fill_null("").dictionary_encode()
+    heads = text_array(links.frame["to"]).fill_null("").dictionary_encode()
+    tail_ids = pd.Index(tails.dictionary.to_pandas(), dtype="str")
+    head_ids = pd.Index(heads.dictionary.to_pandas(), dtype="str")
+    codes, node_ids = pd.factorize(tail_ids.append(head_ids))
+
+    plain = pd.Index(plain_ids(text_array(node_ids)).to_pandas())
+    twins = node_ids[plain.duplicated(keep=False)]
+    if len(twins):
         findings.notice(
             "similar-node-ids", f"{links.file}: these are different nodes, since their ids differ: {listed(twins)}."
         )
-    return node_ids, codes[tails.indices.to_numpy()], codes[len(tails.dictionary) + heads.indices.to_numpy()]
+    tail_nodes = codes[tails.indices.to_numpy()]
+    head_nodes = codes[len(tail_ids) + heads.indices.to_numpy()]
+    return node_ids, (tail_nodes, head_nodes)
 
 
 def _join_nodes(node_ids: pd.Index, nodes: Table, findings: Findings) -> pd.DataFrame:
@@ -136,7 +148,8 @@ def _join_nodes(node_ids: pd.Index, nodes: Table, findings: Findings) -> pd.Data
 def _through(nodes: pd.DataFrame, links: Table) -> Flags:
     """The node table's word where it has one, else TNTP's first through node."""
     through = np.ones(len(nodes), bool)
-    if (first := float(links.declared.get("first_thru_node", 1))) > 1:
+    first = float(links.declared.get("first_thru_node", 1))
+    if first > 1:
         through = ~(pd.to_numeric(nodes["node"], errors="coerce").to_numpy(float) < first)
     if "through" in nodes:
         through = np.where(nodes["through"].isna(), through, nodes["through"].fillna(True).to_numpy(bool))
