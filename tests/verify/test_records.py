@@ -24,14 +24,16 @@ from transeq.verify.traffic import curves
         ({"method": "sweeps"}, True),
         ({"method": "none", "methods": []}, True),
         ({"method": "coordinate-descent", "methods": ["highs", "coordinate-descent"]}, True),
-        ({"method": "highs", "methods": ["highs", "newton"]}, False),
+        ({"method": "highs", "methods": ["highs", "newton"]}, True),
+        ({"method": "adm", "methods": ["highs", "newton"]}, False),
+        ({"method": "none", "methods": ["highs"]}, False),
         ({"method": "newton", "methods": []}, False),
         ({"method": "auto", "methods": ["auto"]}, False),
         ({"method": "newton", "methods": ["guess", "newton"]}, False),
         ({"method": "none", "methods": None}, False),
     ],
 )
-def test_the_method_is_the_last_of_the_methods(summary, passed):
+def test_the_method_is_one_of_the_methods(summary, passed):
     audit = Audit(tolerance=1e-8)
     check_methods(summary, audit)
     assert (audit.failures == 0) == passed
@@ -39,8 +41,8 @@ def test_the_method_is_the_last_of_the_methods(summary, passed):
 
 def test_the_methods_of_a_folder_are_checked(example, tmp_path):
     results = shutil.copytree(example("ports"), tmp_path / "results")
-    edit_summary(results, method="newton", methods=["newton", "highs"])
-    assert failures(results) == "FAIL  the methods are known ones, and method is the last of them"
+    edit_summary(results, method="adm", methods=["newton", "highs"])
+    assert failures(results) == "FAIL  the methods are known ones, and method is one of them"
 
 
 def test_a_null_price_of_anarchy_is_excused_by_its_code(example, tmp_path):

@@ -60,9 +60,9 @@ def check_methods(summary: Mapping[str, Any], audit: Audit) -> None:
     known = [name for name in get_args(Solver.model_fields["method"].annotation) if name != "auto"]
     right = isinstance(ran, list) and all(name in known for name in ran)
     if right:
-        last = ran[-1] if ran else "none"
-        right = summary.get("method") == last
-    audit.record("the methods are known ones, and method is the last of them", right)
+        # Each is listed once, so the last to run need not be the last in the list.
+        right = summary.get("method") in (ran or ["none"])
+    audit.record("the methods are known ones, and method is one of them", right)
 
 
 def check_history(spec: Scenario, result: Result, audit: Audit) -> None:
