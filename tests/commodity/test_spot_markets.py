@@ -45,6 +45,10 @@ def test_a_vast_market_at_the_margin_adds_nothing_to_the_surplus(seed, tmp_path)
     welfare = transeq.load_results(folder).tables["welfare"].set_index("node")
     assert welfare["consumer_surplus"]["city"] == approx((161 - 70) ** 2 / 0.59 / 2, rel=1e-6)
     assert verify(folder).passed
+    table = pd.read_csv(folder / "welfare.csv", dtype=str)
+    table.loc[table["node"] == "city", "consumer_surplus"] = "7000"
+    table.to_csv(folder / "welfare.csv", index=False)
+    assert not verify(folder).passed
 
 
 def test_a_solved_run_is_not_told_that_its_flows_grew_without_end():

@@ -131,21 +131,6 @@ def share(
     return Sharing(least_prices, shared_with, not_unique)
 
 
-def share_prices(
-    limits: Limits,
-    values: Floats,
-    prices: Floats,
-    response: sparse.csr_array,
-    undercut: Undercut,
-    *,
-    sizes: Floats,
-    tolerance: float,
-) -> tuple[Floats | None, pd.Index]:
-    """The `prices` and `shared_with` of `share`."""
-    sharing = share(limits, values, prices, response, undercut, sizes=sizes, tolerance=tolerance)
-    return sharing.prices, sharing.shared_with
-
-
 def _price_range(limits: Limits, values: Floats, prices: Floats, sizes: Floats, tolerance: float) -> _PriceRange:
     """A limit is at its bound if it is as near to it as those that have a price. Any other keeps its price."""
     bounds = np.stack([limits.lower, limits.upper])

@@ -108,6 +108,9 @@ class _RecomputedAccounts:
         self._areas = self._markets.areas(trade.traded)
         self._area_terms = self._markets.area_terms(trade.traded)
         self._is_infinite = (self._markets.wanted > 0) | self._markets.inelastic
+        # In equilibrium a flat row with no rent gains exactly nothing. Version 0.1.0 gave it its price's error.
+        is_exact = trade.is_solved and audit.leeway == 1
+        self._breaks_even = is_exact & self._markets.flat & (trade.rents == 0)
 
     def of_markets(self) -> dict[str, WithTerms]:
         trade = self._trade
@@ -118,6 +121,8 @@ class _RecomputedAccounts:
         surplus = np.where(buys, self._areas - paid, paid - self._areas)
         surplus[self._is_infinite | self._markets.asymmetric] = np.nan
         surplus_terms = paid_terms + self._area_terms
+        surplus[self._breaks_even] = 0.0
+        surplus_terms[self._breaks_even] = 0.0
 
         def on_side(side: Flags, amounts: Floats, terms: Floats) -> WithTerms:
             return self._at(self._markets.place[side], amounts[side], terms[side])

@@ -160,6 +160,12 @@ class StatedMarkets:
         return np.where(self.buys, -1.0, 1.0)
 
     @property
+    def flat(self) -> Flags:
+        """The curves whose price no quantity moves."""
+        flat = ~np.isnan(self.column("intercept")) & (np.nan_to_num(self.column("slope")) == 0)
+        return flat if self.effects is None else flat & (np.diff(self.effects.indptr) == 0)
+
+    @property
     def may_go_short(self) -> bool:
         return not np.isnan(self.shortage_cost).all()
 

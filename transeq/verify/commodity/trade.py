@@ -22,6 +22,7 @@ class ReportedTrade:
     """
 
     def __init__(self, lanes: StatedLanes, result: Result) -> None:
+        self.is_solved = result.status == "solved"
         self.lanes = lanes
         self.markets = lanes.markets
         flows = result.flows

@@ -53,7 +53,7 @@ class Loads(NamedTuple):
     tangents: Records  # (curves + rows,) of TANGENT
 
 
-class _Table(NamedTuple):
+class _CurveAddresses(NamedTuple):
     """Compiled curves as bare addresses, so that one compiled kernel serves records of any type."""
 
     callback: int
@@ -77,25 +77,25 @@ def descend(
     Returns the gap that the last pass met, and the work done, counted in entries read. For `dilution`, which may be
     empty, see `Relaxation`.
     """
-    table = _table(loads.curves)
-    return _passes(columns, table, loads.rows, loads.tangents, x, lower, upper, dilution, budget, target)
+    curves = _addresses(loads.curves)
+    return _passes(columns, curves, loads.rows, loads.tangents, x, lower, upper, dilution, budget, target)
 
 
 def tangents_at(curves: CompiledCurves, loads: Floats) -> Records:
     tangents = np.zeros(len(loads), TANGENT)
     tangents["load"] = loads
-    _evaluate_all(_table(curves), np.zeros(0, ROW), tangents, True)
+    _evaluate_all(_addresses(curves), np.zeros(0, ROW), tangents, True)
     return tangents
 
 
-def _table(curves: CompiledCurves) -> _Table:
-    return _Table(curves.callback, curves.table.ctypes.data, curves.table.strides[0], len(curves.table))
+def _addresses(curves: CompiledCurves) -> _CurveAddresses:
+    return _CurveAddresses(curves.callback, curves.table.ctypes.data, curves.table.strides[0], len(curves.table))
 
 
 @kernel
 def _passes(
     columns: Columns,
-    curves: _Table,
+    curves: _CurveAddresses,
     rows: Records,
     tangents: Records,
     x: Floats,
@@ -147,14 +147,14 @@ def _passes(
 
 
 @kernel
-def _evaluate_all(curves: _Table, rows: Records, tangents: Records, trusted_too: bool) -> None:
+def _evaluate_all(curves: _CurveAddresses, rows: Records, tangents: Records, trusted_too: bool) -> None:
     for load in range(len(tangents)):
         if trusted_too or tangents[load]["trust"] < 0:
             _evaluate(curves, rows, tangents, load)
 
 
 @inlined
-def _evaluate(curves: _Table, rows: Records, tangents: Records, load: int) -> None:
+def _evaluate(curves: _CurveAddresses, rows: Records, tangents: Records, load: int) -> None:
     """Set a tangent's cost, slope and trust from its load."""
     tangent = tangents[load]
     if load < curves.length:
@@ -193,7 +193,7 @@ def _slide(tangent: np.void, change: float) -> None:
 @leaf
 def _step(
     columns: Columns,
-    curves: _Table,
+    curves: _CurveAddresses,
     rows: Records,
     tangents: Records,
     variable: int,

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from transeq.arrays import Floats, Ints
 from transeq.errors import Findings
-from transeq.models.limits.sharing import share_prices
+from transeq.models.limits.sharing import share
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.solve.round import Round, measure
 from transeq.network.assignment import Swaps
@@ -34,7 +34,7 @@ def share_out_prices(problem: TrafficProblem, last: Round, findings: Findings) -
     tolerance = problem.spec.solver.tolerance
     priced = _priced_by_limit(problem)
     multipliers = inequalities.signed_multipliers(last.prices, len(limits))
-    split, partners = share_prices(
+    sharing = share(
         limits,
         problem.limit_values(last.flows),
         multipliers,
@@ -43,18 +43,20 @@ def share_out_prices(problem: TrafficProblem, last: Round, findings: Findings) -
         sizes=problem.limit_sizes(last.flows),
         tolerance=tolerance,
     )
-    if split is multipliers:
-        return last, partners
-    if split is not None:
-        prices = np.maximum(split[inequalities.row] * inequalities.sign / inequalities.unit, 0.0)
-        shared = measure(problem, last.assignment, last.costs, prices)
-        if shared.residuals.worst <= tolerance:
-            return shared, partners
-    findings.notice(
-        "multipliers-not-unique",
-        "Limits in series keep the solver's own split of their price, since the rule did not settle one.",
-    )
-    return last, partners
+    chosen = last if sharing.prices is multipliers else _repriced(problem, last, sharing.prices)
+    if notice := sharing.notice(applied=chosen is not None):
+        findings.tell(notice)
+    return chosen or last, sharing.shared_with
+
+
+def _repriced(problem: TrafficProblem, last: Round, multipliers: Floats | None) -> Round | None:
+    """The round at these signed multipliers, if there are any and it still meets the tolerance."""
+    if multipliers is None:
+        return None
+    inequalities = problem.inequalities
+    prices = np.maximum(multipliers[inequalities.row] * inequalities.sign / inequalities.unit, 0.0)
+    repriced = measure(problem, last.assignment, last.costs, prices)
+    return repriced if repriced.residuals.worst <= problem.spec.solver.tolerance else None
 
 
 def _priced_by_limit(problem: TrafficProblem) -> sparse.csr_array:

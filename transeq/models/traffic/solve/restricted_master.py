@@ -96,7 +96,7 @@ class RestrictedMaster:
 
 
 @dataclass(frozen=True)
-class _Curves:
+class _CoreCurves:
     """The costs' curves, as the core takes them."""
 
     costs: Costs
@@ -120,7 +120,7 @@ def _problem_of(swaps: Swaps, now: Round, costs: Costs, inequalities: Inequaliti
     """x is how far each swap moves from the round's flows."""
     return StructuredProblem(
         _columns(swaps, costs, inequalities),
-        _Curves(costs),
+        _CoreCurves(costs),
         v=costs.loading @ now.flows,
         b=np.zeros(0),
         d=inequalities.bound - inequalities.counted @ now.flows,
