@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, sparse
 
 from tests.limits.networks import limits_of, roads
-from transeq.models.limits.sharing import share, share_prices
+from transeq.models.limits.sharing import share
 
 
 def shared(prices, used, unused=(), values=(10, 10, 10, 10), keys=({}, {}, {}, {})):
@@ -20,7 +20,8 @@ def shared(prices, used, unused=(), values=(10, 10, 10, 10), keys=({}, {}, {}, {
 
     response = sparse.csr_array((used[1:] - used[0]).T)
     values = np.array(values, float)
-    split, partners = share_prices(limits, values, prices, response, undercut, sizes=values + 1, tolerance=1e-8)
+    sharing = share(limits, values, prices, response, undercut, sizes=values + 1, tolerance=1e-8)
+    split, partners = sharing.prices, sharing.shared_with
     return pytest.approx(split.tolist(), abs=1e-9), list(partners)
 
 

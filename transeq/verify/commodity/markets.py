@@ -162,7 +162,7 @@ class StatedMarkets:
     @property
     def flat(self) -> Flags:
         """The curves whose price no quantity moves."""
-        flat = ~np.isnan(self.column("intercept")) & (np.nan_to_num(self.column("slope")) == 0)
+        flat: Flags = ~np.isnan(self.column("intercept")) & (np.nan_to_num(self.column("slope")) == 0)
         return flat if self.effects is None else flat & (np.diff(self.effects.indptr) == 0)
 
     @property
