@@ -8,39 +8,45 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from transeq.errors import Fault, InputError, Notice
+from transeq.models.outcome import Outcome, all_tables, setting
+from transeq.models.summary import Summary
 from transeq.report import words
-from transeq.report.answer import Answer, setting
+from transeq.report.answer import table_fields
 from transeq.report.comparison import comparison_words
-from transeq.report.comparison.differences import Differences, differences
+from transeq.report.comparison.differences import Caveat, Differences, differences
 from transeq.report.folder import add_file, check_folder
 from transeq.report.maps.plan import has_coordinates
 from transeq.report.storage.files import FORMAT_VERSION, expected_files, read_results, write_results
+from transeq.report.storage.notices import UNCODED, as_notice
 
 if TYPE_CHECKING:
     import geopandas
     import networkx
     from matplotlib.axes import Axes
 
-    from transeq.models.outcome import Outcome
-
 Location = str | PathLike[str]
 Colour = Literal["volume_capacity", "limit_price", "commodity", "flow"]
 
 
-class Result(Answer):
+class Result(Outcome):
     """Where everything flows, and what each limit is worth.
 
     `flows`, `prices`, `constraints` and `convergence` are the tables of the result files, and `tables` holds any
     others. `summary` has the status, residuals and totals. `links` and `nodes` are the network as it was read.
     """
 
+    # A model builds the summary key by key. Here it is whole, and has a type.
+    summary: Summary  # type: ignore[assignment]
+
     def save(self, directory: Location, formats: Collection[str] | None = None) -> None:
         """Write the result files, whole or not at all, in place of any earlier run's.
 
         `formats` are those of `[output]`, and by default the scenario's own.
         """
-        formats = setting(self, "output", "formats", ["csv"]) if formats is None else formats
-        write_results(self, Path(directory), [formats] if isinstance(formats, str) else formats)
+        wanted = setting(self, "output", "formats", ["csv"]) if formats is None else formats
+        if isinstance(wanted, str):
+            wanted = [wanted]
+        write_results(self, Path(directory), wanted)
 
     def to_geodataframe(self, layer: Literal["links", "nodes", "constraints"] = "links") -> "geopandas.GeoDataFrame":
         """One layer of the GeoPackage: results beside the input's own columns and geometry, in its own CRS."""
@@ -73,14 +79,21 @@ class Result(Answer):
         from transeq.report.maps import flow_map, picture
 
         path = Path(path)
-        if (kind := path.suffix.lower()[1:]) not in picture.KINDS:
+        kind = path.suffix.lower().removeprefix(".")
+        if kind not in picture.KINDS:
             raise InputError(Fault("is no kind of picture", str(path), suggestion="End it in .png, .svg or .pdf."))
         scene = flow_map.flow_scene(self)
-        add_file(path, picture.render(scene, scene.chosen(colour), kind), picture.SIGNATURE.encode())
+        content = picture.render(scene, scene.chosen(colour), kind)
+        add_file(path, content, picture.SIGNATURE.encode())
         return path
 
     def __repr__(self) -> str:
-        return "\n".join(map(words.printable, [f"{words.title(self)}: {self.status}", *words.account(self)]))
+        lines = [f"{words.title(self)}: {self.status}", *words.account(self)]
+        return "\n".join(map(words.printable, lines))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A result that version 0.1.0 pickled has plain strings for notices."""
+        vars(self).update(state, notices=[as_notice(text) for text in state["notices"]])
 
     def _repr_html_(self) -> str:
         from transeq.report.pages.run_page import opening
@@ -113,6 +126,11 @@ class Comparison(Differences):
         lines = [comparison_words.title(self), *comparison_words.account(self), *self.warnings]
         return "\n".join(map(words.printable, lines))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A comparison that version 0.1.0 pickled has plain strings for warnings."""
+        warnings = [text if isinstance(text, Notice) else Caveat(UNCODED, text) for text in state["warnings"]]
+        vars(self).update(state, warnings=warnings)
+
     def _repr_html_(self) -> str:
         from transeq.report.comparison.comparison_files import comparison_page
 
@@ -120,7 +138,7 @@ class Comparison(Differences):
 
 
 def result_of(
-    outcome: "Outcome",
+    outcome: Outcome,
     *,
     scenario: Mapping[str, Any],
     inputs: Mapping[str, str],
@@ -137,18 +155,25 @@ def result_of(
         "seconds": {"read": 0.0, "solve": 0.0, "write": 0.0, **seconds},
     }
     given: dict[str, Any] = {field.name: getattr(outcome, field.name) for field in fields(outcome)}
-    given["summary"] = summary
-    return Result(**given, scenario=scenario, inputs=inputs, notices=list(notices))
+    given |= table_fields(scenario["model"], all_tables(outcome))
+    given |= {"summary": summary, "scenario": scenario, "inputs": inputs, "notices": list(notices)}
+    return Result(**given)
 
 
 def compare(base: Result | Location, other: Result | Location) -> Comparison:
     """The differences from `base` to `other`, each a result or the folder of one."""
-    before, after = (run if isinstance(run, Result) else load_results(run) for run in (base, other))
+    before = base if isinstance(base, Result) else load_results(base)
+    after = other if isinstance(other, Result) else load_results(other)
     # They are known by their titles, else by the last part of their paths that differs.
-    paths = (() if isinstance(run, Result) else Path(run).resolve().parts[::-1] for run in (base, other))
-    choices = [(before.summary["title"], after.summary["title"]), *zip(*paths, strict=False), ("base", "other")]
-    names = next(pair for pair in choices if all(pair) and pair[0] != pair[1])
-    return Comparison(**differences(before, after, names))
+    choices = [(before.summary["title"], after.summary["title"])]
+    choices += zip(_path_from_its_end(base), _path_from_its_end(other), strict=False)
+    choices.append(("base", "other"))
+    names = next((one, another) for one, another in choices if one and another and one != another)
+    return Comparison(**vars(differences(before, after, names)))
+
+
+def _path_from_its_end(run: Result | Location) -> tuple[str, ...]:
+    return () if isinstance(run, Result) else Path(run).resolve().parts[::-1]
 
 
 def load_results(directory: Location) -> Result:

@@ -7,6 +7,7 @@ import transeq
 from tests.report import samples
 from transeq.errors import Fault, InputError
 from transeq.report import limit_words, terminal, words
+from transeq.report.answer import described
 from transeq.vi.driver import Record
 
 
@@ -86,7 +87,7 @@ def test_amounts_read_as_a_person_writes_them(value, text):
 def test_a_limit_is_told_in_the_planners_terms(given, columns, ending):
     result = samples.roads(units={"flow": "veh/h", "cost": "min", "money": "EUR"})
     result = replace(result, scenario=result.scenario | {"constraints": [{"name": "bridge", **given}]})
-    assert limit_words.sentence(result, result.constraints.iloc[0].to_dict() | columns).endswith(ending)
+    assert limit_words.sentence(described(result), result.constraints.iloc[0].to_dict() | columns).endswith(ending)
 
 
 @pytest.mark.parametrize(

@@ -1,28 +1,45 @@
-"""What every model gives back."""
+"""The one record of a run: a model fills it, the pipeline adds how it came about, and the report reads it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from transeq.vi.driver import Progress
+from transeq.errors import Notice
+from transeq.models.summary import Status
+
+if TYPE_CHECKING:  # Opening results loads no solver.
+    from transeq.vi.driver import Progress
 
 State = Mapping[str, np.ndarray[Any, Any]]
 
+# The tables that are attributes of an outcome. All others are in its `tables`.
+MAIN_TABLES = ("flows", "prices", "constraints", "convergence")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
-    """A model's answer, in the tables and keys of the result files.
+    """Everything that is known of one run. A model gives the fields as far as `state`.
 
-    `summary` has `status`, `reason` (a sentence on why the run stopped), `method`, `iterations`, the three residuals
-    and the model's totals, all plain JSON values. `links` is the input's own rows (link_id, from, to, any direction,
-    commodity and geometry, and the user's columns), and `nodes` has node, x and y.
+    The model's `result_columns.py` describes the tables.
 
-    `tables` holds further tables, each written as `<key>.csv`. Every model gives `constraint_links`: name, link_id and
-    any direction. An infeasible one gives `loosening`: name, bound, loosen_by. `matrices` are zone-by-zone tables for
-    an OMX file. `state` is what a later run needs to start from this one: numeric and fixed-width text arrays.
+    Attributes:
+        summary: The keys of `summary.Summary`, as plain JSON values. A model gives its status, residuals and totals.
+        flows: A row for each link, and for each commodity on it.
+        prices: A row for each pair of zones or each market.
+        constraints: A row for each limit.
+        convergence: A row for each iteration.
+        links: The input's own rows: link_id, from, to, any direction, commodity and geometry, and the user's columns.
+        nodes: node, x and y, and the user's columns.
+        crs: The reference system of the coordinates.
+        tables: The further tables, by name.
+        matrices: Zone-by-zone tables, for an OMX file.
+        state: What a later run needs to start from this one: numeric and fixed-width text arrays.
+        scenario: The scenario, with every setting resolved.
+        inputs: The SHA-256 of each file that was read, by its path.
+        notices: The choices that were made for the user, and the warnings.
     """
 
     summary: dict[str, Any]
@@ -36,6 +53,34 @@ class Outcome:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     matrices: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     state: State = field(default_factory=dict)
+    scenario: Mapping[str, Any] = field(default_factory=dict)
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+
+    @property
+    def status(self) -> Status:
+        """`solved`, `not-converged` or `infeasible`."""
+        status: Status = self.summary["status"]
+        return status
+
+
+def all_tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
+    """The main tables and then the further ones, by name."""
+    main = {name: getattr(outcome, name) for name in MAIN_TABLES}
+    return {**main, **outcome.tables}
+
+
+def setting(outcome: Outcome, section: str, key: str, default: Any = None) -> Any:
+    """One key of the run's scenario."""
+    settings = outcome.scenario.get(section) or {}
+    value = settings.get(key)
+    return default if value is None else value
+
+
+def binding(outcome: Outcome) -> pd.DataFrame:
+    """The rows of `constraints` that bind, the dearest first."""
+    rows = outcome.constraints
+    return rows[rows["status"] == "binding"].sort_values("multiplier", ascending=False, kind="stable")
 
 
 class Model(Protocol):
@@ -44,4 +89,4 @@ class Model(Protocol):
     def describe(self) -> dict[str, float]:
         """Its size, for `transeq check`: {"links": 76, "trips": 360600.0}."""
 
-    def solve(self, progress: Progress | None = None, start: State | None = None) -> Outcome: ...
+    def solve(self, progress: "Progress | None" = None, start: State | None = None) -> Outcome: ...

@@ -1,55 +1,61 @@
-"""Everything that is known of one run. The writers and the maps all start from this."""
+"""Where the report starts from an outcome: its model's description of it, and what holds for every model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from transeq.errors import Notice
+from transeq.errors import Fault, InputError
+from transeq.models.commodity.description import SpatialPriceDescription, TransportationDescription
+from transeq.models.description import NEGLIGIBLE, Description
+from transeq.models.outcome import MAIN_TABLES as MAIN_TABLES
+from transeq.models.outcome import Outcome
+from transeq.models.traffic.description import TrafficDescription
 
-MAIN_TABLES = ("flows", "prices", "constraints", "convergence")
-# A limit that is missed by less than this share is met, to a reader.
-NEGLIGIBLE = 1e-6
-
-
-class Units(NamedTuple):
-    """The scenario's own labels for amounts. They are never guessed, so any may be blank."""
-
-    flow: str = ""
-    cost: str = ""
-    money: str = ""
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Answer:
-    """A run's tables, with the network and the settings that they came from."""
-
-    summary: dict[str, Any]
-    flows: pd.DataFrame
-    prices: pd.DataFrame
-    constraints: pd.DataFrame
-    convergence: pd.DataFrame
-    links: pd.DataFrame
-    nodes: pd.DataFrame
-    crs: str | None = None
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    matrices: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    state: Mapping[str, np.ndarray[Any, Any]] = field(default_factory=dict)
-    scenario: Mapping[str, Any] = field(default_factory=dict)
-    inputs: Mapping[str, str] = field(default_factory=dict)
-    notices: list[Notice] = field(default_factory=list)
-
-    @property
-    def status(self) -> str:
-        """`solved`, `not-converged` or `infeasible`."""
-        return str(self.summary["status"])
+DESCRIPTIONS: dict[str, type[Description]] = {
+    "traffic": TrafficDescription,
+    "transportation": TransportationDescription,
+    "spatial-price": SpatialPriceDescription,
+}
 
 
-def setting(answer: Answer, section: str, key: str, default: Any = None) -> Any:
-    value = (answer.scenario.get(section) or {}).get(key)
-    return default if value is None else value
+def described(outcome: Outcome) -> Description:
+    model = str(outcome.summary.get("model"))
+    if model not in DESCRIPTIONS:
+        raise InputError(Fault("is not a model that this transeq knows", value=model, suggestion="Upgrade transeq."))
+    return DESCRIPTIONS[model](outcome)
+
+
+def table_fields(model: object, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """The fields of an outcome that hold these tables, with the types of the model's catalogue."""
+    tables = dict(tables)
+    if description := DESCRIPTIONS.get(str(model)):
+        tables = {name: description.catalogue[name].typed(rows) for name, rows in tables.items()}
+    main = {name: tables.pop(name) for name in MAIN_TABLES}
+    return {**main, "tables": tables}
+
+
+def table_of(outcome: Outcome, name: str) -> pd.DataFrame:
+    """One of the further tables, with no rows if the run has no such table."""
+    if name in outcome.tables:
+        return outcome.tables[name]
+    return described(outcome).catalogue[name].empty()
+
+
+def conflict_of(outcome: Outcome) -> list[str]:
+    return list(outcome.summary.get("conflict") or [])
+
+
+def loosening_of(outcome: Outcome) -> pd.DataFrame:
+    """The least loosening that makes an infeasible run feasible, the largest step first."""
+    return table_of(outcome, "loosening").sort_values("loosen_by", ascending=False, kind="stable")
+
+
+def still_broken(outcome: Outcome, rows: Any) -> Any:
+    """Whether a row of `constraints`, or each of several, is a hard limit that an unfinished run has not yet met."""
+    is_missed = -rows["slack"] > NEGLIGIBLE * abs(rows["value"])
+    is_hard = pd.isna(rows.get("excess"))
+    return is_missed & is_hard & (outcome.status == "not-converged")
 
 
 def rebased(settings: Any, old: str, new: str) -> Any:
@@ -58,36 +64,6 @@ def rebased(settings: Any, old: str, new: str) -> Any:
         return {key: rebased(value, old, new) for key, value in settings.items()}
     if isinstance(settings, list):
         return [rebased(value, old, new) for value in settings]
-    return new + settings.removeprefix(old) if isinstance(settings, str) and settings.startswith(old) else settings
-
-
-def units_of(answer: Answer) -> Units:
-    given = setting(answer, "output", "units", {})
-    return Units(*(given.get(name) or "" for name in Units._fields))
-
-
-def total_unit(answer: Answer) -> str:
-    """The unit of flow times cost. That of a cost such as `EUR/t` is not known, unless `money` gives it."""
-    units = units_of(answer)
-    return (not is_traffic(answer) and units.money) or ("" if "/" in units.cost else units.cost)
-
-
-def is_traffic(answer: Answer) -> bool:
-    return answer.summary.get("model") == "traffic"
-
-
-def on_roads(answer: Answer) -> bool:
-    """Kleinrock's delay is that of a data network, which has no trips and no vehicles."""
-    return is_traffic(answer) and setting(answer, "assignment", "delay") != "kleinrock"
-
-
-def binding(answer: Answer) -> pd.DataFrame:
-    """The rows of `constraints` that bind, the dearest first."""
-    rows = answer.constraints
-    return rows[rows["status"] == "binding"].sort_values("multiplier", ascending=False, kind="stable")
-
-
-def still_broken(answer: Answer, rows: Any) -> Any:
-    """Whether a row of `constraints`, or each of several, is a hard limit that an unfinished run has not yet met."""
-    missed = (-rows["slack"] > NEGLIGIBLE * abs(rows["value"])) & pd.isna(rows.get("excess"))
-    return missed & (answer.status == "not-converged")
+    if isinstance(settings, str) and settings.startswith(old):
+        return new + settings.removeprefix(old)
+    return settings

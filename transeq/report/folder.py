@@ -14,10 +14,11 @@ from transeq.report.storage.swap import half_moved, install, workspace_for
 
 SUMMARY = "summary.json"
 MANIFEST = ".transeq-files.json"
+_BYTES_IN_A_BLOCK = 1 << 20
 
 
 @contextmanager
-def replacing(folder: Path, notices: list[Notice] | list[str]) -> Iterator[Path]:
+def replacing(folder: Path, notices: list[Notice]) -> Iterator[Path]:
     """Gives an empty folder to fill. On success its files take the place of those that we last wrote to `folder`."""
     with _explained(folder), workspace_for(folder.resolve()) as workspace:
         new = workspace / "new"
@@ -26,14 +27,16 @@ def replacing(folder: Path, notices: list[Notice] | list[str]) -> Iterator[Path]
         written = {path.name: _fingerprint(path) for path in new.iterdir()}
         (new / MANIFEST).write_text(json.dumps(written), encoding="utf-8")
         _refuse_strangers(folder, written)
-        install(workspace, folder.resolve(), _leaving(folder, new, notices), seal=SUMMARY)
+        leaving = _leaving(folder, new, notices)
+        install(workspace, folder.resolve(), leaving, seal=SUMMARY)
 
 
 def check_folder(folder: Path, names: Collection[str]) -> None:
     """Raise now if files of these names could not be put there later."""
     with _explained(folder):
         recover(folder)
-        nearest = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+        target = folder.resolve()
+        nearest = next(path for path in (target, *target.parents) if path.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
             problem = "is not a folder that can be written to"
             raise InputError(Fault(problem, str(nearest), suggestion="Choose another with --out."))
@@ -50,7 +53,9 @@ def recover(folder: Path) -> None:
 def is_intact(folder: Path) -> bool:
     """Whether every file that we last wrote there is still as we wrote it."""
     manifest = _manifest(folder)
-    return bool(manifest) and all(_fingerprint(folder / Path(name).name) == manifest[name] for name in manifest)
+    if not manifest:
+        return False
+    return all(_fingerprint(folder / Path(name).name) == fingerprint for name, fingerprint in manifest.items())
 
 
 def add_file(path: Path, content: bytes, signature: bytes) -> None:
@@ -60,8 +65,8 @@ def add_file(path: Path, content: bytes, signature: bytes) -> None:
     """
     with _explained(path):
         listed = _listed(path.parent)
-        edited = path.name in listed and listed[path.name] != _fingerprint(path)
-        if edited or (path.exists() and signature not in path.read_bytes()):
+        is_edited = path.name in listed and listed[path.name] != _fingerprint(path)
+        if is_edited or (path.exists() and signature not in path.read_bytes()):
             raise InputError(_stranger(path))
         with workspace_for(path.parent.resolve() / path.name) as workspace:
             (workspace / "new").write_bytes(content)
@@ -87,21 +92,23 @@ def _fingerprint(path: Path) -> str | None:
         return None
     checksum = 0
     with path.open("rb") as file:
-        while block := file.read(1 << 20):
+        while block := file.read(_BYTES_IN_A_BLOCK):
             checksum = zlib.crc32(block, checksum)
     return f"{path.stat().st_size}:{checksum:08x}"
 
 
 def _manifest(folder: Path) -> dict[str, str | None]:
     try:
-        return {str(name): mark for name, mark in dict(json.loads((folder / MANIFEST).read_bytes())).items()}
+        recorded = dict(json.loads((folder / MANIFEST).read_bytes()))
     except (OSError, ValueError, TypeError):
         return {}
+    return {str(name): fingerprint for name, fingerprint in recorded.items()}
 
 
 def _listed(folder: Path) -> dict[str, str | None]:
     """The files that we wrote there and that are still there, each with the fingerprint that it had."""
-    if not (manifest := _manifest(folder)):
+    manifest = _manifest(folder)
+    if not manifest:
         return {}
     return {path.name: manifest[path.name] for path in folder.iterdir() if path.name in manifest and path.is_file()}
 
@@ -118,17 +125,21 @@ def _stranger(path: Path) -> Fault:
     return Fault(problem, str(path), suggestion="Move it, or write elsewhere with --out.")
 
 
-def _leaving(folder: Path, new: Path, notices: list[Notice] | list[str]) -> list[str]:
+def _leaving(folder: Path, new: Path, notices: list[Notice]) -> list[str]:
     """The previous files that must go. One that was edited since is the user's: it stays, or a copy of it does."""
     leaving = [MANIFEST] if (folder / MANIFEST).exists() else []
     for name, fingerprint in _listed(folder).items():
         if _fingerprint(folder / name) == fingerprint:
             leaving.append(name)
         elif (new / name).exists():
-            copies = (f"{Path(name).stem}.edited-{number}{Path(name).suffix}" for number in count(1))
-            copy = next(copy for copy in copies if not os.path.lexists(folder / copy))
+            copy = _name_for_a_copy(folder / name)
             shutil.copy2(folder / name, new / copy, follow_symlinks=False)
             text = f"{name} had been edited since the last run. That version is kept as {copy}."
             notices.append(Notice("edited-file-kept", text))
             leaving.append(name)
     return leaving
+
+
+def _name_for_a_copy(path: Path) -> str:
+    names = (f"{path.stem}.edited-{number}{path.suffix}" for number in count(1))
+    return next(name for name in names if not os.path.lexists(path.with_name(name)))

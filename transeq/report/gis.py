@@ -11,29 +11,33 @@ import pandas as pd
 import pyogrio
 import shapely
 
+from transeq.models.outcome import Outcome
 from transeq.report import joins
-from transeq.report.answer import Answer
-from transeq.report.maps.plan import link_ends
+from transeq.report.answer import conflict_of
+from transeq.report.maps.plan import coordinates_of, link_ends
 from transeq.report.maps.projection import on_earth
 from transeq.report.storage.binary_files import shapes_of
 
 LAYERS = ("links", "nodes", "constraints")
 
 
-def layer_of(answer: Answer, name: str) -> geopandas.GeoDataFrame:
+def layer_of(outcome: Outcome, name: str) -> geopandas.GeoDataFrame:
     if name == "links":
-        return link_layer(joins.flows_with_inputs(answer), answer)
-    return node_layer(joins.nodes_with_prices(answer), answer.crs) if name == "nodes" else _limit_layer(answer)
+        return link_layer(joins.flows_with_inputs(outcome), outcome)
+    if name == "nodes":
+        return node_layer(joins.nodes_with_prices(outcome), outcome.crs)
+    return _limit_layer(outcome)
 
 
-def link_layer(links: pd.DataFrame, answer: Answer) -> geopandas.GeoDataFrame:
+def link_layer(links: pd.DataFrame, outcome: Outcome) -> geopandas.GeoDataFrame:
     """A link with no line of its own is straight, and has no geometry if an end has no coordinates."""
-    places = answer.nodes[["x", "y"]].to_numpy(float, na_value=np.nan)
-    ends = places[np.column_stack(link_ends(links, answer.nodes))]
+    tails, heads = link_ends(links, outcome.nodes)
+    ends = coordinates_of(outcome.nodes)[np.column_stack([tails, heads])]
     shapes = shapes_of(links)
-    straight = (shapely.is_missing(shapes) | shapely.is_empty(shapes)) & np.isfinite(ends).all(axis=(1, 2))
+    has_no_line = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    straight = has_no_line & np.isfinite(ends).all(axis=(1, 2))
     shapes[straight] = shapely.linestrings(ends[straight])
-    return _layer(links, shapes, answer.crs)
+    return _layer(links, shapes, outcome.crs)
 
 
 def node_layer(nodes: pd.DataFrame, crs: str | None) -> geopandas.GeoDataFrame:
@@ -46,12 +50,14 @@ def write_geopackage(layers: Mapping[str, geopandas.GeoDataFrame], path: Path) -
         _write(_distinct_names(layer), path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"})
 
 
-def write_geojson(links: geopandas.GeoDataFrame, path: Path) -> bool:
-    """GeoJSON is in degrees by definition, so say False, and write nothing, if these cannot be put in degrees."""
-    if possible := on_earth(links.crs, shapely.get_coordinates(links.geometry)):
-        finite = _distinct_names(links).replace([np.inf, -np.inf], np.nan)
-        _write(finite.to_crs("OGC:CRS84"), path, driver="GeoJSON", layer_options={"RFC7946": "YES"})
-    return possible
+def can_be_in_degrees(layer: geopandas.GeoDataFrame) -> bool:
+    """GeoJSON is in degrees by definition."""
+    return on_earth(layer.crs, shapely.get_coordinates(layer.geometry))
+
+
+def write_geojson(links: geopandas.GeoDataFrame, path: Path) -> None:
+    finite = _distinct_names(links).replace([np.inf, -np.inf], np.nan)
+    _write(finite.to_crs("OGC:CRS84"), path, driver="GeoJSON", layer_options={"RFC7946": "YES"})
 
 
 def _write(features: geopandas.GeoDataFrame, path: Path, **options: Any) -> None:
@@ -68,33 +74,48 @@ def _layer(frame: pd.DataFrame, shapes: Any, crs: str | None) -> geopandas.GeoDa
 
 
 def _points(nodes: pd.DataFrame) -> Any:
-    places = nodes[["x", "y"]].to_numpy(float, na_value=np.nan)
-    return np.where(np.isfinite(places).all(axis=1), shapely.points(np.nan_to_num(places)), np.array(None))
+    places = coordinates_of(nodes)
+    is_placed = np.isfinite(places).all(axis=1)
+    return np.where(is_placed, shapely.points(np.nan_to_num(places)), np.array(None))
 
 
-def _limit_layer(answer: Answer) -> geopandas.GeoDataFrame:
+def _limit_layer(outcome: Outcome) -> geopandas.GeoDataFrame:
     """Each limit as the shape that the scenario drew, else as its links, else as its node."""
-    limits = answer.constraints.reindex(columns=answer.constraints.columns.union(["name"], sort=False))
-    if answer.status == "infeasible":
-        conflict = pd.DataFrame({"name": answer.summary.get("conflict") or []}, dtype="str")
-        limits = pd.concat([limits, conflict[~conflict["name"].isin(limits["name"])]])
-        limits["in_conflict"] = limits["name"].isin(conflict["name"])
-    limits = limits.reset_index(drop=True)
-    names, shapes = pd.Index(limits["name"]), np.full(len(limits), None)
-    standing = joins.limit_nodes(answer, limits["name"])
-    shapes[names.get_indexer(pd.Index(standing["name"]))] = _points(answer.nodes.iloc[standing["node"]])
-    covered = joins.limit_links(answer, limits["name"], answer.links)
-    lines, rows = shapely.get_parts(link_layer(answer.links.iloc[covered["link"]], answer).geometry, return_index=True)
-    owners = names.get_indexer(pd.Index(covered["name"]))[rows]
-    if len(owners):
-        shapely.multilinestrings(lines[np.argsort(owners, kind="stable")], indices=np.sort(owners), out=shapes)
+    limits = _limits_and_conflict(outcome)
+    names = pd.Index(limits["name"])
+    shapes = np.full(len(limits), None)
+
+    at_nodes = joins.limit_nodes(outcome, names)
+    shapes[names.get_indexer(pd.Index(at_nodes["name"]))] = _points(outcome.nodes.iloc[at_nodes["node"]])
+
+    on_links = joins.limit_links(outcome, names, outcome.links)
+    links = link_layer(outcome.links.iloc[on_links["link"]], outcome)
+    lines, link_of_line = shapely.get_parts(links.geometry, return_index=True)
+    limit_of_line = names.get_indexer(pd.Index(on_links["name"]))[link_of_line]
+    if len(lines):
+        order = np.argsort(limit_of_line, kind="stable")
+        shapely.multilinestrings(lines[order], indices=limit_of_line[order], out=shapes)
+
     drawn = shapes_of(limits)
-    return _layer(limits, np.where(shapely.is_missing(drawn), shapes, drawn), answer.crs)
+    return _layer(limits, np.where(shapely.is_missing(drawn), shapes, drawn), outcome.crs)
+
+
+def _limits_and_conflict(outcome: Outcome) -> pd.DataFrame:
+    """The rows of `constraints`. If the run is infeasible, also a row for any other name in its conflict."""
+    limits = outcome.constraints
+    limits = limits.reindex(columns=limits.columns.union(["name"], sort=False))
+    if outcome.status == "infeasible":
+        conflict = pd.DataFrame({"name": conflict_of(outcome)}, dtype="str")
+        others = conflict[~conflict["name"].isin(limits["name"])]
+        limits = pd.concat([limits, others])
+        limits["in_conflict"] = limits["name"].isin(conflict["name"])
+    return limits.reset_index(drop=True)
 
 
 def _distinct_names(layer: geopandas.GeoDataFrame) -> geopandas.GeoDataFrame:
     """Columns as GIS formats take them: plain types, and names that differ by more than case, from `fid` too."""
-    taken, columns = {"fid", "geom", "geometry"}, {}
+    taken = {"fid", "geom", "geometry"}
+    columns = {}
     for given, column in layer.drop(columns="geometry").items():
         name = str(given)
         while name.lower() in taken:

@@ -6,50 +6,48 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Ints
-from transeq.report.answer import Answer
+from transeq.models.outcome import Outcome
+from transeq.report.answer import described, table_of
+from transeq.tables.matching import first_rows, group_numbers, positions
+from transeq.tables.matching import link_keys as link_keys
 
 
-def link_keys(*frames: pd.DataFrame, commodity: bool = False) -> list[str]:
-    """The columns that identify a link in all of these tables."""
-    names = ("link_id", "direction", "commodity") if commodity else ("link_id", "direction")
-    return [name for name in names if all(name in frame for frame in frames)]
-
-
-def positions(wanted: pd.DataFrame, among: pd.DataFrame, keys: list[str]) -> Ints:
-    """For each row of `wanted`, the first row of `among` that has the same keys; -1 if there is none."""
-    if wanted.empty or among.empty:
-        return np.full(len(wanted), -1)
-    codes = group_numbers(pd.concat([among[keys], wanted[keys]], ignore_index=True), keys)
-    first = np.full(codes.max() + 1, -1)
-    first[codes[: len(among)][::-1]] = np.arange(len(among))[::-1]
-    return first[codes[len(among) :]]
-
-
-def group_numbers(frame: pd.DataFrame, keys: list[str]) -> Ints:
-    return frame.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
-
-
-def flows_with_inputs(answer: Answer) -> pd.DataFrame:
+def flows_with_inputs(outcome: Outcome) -> pd.DataFrame:
     """The rows of `flows` with their links' own columns; if no flow was found, the links with blank results."""
-    flows, links = answer.flows.reset_index(drop=True), answer.links.reset_index(drop=True)
+    flows = outcome.flows.reset_index(drop=True)
+    links = outcome.links.reset_index(drop=True)
     if flows.empty:
-        flows = links[["from", "to", *link_keys(links)]].reindex(columns=flows.columns.drop("commodity", "ignore"))
+        results = flows.columns.drop("commodity", "ignore")
+        flows = links[["from", "to", *link_keys(links)]].reindex(columns=results)
     keys = link_keys(flows, links, commodity=True)
-    rows = np.arange(len(links)) if flows[keys].equals(links[keys]) else positions(flows, links, keys)
-    if (rows < 0).any():  # A link that names no commodity carries them all.
+    own = links.drop(columns=["from", "to", *keys])
+    # A map would take an input of either further name for a result.
+    own = _renamed(own, [*flows.columns, "commodity", "volume_capacity"])
+    own = own.take(_link_rows(flows, links, keys))
+    return flows.join(own.reset_index(drop=True))
+
+
+def _link_rows(flows: pd.DataFrame, links: pd.DataFrame, keys: list[str]) -> Ints:
+    """The row of `links` that each row of `flows` is on."""
+    if flows[keys].equals(links[keys]):
+        return np.arange(len(links))
+    rows = positions(flows, links, keys)
+    unmatched = rows < 0
+    if unmatched.any():  # A link that names no commodity carries them all.
         shared = np.flatnonzero(links["commodity"].isna())
-        rows[rows < 0] = shared[positions(flows[rows < 0], links.iloc[shared], link_keys(flows, links))]
-    own = _renamed(links.drop(columns=["from", "to", *keys]), [*flows.columns, "commodity", "volume_capacity"])
-    return flows.join(own.take(rows).reset_index(drop=True))
+        among_shared = positions(flows[unmatched], links.iloc[shared], link_keys(flows, links))
+        rows[unmatched] = shared[among_shared]
+    return rows
 
 
-def nodes_with_prices(answer: Answer) -> pd.DataFrame:
-    """Each node with its own columns; in the commodity models, a row for each of its prices."""
-    nodes = answer.nodes.drop(columns="geometry", errors="ignore").reset_index(drop=True)
-    if "node" not in answer.prices:
+def nodes_with_prices(outcome: Outcome) -> pd.DataFrame:
+    """Each node with its own columns; where prices are at nodes, a row for each of its prices."""
+    nodes = outcome.nodes.drop(columns="geometry", errors="ignore").reset_index(drop=True)
+    if "node" not in outcome.prices:
         return nodes
-    results = answer.prices.columns.drop("node")
-    return nodes[["node"]].merge(answer.prices, how="left").merge(_renamed(nodes, results), on="node")
+    priced = nodes[["node"]].merge(outcome.prices, how="left")
+    own = _renamed(nodes, outcome.prices.columns.drop("node"))
+    return priced.merge(own, on="node")
 
 
 def with_names(flows: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
@@ -57,7 +55,8 @@ def with_names(flows: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
     if "name" not in links:
         return flows
     names = links["name"].take(positions(flows, links, ["link_id"]))
-    return flows.assign(name=names.array)[["link_id", "name", *flows.columns.drop("link_id")]]
+    order = ["link_id", "name", *flows.columns.drop("link_id")]
+    return flows.assign(name=names.array)[order]
 
 
 def link_totals(flows: pd.DataFrame) -> pd.DataFrame:
@@ -65,34 +64,29 @@ def link_totals(flows: pd.DataFrame) -> pd.DataFrame:
     if "commodity" not in flows:
         return flows.reset_index(drop=True)
     links = group_numbers(flows, link_keys(flows))
-    totals = flows.iloc[np.unique(links, return_index=True)[1]].reset_index(drop=True)
     by_link = flows.groupby(links)
+    totals = flows.iloc[first_rows(links)].reset_index(drop=True)
     totals["flow"] = by_link["flow"].sum(min_count=1)
     totals["limit_price"] = by_link["limit_price"].max()
-    totals["cost"] = by_link["cost"].max().where(by_link["cost"].max() == by_link["cost"].min())
+    highest_cost = by_link["cost"].max()
+    totals["cost"] = highest_cost.where(highest_cost == by_link["cost"].min())
     return totals.drop(columns=["commodity", "cost_cut_needed", "duty"], errors="ignore")
 
 
-def limit_links(answer: Answer, names: pd.Series, links: pd.DataFrame) -> pd.DataFrame:
+def limit_links(outcome: Outcome, names: pd.Index, links: pd.DataFrame) -> pd.DataFrame:
     """The links that these limits cover: `name`, and `link` as a position in `links`."""
-    covered = answer.tables.get("constraint_links", pd.DataFrame(columns=["name", "link_id"]))
+    covered = table_of(outcome, "constraint_links")
     covered = covered[covered["name"].isin(names)]
-    found = pd.DataFrame({"name": covered["name"], "link": positions(covered, links, link_keys(covered, links))})
-    return found[found["link"] >= 0].reset_index(drop=True)
+    rows = positions(covered, links, link_keys(covered, links))
+    found = pd.DataFrame({"name": covered["name"], "link": rows})
+    return found[rows >= 0].reset_index(drop=True)
 
 
-def limit_nodes(answer: Answer, names: pd.Series) -> pd.DataFrame:
-    """The nodes that limits such as `supply[Gary/coils]` stand at: `name`, and `node` as a position in the nodes."""
-    ids = {node: position for position, node in enumerate(answer.nodes["node"].tolist())}
-    names = names[names.astype("str").str.match(r"(supply|demand|max_throughput)\[")]
-    found = [(name, node) for name in names if (node := _node_in(name.partition("[")[2][:-1], ids)) is not None]
-    return pd.DataFrame(found, columns=["name", "node"]).astype({"node": int})
-
-
-def _node_in(text: str, ids: dict[str, int]) -> int | None:
-    """The longest id that `text` starts with, before a commodity or a step's number."""
-    ends = [len(text), *(end for end in reversed(range(len(text))) if text[end] in "/#")]
-    return next((ids[text[:end]] for end in ends if text[:end] in ids), None)
+def limit_nodes(outcome: Outcome, names: pd.Index) -> pd.DataFrame:
+    """The nodes that these limits stand at: `name`, and `node` as a position in the nodes."""
+    ids = described(outcome).nodes_of_limits(names)
+    rows = pd.Index(outcome.nodes["node"]).get_indexer(pd.Index(ids))
+    return pd.DataFrame({"name": ids.index, "node": rows})
 
 
 def _renamed(own: pd.DataFrame, results: Collection[str]) -> pd.DataFrame:

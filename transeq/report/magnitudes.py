@@ -43,7 +43,9 @@ def far_from(values: Floats) -> float:
     sizes = np.abs(without_dust(values))
     sizes = np.unique(sizes[np.isfinite(sizes) & (sizes > 0)])
     steps = np.round(STEPS_IN_A_DECADE * np.log10(sizes))
-    kinds_below = np.cumsum(np.diff(steps, prepend=-np.inf) > 0)
+    is_new_kind = np.diff(steps, prepend=-np.inf) > 0
+    kinds_below = np.cumsum(is_new_kind)
+    # A gap is measured from no less than 1, so that nothing is far only because the rest are small.
     gaps = sizes[1:] / np.maximum(sizes[:-1], 1.0)
     start = np.inf
     top = len(sizes) - 1
@@ -58,4 +60,5 @@ def far_from(values: Floats) -> float:
 def ordinary_sizes(values: Floats) -> Floats:
     """The sizes of the values that are neither zero, blank nor far."""
     sizes = np.abs(values)
-    return np.asarray(sizes[(sizes > 0) & (sizes < far_from(values))])
+    is_ordinary = (sizes > 0) & (sizes < far_from(values))
+    return np.asarray(sizes[is_ordinary])

@@ -3,11 +3,11 @@
 import sys
 import textwrap
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich import box
@@ -15,11 +15,17 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from transeq.errors import InputError
+from transeq.errors import InputError, Notice
+from transeq.models.description import Description
+from transeq.models.outcome import Outcome, binding
 from transeq.report import limit_words, words
-from transeq.report.answer import Answer, binding
+from transeq.report.answer import described, loosening_of
 from transeq.report.comparison import comparison_words
 from transeq.report.comparison.differences import Differences
+from transeq.report.comparison.result_columns import TOTALS
+from transeq.report.headings import headings_of
+from transeq.report.storage.notices import notices_of
+from transeq.tables.catalogue import ResultTable, UnitLabels
 
 if TYPE_CHECKING:
     from transeq.vi.driver import Progress, Record
@@ -27,8 +33,11 @@ if TYPE_CHECKING:
 MOST_ROWS = 10
 # A table is never squeezed to fit, since that would break names and numbers in two.
 UNBOUNDED_WIDTH = 10_000
+# Headings are wrapped to about the width of a number, so that a table fits most terminals.
+HEADING_WIDTH = 10
 SECONDS_BETWEEN_LOG_LINES = 5.0
-_STYLES = {"solved": "bold green", "not-converged": "bold yellow", "infeasible": "bold red"}
+_STATUS_STYLES = {"solved": "bold green", "not-converged": "bold yellow", "infeasible": "bold red"}
+_LEVEL_STYLES = {"note": "cyan", "warning": "bold yellow"}
 
 
 @contextmanager
@@ -36,29 +45,34 @@ def live_progress(quiet: bool) -> Iterator["Progress | None"]:
     """One line that follows the solver, or in a log a line every few seconds. It goes to standard error."""
     if quiet:
         yield None
-    elif (console := _console(stderr=True)).is_terminal:
-        with console.status("Working") as status:
-            yield lambda step: console.print(step) if isinstance(step, str) else status.update(_progress_line(step))
-    else:
+        return
+    console = _console(stderr=True)
+    if not console.is_terminal:
         yield _Log(console)
+        return
+    with console.status("Working") as status:
+
+        def show(step: "Record | str") -> None:
+            if isinstance(step, str):
+                console.print(step)
+            else:
+                status.update(_progress_line(step))
+
+        yield show
 
 
-def print_summary(result: Answer, directory: str | PathLike[str] | None) -> None:
+def print_summary(result: Outcome, directory: str | PathLike[str] | None) -> None:
+    run = described(result)
     console = _console()
     console.print(_text(words.title(result), "bold"))
-    console.print(_text(f"{words.VERDICTS[result.status]}.", _STYLES[result.status]), _text(words.verdict(result)))
+    status = _text(f"{words.VERDICTS[result.status]}.", _STATUS_STYLES[result.status])
+    console.print(status, _text(words.verdict(result)))
     print_lines(words.account(result))
     if result.status == "infeasible":
-        _print_table(words.loosening(result).rename(columns={"name": "limit"}))
-    elif not (limits := binding(result)).empty:
-        # In an answer, a binding limit's value is its bound.
-        hidden = ["slack", "status", *(["value"] if result.status == "solved" else [])]
-        columns = limit_words.telling_columns(result, limits).drop(columns=hidden)
-        if "shared_with" in columns:
-            columns["shared_price"] = columns.pop("shared_with").notna().map({True: "yes"})
-        _print_table(columns.rename(columns={"name": "binding limit", "sense": ""}))
-        console.print(_text(limit_words.meaning(result), "dim"))
-    print_notices(result.notices)
+        _print_table(loosening_of(result), run.tables["loosening"], run.units, {"name": "limit"})
+    else:
+        _print_binding_limits(run)
+    print_notices(notices_of(result))
     if directory is not None:
         _print_location(Path(directory))
 
@@ -67,8 +81,8 @@ def print_comparison(comparison: Differences, directory: str | PathLike[str] | N
     console = _console()
     console.print(_text(comparison_words.title(comparison), "bold"))
     print_lines(comparison_words.account(comparison))
-    _print_table(comparison.totals.drop(columns="within_noise").rename(columns={"name": "total"}))
-    print_notices(f"Warning: {warning}" for warning in comparison.warnings)
+    _print_table(comparison.totals.drop(columns="within_noise"), TOTALS, UnitLabels(), {"name": "total"})
+    print_notices(comparison.warnings)
     if directory is not None:
         _print_location(Path(directory))
 
@@ -81,11 +95,11 @@ def print_faults(error: InputError) -> None:
         console.print(f"... and {hidden:,} more.")
 
 
-def print_notices(notices: Iterable[str]) -> None:
+def print_notices(notices: Iterable[Notice]) -> None:
     console = _console()
     for notice in notices:
-        text = notice.removeprefix("Warning: ")
-        console.print(_text("Note:", "cyan") if text == notice else _text("Warning:", "bold yellow"), _text(text))
+        level = _text(f"{notice.level.capitalize()}:", _LEVEL_STYLES[notice.level])
+        console.print(level, _text(notice.text))
 
 
 def print_lines(lines: Iterable[str]) -> None:
@@ -121,28 +135,56 @@ def _console(stderr: bool = False) -> Console:
 
 def _text(text: object, style: str = "") -> Text:
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return Text(words.printable(text).encode(encoding, "backslashreplace").decode(encoding), style)
+    encoded = words.printable(text).encode(encoding, "backslashreplace")
+    return Text(encoded.decode(encoding), style)
 
 
-def _print_table(frame: pd.DataFrame) -> None:
-    if frame.empty:
+def _print_binding_limits(run: Description) -> None:
+    limits = binding(run.outcome)
+    if limits.empty:
+        return
+    rows = limit_words.telling_columns(run, limits).drop(columns=["slack", "status"], errors="ignore")
+    if run.outcome.status == "solved":  # A binding limit's value is then its bound.
+        rows = rows.drop(columns="value")
+    if "shared_with" in rows:  # The partners' names would not fit.
+        rows["shared_price"] = rows.pop("shared_with").notna().map({True: "yes"})
+    _print_table(rows, run.tables["constraints"], run.units, {"name": "binding limit", "sense": ""})
+    _console().print(_text(run.multiplier_meaning(), "dim"))
+
+
+def _print_table(rows: pd.DataFrame, described_by: ResultTable, units: UnitLabels, captions: Mapping[str, str]) -> None:
+    """A table here has no title, so `captions` take the place of some headings, to say what the rows are."""
+    if rows.empty:
         return
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0))
-    numeric = [dtype.kind in "fiu" for dtype in frame.dtypes]
-    for name, is_number in zip(frame, numeric, strict=True):
-        heading = str(name).replace("_", " ")
-        lines = textwrap.wrap(heading, 10, break_long_words=False) if table.columns else [heading]
+    columns: list[list[Text]] = []
+    for name, heading in zip(rows.columns, headings_of(rows, described_by, units), strict=True):
+        values = rows[name].head(MOST_ROWS)
+        is_number = values.dtype.kind in "fiu"
+        text = captions.get(name, heading.text)
+        lines = textwrap.wrap(text, HEADING_WIDTH, break_long_words=False) if columns else [text]
         table.add_column(Text("\n").join(map(_text, lines)), justify="right" if is_number else "left")
-    for row in frame.head(MOST_ROWS).fillna(dict.fromkeys(frame.select_dtypes(exclude="number"), "")).to_numpy():
-        table.add_row(*(_text(words.amount(cell) if n else cell) for cell, n in zip(row, numeric, strict=True)))
-    if len(frame) > MOST_ROWS:
-        table.add_row(_text(f"... and {len(frame) - MOST_ROWS:,} more", "dim"))
+        columns.append([_cell(value, is_number) for value in values])
+    for cells in zip(*columns, strict=True):
+        table.add_row(*cells)
+    if len(rows) > MOST_ROWS:
+        table.add_row(_text(f"... and {len(rows) - MOST_ROWS:,} more", "dim"))
     console = _console()
     console.width = UNBOUNDED_WIDTH
     console.print(table, soft_wrap=False)
 
 
+def _cell(value: Any, is_number: bool) -> Text:
+    if pd.isna(value):
+        return Text()
+    return _text(words.amount(value) if is_number else value)
+
+
 def _print_location(folder: Path) -> None:
-    shown = folder.resolve().relative_to(Path.cwd()) if folder.resolve().is_relative_to(Path.cwd()) else folder
-    report = f" Open {shown / 'report.html'} first." if (folder / "report.html").exists() else ""
-    print_lines([f"The results are in {shown}{'.' if report else ''}{report}"])
+    shown = folder
+    if folder.resolve().is_relative_to(Path.cwd()):
+        shown = folder.resolve().relative_to(Path.cwd())
+    line = f"The results are in {shown}"
+    if (folder / "report.html").exists():
+        line += f". Open {shown / 'report.html'} first."
+    print_lines([line])

@@ -1,199 +1,259 @@
 """What differs between two runs, matched by id, and how much of it their convergence can vouch for."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from transeq.arrays import Floats
-from transeq.errors import Fault, InputError
+from transeq.arrays import Floats, Ints
+from transeq.errors import Fault, InputError, Level, Notice
+from transeq.models.description import NEGLIGIBLE, Description
+from transeq.models.outcome import Outcome
 from transeq.report import joins, words
-from transeq.report.answer import NEGLIGIBLE, Answer, binding, is_traffic
-from transeq.report.comparison.demand_curves import curve_warnings
-from transeq.report.limit_words import is_charged
+from transeq.report.answer import described
+from transeq.report.comparison.result_columns import LIMIT_MEASURES, comparison_tables
 from transeq.report.magnitudes import far_from
+from transeq.tables.catalogue import Catalogue, ResultColumn, ResultTable, spaced
+from transeq.tables.matching import positions
 
-# A difference below this share of a typical value is rounding, and is no difference at all.
-ROUNDING = 1e-9
+# A difference below this share of a typical value is reported as none: two solves of one model differ by as much.
+LEAST_CHANGE = 1e-9
 # How far a result may be off, as a share of a typical value, in roots of its worst residual: about the most that was
 # seen on road networks solved loosely and then tightly. Flows move most, since cost hardly feels them.
-FLOW_NOISE, PRICE_NOISE, TOTAL_NOISE = 10.0, 2.0, 0.2
-_TOTALS = ("total_cost", "objective", "welfare", "quantity", "shortage", "price_of_anarchy")
+FLOW_NOISE = 10.0
+PRICE_NOISE = 2.0
+TOTAL_NOISE = 0.2
+# Near the solution a total's error falls with the residual itself, and not with its root. It is up to this many times.
+TOTAL_NOISE_NEAR_SOLUTION = 100.0
+# The ends tell a link's directions apart, also where only one run has the link both ways.
+LINK_ENDS = ["link_id", "from", "to"]
+_SUMMARY_TOTALS = ("total_cost", "objective", "welfare", "quantity", "shortage", "price_of_anarchy")
+
+
+class Caveat(Notice):
+    """A warning of a comparison. Its list holds warnings by name, so as a string it has no "Warning: " before it."""
+
+    def __new__(cls, code: str, text: str, level: Level = "warning") -> Self:
+        caveat = super().__new__(cls, code, text)
+        caveat.level = level
+        return caveat
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Differences:
     """Each table has `<measure>_base`, `<measure>_other` and `<measure>_change`, which is other less base."""
 
-    base: Answer
-    other: Answer
+    base: Outcome
+    other: Outcome
     names: tuple[str, str]
     flows: pd.DataFrame
     prices: pd.DataFrame
     constraints: pd.DataFrame
     totals: pd.DataFrame
     gains: pd.DataFrame
-    warnings: list[str]
+    warnings: list[Notice]
 
 
-def differences(base: Answer, other: Answer, names: tuple[str, str]) -> dict[str, Any]:
-    """The fields of their `Differences`."""
-    _check_comparable(base, other, names)
-    noise = sum(_uncertainty(answer) for answer in (base, other))
-    flows = joins.with_names(_flow_changes(base.flows, other.flows, noise), pd.concat([other.links, base.links]))
-    prices = _price_changes(base, other, noise)
-    tables = {"flows": flows, "prices": prices, "constraints": _limit_changes(base, other, noise)}
-    tables |= {"totals": _total_changes(base, other, noise), "gains": _gains(base, other, prices)}
-    return tables | {"base": base, "other": other, "names": names, "warnings": _warnings(base, other, names, tables)}
+def tables_of(compared: Differences) -> Catalogue:
+    """The descriptions of its tables."""
+    run = described(compared.other)
+    return comparison_tables(type(run), run.tables)
 
 
-def _noise_in(changes: pd.DataFrame, measure: str, noise: float) -> Floats:
-    """`noise` is a share of each row's typical value: the root mean square of the ordinary ones, or its own if far."""
+def differences(base: Outcome, other: Outcome, names: tuple[str, str]) -> Differences:
+    before = described(base)
+    after = described(other)
+    _check_comparable(before, after, names)
+    noise = _uncertainty(base) + _uncertainty(other)
+    prices = _price_changes(before, after, noise)
+    compared = Differences(
+        base,
+        other,
+        names,
+        flows=_flow_changes(before, after, noise),
+        prices=prices,
+        constraints=_limit_changes(before, after, noise),
+        totals=_total_changes(before, after, noise),
+        gains=after.gains_since(before, prices),
+        warnings=[],
+    )
+    warnings = [*_unfinished(compared), *after.warnings_against(before), *_noisy(compared), *_shifted_ids(compared)]
+    compared.warnings.extend(Caveat(warning.code, warning.text) for warning in warnings)
+    return compared
+
+
+def _check_comparable(before: Description, after: Description, names: tuple[str, str]) -> None:
+    for name, run in zip(names, (before, after), strict=True):
+        if run.outcome.status == "infeasible":
+            problem = "is infeasible, so it has no flows or prices to compare"
+            raise InputError(Fault(problem, value=name, suggestion="Its own report shows the conflict."))
+    if before.family != after.family:
+        raise InputError(Fault(f"a {before.family} model cannot be compared with a {after.family} model"))
+
+
+def _uncertainty(outcome: Outcome) -> float:
+    """Cost is flat at its least, so a run that is within r of it may have flows that are off by the root of r."""
+    residuals = [outcome.summary[name] for name in words.RESIDUALS]
+    worst = max(1.0 if residual is None else abs(residual) for residual in residuals)
+    return math.sqrt(worst)
+
+
+def _typical_sizes(changes: pd.DataFrame, measure: str) -> Floats:
+    """For each row, the root mean square of the measure's ordinary values; or the row's own size, if that is far."""
     sizes = np.abs(changes[[f"{measure}_base", f"{measure}_other"]].to_numpy(float))
     sizes = np.where(np.isfinite(sizes), sizes, 0.0)
     is_far = sizes >= far_from(sizes.ravel())
     ordinary = sizes[(sizes > 0) & ~is_far]
-    typical = np.sqrt(np.mean(ordinary**2)) if len(ordinary) else 0.0
-    return np.asarray(noise * np.where(is_far.any(axis=1), sizes.max(axis=1), typical))
+    root_mean_square = np.sqrt(np.mean(ordinary**2)) if len(ordinary) else 0.0
+    return np.where(is_far.any(axis=1), sizes.max(axis=1), root_mean_square)
 
 
-def _check_comparable(base: Answer, other: Answer, names: tuple[str, str]) -> None:
-    for name, answer in zip(names, (base, other), strict=True):
-        if answer.status == "infeasible":
-            advice = "Its own report shows the conflict."
-            raise InputError(
-                Fault("is infeasible, so it has no flows or prices to compare", value=name, suggestion=advice)
-            )
-    if is_traffic(base) != is_traffic(other):
-        raise InputError(Fault("a traffic model cannot be compared with a commodity model"))
-
-
-def _uncertainty(answer: Answer) -> float:
-    """Cost is flat at its least, so a run that is within r of it may have flows that are off by the root of r."""
-    residuals = [answer.summary[name] for name in ("gap", "violation", "complementarity")]
-    return math.sqrt(max(1.0 if value is None else abs(value) for value in residuals))
-
-
-def _matched(base: pd.DataFrame, other: pd.DataFrame, keys: list[str], measures: list[str]) -> pd.DataFrame:
+def _matched(
+    base: pd.DataFrame, other: pd.DataFrame, keys: list[str], measures: Iterable[ResultColumn]
+) -> pd.DataFrame:
     """The other run's rows, then those that only the base has. `presence` is `both`, `added` or `removed`."""
-    in_base = joins.positions(other, base, keys)
+    in_base = positions(other, base, keys)
     removed = np.setdiff1d(np.arange(len(base)), in_base)
+    base_rows = np.concatenate([in_base, removed])
+    other_rows = np.concatenate([np.arange(len(other)), np.full(len(removed), -1)])
+
     table = pd.concat([other[keys], base[keys].take(removed)], ignore_index=True)
-    table["presence"] = np.concatenate([np.where(in_base < 0, "added", "both"), np.full(len(removed), "removed")])
-    rows = np.concatenate([in_base, removed]), np.concatenate([np.arange(len(other)), np.full(len(removed), -1)])
+    table["presence"] = np.select([base_rows < 0, other_rows < 0], ["added", "removed"], "both")
     for measure in measures:
-        for side, frame, found in zip(("base", "other"), (base, other), rows, strict=True):
-            table[f"{measure}_{side}"] = frame[measure].reset_index(drop=True).reindex(found).array
-        if table[f"{measure}_base"].dtype.kind in "fi":
-            _add_change(table, measure)
+        table[f"{measure.name}_base"] = _taken(base, measure.name, base_rows)
+        table[f"{measure.name}_other"] = _taken(other, measure.name, other_rows)
+        if table[f"{measure.name}_base"].dtype.kind in "fi":
+            table[f"{measure.name}_change"] = _change(table, measure)
     return table
 
 
-def _add_change(table: pd.DataFrame, measure: str) -> None:
-    before, after = table[f"{measure}_base"], table[f"{measure}_other"]
+def _taken(frame: pd.DataFrame, column: str, rows: Ints) -> Any:
+    """The column's values in these rows, with a blank for a row of -1."""
+    return frame[column].reset_index(drop=True).reindex(rows).array
+
+
+def _change(table: pd.DataFrame, measure: ResultColumn) -> "pd.Series[float]":
+    before = table[f"{measure.name}_base"]
+    after = table[f"{measure.name}_other"]
     # Nothing flows on a link that is not there, but it has no cost or price to subtract.
-    absent = measure in ("flow", "trips", "supply", "demand", "multiplier")
-    change = after.sub(before, fill_value=0 if absent else None)
-    table[f"{measure}_change"] = change.mask(change.abs() <= _noise_in(table, measure, ROUNDING), 0.0)
+    change = after.sub(before, fill_value=0 if measure.zero_if_absent else None)
+    is_none = change.abs() <= LEAST_CHANGE * _typical_sizes(table, measure.name)
+    return change.mask(is_none, 0.0)
 
 
 def _flagged(table: pd.DataFrame, measure: str, noise: float) -> pd.DataFrame:
+    """The table with `within_noise`, where `noise` is a share of the measure's typical size."""
     size = table[f"{measure}_change"].abs()
-    return table.assign(within_noise=(size > 0) & (size <= _noise_in(table, measure, noise)))
+    is_small = size <= noise * _typical_sizes(table, measure)
+    return table.assign(within_noise=(size > 0) & is_small)
 
 
-def _flow_changes(base: pd.DataFrame, other: pd.DataFrame, noise: float) -> pd.DataFrame:
+def _flow_changes(before: Description, after: Description, noise: float) -> pd.DataFrame:
+    base = before.outcome.flows
+    other = after.outcome.flows
     if ("commodity" in base) != ("commodity" in other):
-        base, other = joins.link_totals(base), joins.link_totals(other)
-    measures = [name for name in other.select_dtypes("number").columns if name in base]
-    # The ends tell the directions apart already, also where only one run has the link both ways.
-    ends = ["link_id", "from", "to"]
-    table = _matched(base, other, ends + ["commodity"] * ("commodity" in other), measures)
+        base = joins.link_totals(base)
+        other = joins.link_totals(other)
+    keys = [*LINK_ENDS, "commodity"] if "commodity" in other else LINK_ENDS
+    measures = [after.tables["flows"][name] for name in other.select_dtypes("number").columns if name in base]
+    table = _matched(base, other, keys, measures)
     if "direction" in base or "direction" in other:
         both = pd.concat([other, base], ignore_index=True)
-        table.insert(3, "direction", both["direction"].take(joins.positions(table, both, ends)).array)
-    return _flagged(table, "flow", FLOW_NOISE * noise)
+        directions = both["direction"].take(positions(table, both, LINK_ENDS))
+        table.insert(len(LINK_ENDS), "direction", directions.array)
+    table = _flagged(table, "flow", FLOW_NOISE * noise)
+    return joins.with_names(table, pd.concat([after.outcome.links, before.outcome.links]))
 
 
-def _price_changes(base: Answer, other: Answer, noise: float) -> pd.DataFrame:
-    places, amounts = (["origin", "destination"], ["trips"]) if is_traffic(base) else (["node"], ["supply", "demand"])
-    groups = [name for name in ("class", "commodity") if name in base.prices or name in other.prices]
-    before, after = (answer.prices.reindex(columns=[*places, *groups, "price", *amounts]) for answer in (base, other))
-    before, after = (frame.astype(dict.fromkeys(groups, "str")) for frame in (before, after))
-    return _flagged(_matched(before, after, places + groups, ["price", *amounts]), "price", PRICE_NOISE * noise)
+def _price_changes(before: Description, after: Description, noise: float) -> pd.DataFrame:
+    roles = after.price_roles
+    base = before.outcome.prices
+    other = after.outcome.prices
+    keys = list(roles.places)
+    if roles.group in base or roles.group in other:
+        keys.append(roles.group)
+    table = _matched_in(after.tables["prices"], base, other, keys, ["price", *roles.quantities])
+    return _flagged(table, "price", PRICE_NOISE * noise)
 
 
-def _limit_changes(base: Answer, other: Answer, noise: float) -> pd.DataFrame:
-    types: dict[str, Any] = {"name": "str", "status": "str", "multiplier": float, "bound": float, "value": float}
-    before, after = (answer.constraints.reindex(columns=list(types)).astype(types) for answer in (base, other))
-    return _flagged(_matched(before, after, ["name"], list(types)[1:]), "multiplier", PRICE_NOISE * noise)
+def _limit_changes(before: Description, after: Description, noise: float) -> pd.DataFrame:
+    base = before.outcome.constraints
+    other = after.outcome.constraints
+    table = _matched_in(after.tables["constraints"], base, other, ["name"], list(LIMIT_MEASURES))
+    return _flagged(table, "multiplier", PRICE_NOISE * noise)
 
 
-def _totals_of(answer: Answer) -> Mapping[str, float | None]:
-    summary = answer.summary
-    totals = {name: summary.get(name) for name in _TOTALS} | dict(summary.get("accounts") or {})
-    if is_traffic(answer):
-        totals["trips"] = summary["trips"]["assigned"]
-        charges = [row for row in binding(answer).to_dict("records") if is_charged(answer, row["name"])]
-        totals["charge_revenue"] = sum(row["revenue"] for row in charges)
-    return totals
+def _matched_in(
+    table: ResultTable, base: pd.DataFrame, other: pd.DataFrame, keys: list[str], measures: list[str]
+) -> pd.DataFrame:
+    """As `_matched`, where a column that a run lacks is blank."""
+    base = table.typed(base.reindex(columns=keys + measures))
+    other = table.typed(other.reindex(columns=keys + measures))
+    return _matched(base, other, keys, [table[name] for name in measures])
 
 
-def _total_changes(base: Answer, other: Answer, noise: float) -> pd.DataFrame:
-    table = pd.DataFrame({"base": _totals_of(base), "other": _totals_of(other)}, dtype=float)
-    table = table[table.fillna(0).any(axis=1) | (table.index == "total_cost")]
-    change, size = table["other"] - table["base"], table.abs().max(axis=1)
-    table["change"] = change.mask(change.abs() <= ROUNDING * size, 0.0)
+def _totals_of(run: Description) -> Mapping[str, float | None]:
+    return {name: run.outcome.summary.get(name) for name in _SUMMARY_TOTALS} | run.further_totals()
+
+
+def _total_changes(before: Description, after: Description, noise: float) -> pd.DataFrame:
+    table = pd.DataFrame({"base": _totals_of(before), "other": _totals_of(after)}, dtype=float)
+    either_has_it = table.fillna(0).any(axis=1)
+    table = table[either_has_it | (table.index == "total_cost")]
+    change = table["other"] - table["base"]
+    size = table.abs().max(axis=1)
+    noise_share = min(TOTAL_NOISE * noise, TOTAL_NOISE_NEAR_SOLUTION * noise**2)
+    table["change"] = change.mask(change.abs() <= LEAST_CHANGE * size, 0.0)
     table["percent_change"] = 100 * table["change"] / table["base"].abs().replace(0, np.nan)
-    # Near the solution a total's error falls with the residual itself, and not with its root.
-    table["within_noise"] = table["change"].ne(0) & (change.abs() <= min(TOTAL_NOISE * noise, 100 * noise**2) * size)
+    table["within_noise"] = table["change"].ne(0) & (change.abs() <= noise_share * size)
     return table.rename_axis("name").reset_index()
 
 
-def _gains(base: Answer, other: Answer, prices: pd.DataFrame) -> pd.DataFrame:
-    """Who gains, by place. Travellers' gains are by the rule of a half: the fall in price, times the mean trips."""
-    if not is_traffic(base):
-        from transeq.models.commodity.results.welfare import gains
-
-        return gains(base.tables["welfare"], other.tables["welfare"])
-    trips = prices[["trips_base", "trips_other"]].mean(axis=1, skipna=False).where(prices["price_change"].notna())
-    pairs = pd.DataFrame({"trips": trips, "travellers": 0.0 - trips * prices["price_change"]})
-    table = pairs.groupby([prices[key] for key in ("origin", "class") if key in prices], sort=False, dropna=False).sum()
-    return table.assign(per_trip=table["travellers"] / table["trips"].replace(0, np.nan)).reset_index()
-
-
-def _warnings(base: Answer, other: Answer, names: tuple[str, str], tables: Mapping[str, pd.DataFrame]) -> list[str]:
-    warnings = [
-        f"{name} did not converge, so its figures are not an equilibrium."
-        for name, answer in zip(names, (base, other), strict=True)
-        if answer.status != "solved"
+def _unfinished(compared: Differences) -> list[Notice]:
+    runs = zip(compared.names, (compared.base, compared.other), strict=True)
+    return [
+        Caveat("compared-not-converged", f"{name} did not converge, so its figures are not an equilibrium.")
+        for name, outcome in runs
+        if outcome.status != "solved"
     ]
-    warnings += curve_warnings(base, other)
-    if doubtful := _doubtful(tables):
-        warnings.append(
-            f"Some differences are smaller than the runs' convergence can support: {words.listed(doubtful)}. "
-            "They are marked within_noise; a tighter tolerance would settle them."
-        )
-    flows = tables["flows"]
-    added, removed = (set(flows["link_id"][flows["presence"] == kind]) for kind in ("added", "removed"))
-    if added & removed:
-        warnings.append(
-            f"Under {words.counted(len(added & removed), 'link id')} the runs have different ends or commodities, "
-            "which count as removed and added. If the ids are row numbers, give the links a link_id column."
-        )
-    return warnings
 
 
-def _doubtful(tables: Mapping[str, pd.DataFrame]) -> list[str]:
-    told = []
-    for key, noun in (("flows", "flow"), ("prices", "price"), ("constraints", "multiplier")):
-        sizes, noise = tables[key][f"{noun}_change"].abs(), tables[key]["within_noise"]
-        if (noise & (sizes > _noise_in(tables[key], noun, NEGLIGIBLE))).any():
-            changed = words.counted(int((sizes > 0).sum()), f"changed {noun}")
-            told.append(f"{noise.sum():,} of the {changed} (by up to {words.amount(sizes[noise].max(), figures=2)})")
-    totals = tables["totals"]
-    unsure = totals["within_noise"] & (totals["change"].abs() > NEGLIGIBLE * totals["base"].abs())
-    return told + [f"the {name.replace('_', ' ')}" for name in totals["name"][unsure]]
+def _noisy(compared: Differences) -> list[Notice]:
+    """Differences within the noise bring a warning only if they are large enough to be read."""
+    doubtful = []
+    for table, measure in (compared.flows, "flow"), (compared.prices, "price"), (compared.constraints, "multiplier"):
+        sizes = table[f"{measure}_change"].abs()
+        is_noise = table["within_noise"]
+        is_readable = sizes > NEGLIGIBLE * _typical_sizes(table, measure)
+        if (is_noise & is_readable).any():
+            changed = words.counted(int((sizes > 0).sum()), f"changed {measure}")
+            largest = words.amount(sizes[is_noise].max(), figures=2)
+            doubtful.append(f"{is_noise.sum():,} of the {changed} (by up to {largest})")
+
+    totals = compared.totals
+    is_readable = totals["change"].abs() > NEGLIGIBLE * totals["base"].abs()
+    doubtful += [f"the {spaced(name)}" for name in totals["name"][totals["within_noise"] & is_readable]]
+    if not doubtful:
+        return []
+    text = (
+        f"Some differences are smaller than the runs' convergence can support: {words.listed(doubtful)}. "
+        "They are marked within_noise; a tighter tolerance would settle them."
+    )
+    return [Caveat("differences-within-noise", text)]
+
+
+def _shifted_ids(compared: Differences) -> list[Notice]:
+    flows = compared.flows
+    added = set(flows["link_id"][flows["presence"] == "added"])
+    removed = set(flows["link_id"][flows["presence"] == "removed"])
+    shifted = added & removed
+    if not shifted:
+        return []
+    text = (
+        f"Under {words.counted(len(shifted), 'link id')} the runs have different ends or commodities, "
+        "which count as removed and added. If the ids are row numbers, give the links a link_id column."
+    )
+    return [Caveat("link-ids-differ", text)]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from transeq.errors import Findings, InputError
-from transeq.report.answer import Answer, setting
+from transeq.models.outcome import Outcome, setting
 from transeq.tables.columns import Column, Layout
 from transeq.tables.data import NetworkData
 from transeq.tables.source import TableSource
@@ -11,19 +11,24 @@ from transeq.tables.source import TableSource
 LAYOUT = Layout("backdrop", (Column("geometry", "geometry", "A polygon, as WKT.", required=True),))
 
 
-def read_backdrop(answer: Answer, notes: list[str]) -> list[Any]:
+def read_backdrop(outcome: Outcome, notes: list[str]) -> list[Any]:
     """The polygons in the network's coordinates. They are only decoration, so a fault becomes a note on the map."""
-    if not (source := setting(answer, "output", "backdrop", {})):
+    source = setting(outcome, "output", "backdrop", {})
+    if not source:
         return []
     from transeq.formats import read_tables
     from transeq.report.maps.projection import converted
 
     findings = Findings()
     try:
-        table = read_tables({"backdrop": (TableSource.model_validate(source), LAYOUT)}, NetworkData(), findings)
+        inputs = read_tables({"backdrop": (TableSource.model_validate(source), LAYOUT)}, NetworkData(), findings)
         findings.raise_faults()
     except InputError as error:
         notes.append(f"The backdrop is left out: {error.faults[0]}")
         return []
-    shapes, crs = table.tables["backdrop"].frame["geometry"].to_numpy(), table.tables["backdrop"].declared.get("crs")
-    return list(converted(shapes, str(crs), answer.crs) if crs and answer.crs else shapes)
+    table = inputs.tables["backdrop"]
+    shapes = table.frame["geometry"].to_numpy()
+    own_crs = table.declared.get("crs")
+    if own_crs and outcome.crs:
+        shapes = converted(shapes, str(own_crs), outcome.crs)
+    return list(shapes)

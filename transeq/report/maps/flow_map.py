@@ -1,106 +1,135 @@
 """The map of one run: what is drawn, what stands out, and what a pointer reveals."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from transeq.arrays import Floats
+from transeq.models.description import Description
+from transeq.models.outcome import Outcome, binding
 from transeq.report import joins, limit_words, words
-from transeq.report.answer import Answer, binding, is_traffic
+from transeq.report.answer import conflict_of, described, loosening_of
+from transeq.report.headings import under_labels
+from transeq.report.maps import parts
 from transeq.report.maps.measures import link_bands, price_dots
-from transeq.report.maps.parts import by_commodity, local_limits, names_at, node_names, plan_for, worth_drawing
-from transeq.report.maps.plan import Plan
-from transeq.report.maps.scene import (
-    Label,
-    Scene,
-)
+from transeq.report.maps.plan import MapPlan
+from transeq.report.maps.scene import Callout, Scene, caption
+from transeq.tables.matching import link_keys, positions
 
 MOST_CALLOUTS = 5
+# Two callouts whose coordinates agree to this share are at one spot.
+SAME_SPOT = 1e-9
 
 
-def flow_scene(answer: Answer) -> Scene:
-    flows = joins.flows_with_inputs(answer)
+def flow_scene(outcome: Outcome) -> Scene:
+    run = described(outcome)
+    flows = joins.flows_with_inputs(outcome)
     links = joins.link_totals(flows)
-    limits = _limits_to_mark(answer)
-    covered = local_limits(answer, limits.index.to_series(), links, "flow")
-    links, notes = worth_drawing(answer, links.assign(limits=names_at(covered, "link", len(links))), "flow")
-    covered["link"] = links.index.get_indexer(pd.Index(covered["link"]))
+    remarks = _limits_to_mark(run)
+    on_links = parts.local_limits(outcome, remarks.index, links, "flow")
+    at_nodes = joins.limit_nodes(outcome, remarks.index)
+
+    links["limits"] = parts.names_at(on_links, "link", len(links))
+    links, notes = parts.worth_drawing(outcome, links, run.tables["flows"]["flow"])
+    on_links["link"] = links.index.get_indexer(pd.Index(on_links["link"]))
     links = links.reset_index(drop=True)
-    plan = plan_for(answer, links, notes)
-    standing = joins.limit_nodes(answer, limits.index.to_series())
-    nodes = _node_details(answer).assign(limits=names_at(standing, "node", len(answer.nodes)))
-    unmarked = limits.dropna().head(MOST_CALLOUTS).drop([*covered["name"], *standing["name"]], errors="ignore")
-    notes[:0] = [f"A limit with no one place on the map is {name}{worth}." for name, worth in unmarked.items()]
+    plan = parts.plan_for(outcome, links, notes)
+    nodes = _node_details(run)
+    nodes["limits"] = parts.names_at(at_nodes, "node", len(nodes))
+
+    chief = remarks.dropna().head(MOST_CALLOUTS)
+    placeless = chief.drop([*on_links["name"], *at_nodes["name"]], errors="ignore")
+    told = [
+        f"A limit with no one place on the map is {caption(str(name), remark)}." for name, remark in placeless.items()
+    ]
     return Scene(
-        title=words.title(answer),
-        subtitle=_subtitle(answer),
+        title=words.title(outcome),
+        subtitle=_subtitle(outcome),
         plan=plan,
-        links=_link_details(answer, links),
+        links=_link_details(run, links),
         nodes=nodes,
-        bands=link_bands(answer, links, flows),
-        dots=price_dots(answer),
+        bands=link_bands(run, links, flows),
+        dots=price_dots(run),
         marked_links=links["limits"].notna().to_numpy(),
         marked_nodes=nodes["limits"].notna().to_numpy(),
-        mark="In the conflict" if answer.status == "infeasible" else "Binding limit",
-        roads=is_traffic(answer) and not plan.schematic,
-        callouts=_callouts(limits, plan, covered[covered["link"] >= 0], standing),
-        notes=notes,
+        mark="In the conflict" if outcome.status == "infeasible" else "Binding limit",
+        roads=run.links_are_roads and not plan.schematic,
+        callouts=_callouts(chief, plan, on_links[on_links["link"] >= 0], at_nodes),
+        notes=told + notes,
     )
 
 
-def _subtitle(answer: Answer) -> str:
-    if answer.status == "solved":
-        return " ".join([words.account(answer)[0], *words.limits_in_all(answer)])
-    told = words.account(answer)[0] if answer.status == "infeasible" else "These flows are not an equilibrium."
-    return f"{words.VERDICTS[answer.status]}. {told}"
+def _subtitle(outcome: Outcome) -> str:
+    if outcome.status == "solved":
+        return " ".join([words.account(outcome)[0], *words.limits_in_all(outcome)])
+    told = words.account(outcome)[0] if outcome.status == "infeasible" else "These flows are not an equilibrium."
+    return f"{words.VERDICTS[outcome.status]}. {told}"
 
 
-def _limits_to_mark(answer: Answer) -> "pd.Series[Any]":
-    """By each limit's name, the words that go with it on the map, if any; the most important first."""
-    if answer.status == "infeasible":
-        steps = words.loosening(answer).set_index("name")["loosen_by"]
-        conflict = pd.Index(answer.summary.get("conflict") or [], dtype="str").unique()
-        needs = steps.reindex(conflict).astype(float).sort_values(ascending=False, kind="stable")
-        return needs.map(lambda step: f": loosen by {words.amount(step)}" if step > 0 else "")
-    rows = binding(answer)
+def _limits_to_mark(run: Description) -> "pd.Series[str]":
+    """By name, the remark on each limit that stands out, the most important first. With a blank it is not named."""
+    outcome = run.outcome
+    if outcome.status == "infeasible":
+        conflict = pd.Index(conflict_of(outcome), dtype="str").unique()
+        steps = loosening_of(outcome).set_index("name")["loosen_by"].reindex(conflict)
+        steps = steps.astype(float).sort_values(ascending=False, kind="stable")
+        return steps.map(lambda step: f"loosen by {words.amount(step)}" if step > 0 else "")
+    rows = binding(outcome)
     dearest = rows[rows["multiplier"] > 0].head(MOST_CALLOUTS)
-    worth = {row["name"]: f": {limit_words.worth(answer, row)}" for row in dearest.to_dict("records")}
-    return pd.Series(worth, dtype="str").reindex(rows["name"])
+    remarks = {row["name"]: limit_words.worth(run, row) for row in dearest.to_dict("records")}
+    return pd.Series(remarks, dtype="str").reindex(rows["name"])
 
 
-def _callouts(limits: "pd.Series[Any]", plan: Plan, covered: pd.DataFrame, standing: pd.DataFrame) -> list[Label]:
-    callouts: list[Label] = []
-    starts = plan.lines.starts(len(plan.tails))
-    for name, worth in limits.dropna().head(MOST_CALLOUTS).items():
-        links = covered["link"][covered["name"] == name].to_numpy()
-        links = links[plan.placed[links]]
-        middles = [plan.lines.points[(starts[links] + starts[links + 1] - shift) // 2] for shift in (1, 0)]
-        spots = [plan.places[standing["node"][standing["name"] == name]], (middles[0] + middles[1]) / 2]
-        points = np.concatenate(plan.outlines.get(str(name)) or spots)
-        if len(points := points[np.isfinite(points).all(axis=1)]):
-            x, y = points[points[:, 1].argmax()]
-            # The two directions of a road are at one spot, which the dearer has already.
-            if not any(np.allclose((x, y), taken[:2], rtol=1e-9, atol=0) for taken in callouts):
-                callouts.append(Label(x, y, f"{name}{worth}"))
+def _callouts(
+    remarks: "pd.Series[str]", plan: MapPlan, on_links: pd.DataFrame, at_nodes: pd.DataFrame
+) -> list[Callout]:
+    """Each limit is named at the top of all that it covers."""
+    callouts: list[Callout] = []
+    for name, remark in remarks.items():
+        points = _points_of_limit(str(name), plan, on_links, at_nodes)
+        if not len(points):
+            continue
+        top = points[points[:, 1].argmax()]
+        # The two directions of a road are at one spot, which the dearer has already.
+        is_taken = any(np.allclose(top, callout.spot, rtol=SAME_SPOT, atol=0) for callout in callouts)
+        if not is_taken:
+            callouts.append(Callout(top, str(name), remark))
     return callouts
 
 
-def _node_details(answer: Answer) -> pd.DataFrame:
-    nodes = node_names(answer.nodes)
-    if "node" not in answer.prices or answer.prices.empty:
+def _points_of_limit(name: str, plan: MapPlan, on_links: pd.DataFrame, at_nodes: pd.DataFrame) -> Floats:
+    """Its outline if it has one; otherwise its node, and the middles of its links."""
+    if plan.outlines.get(name):
+        points = np.concatenate(plan.outlines[name])
+    else:
+        nodes = at_nodes["node"][at_nodes["name"] == name].to_numpy()
+        links = on_links["link"][on_links["name"] == name].to_numpy()
+        points = np.concatenate([plan.places[nodes], plan.middles(links[plan.placed[links]])])
+    is_placed = np.isfinite(points).all(axis=1)
+    return np.asarray(points[is_placed])
+
+
+def _node_details(run: Description) -> pd.DataFrame:
+    prices = run.outcome.prices
+    nodes = parts.node_names(run.outcome.nodes)
+    if "node" not in prices or prices.empty:
         return nodes
-    for of, rows in by_commodity(answer.prices, answer.prices["demand"]):
-        market = rows.set_index("node")[["price", "supply", "demand"]].reindex(nodes["node"]).reset_index(drop=True)
-        nodes = nodes.join(market.mask(market.eq(0) & (market.columns != "price")).add_suffix(of))
+    for of_commodity, rows in parts.by_commodity(prices, prices["demand"]):
+        market = parts.at_nodes(rows, run.outcome.nodes)
+        quantities = market[["supply", "demand"]]
+        details = market[["price"]].join(quantities.mask(quantities.eq(0)))
+        nodes = nodes.join(under_labels(details, run.tables["prices"], of_commodity))
     return nodes
 
 
-def _link_details(answer: Answer, links: pd.DataFrame) -> pd.DataFrame:
-    shown = ["link_id", "from", "to", "name", *answer.flows.columns, "capacity", "max_flow", "limits"]
-    details = links.filter(list(dict.fromkeys(shown)))
-    if "commodity" in answer.flows:
-        used = answer.flows[answer.flows["flow"] > 0]
-        for of, rows in by_commodity(used, used["flow"]):
-            found = joins.positions(links, rows, joins.link_keys(links, rows))
-            details[f"flow{of}"] = rows["flow"].reset_index(drop=True).reindex(found).to_numpy()
+def _link_details(run: Description, links: pd.DataFrame) -> pd.DataFrame:
+    flows = run.outcome.flows
+    table = run.tables["flows"]
+    shown = ["link_id", "from", "to", "name", *flows.columns, "capacity", "max_flow", "limits"]
+    details = under_labels(links.filter(list(dict.fromkeys(shown))), table)
+    if "commodity" in flows:
+        used = flows[flows["flow"] > 0]
+        for of_commodity, rows in parts.by_commodity(used, used["flow"]):
+            row_of_link = positions(links, rows, link_keys(links, rows))
+            own_flows = rows["flow"].reset_index(drop=True).reindex(row_of_link)
+            details[table["flow"].label + of_commodity] = own_flows.to_numpy()
     return details.dropna(axis=1, how="all")

@@ -17,18 +17,52 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D, ScaledTranslation
 
-from transeq.arrays import Floats, Ints
+from transeq.arrays import Flags, Floats, Ints
 from transeq.report.maps import lettering
-from transeq.report.maps.plan import Lines
-from transeq.report.maps.scene import CASING, GREY, INK, MOST_NODES_NAMED, Bands, Scene
+from transeq.report.maps.lettering import POINTS_IN_AN_INCH
+from transeq.report.maps.plan import MOST_NODES_NAMED, Lines, turned_right
+from transeq.report.maps.scene import CASING, GREY, INK, Bands, Scene
 
 SIGNATURE = "Drawn by transeq"
-MAP_INCHES = 8.0
-THINNEST = 0.45
-MOST_LINKS_WITH_ARROWS = 200
 GROUND = "#efede8"
-_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "text.color": INK, "font.size": 8.5}
-_STYLE |= {"svg.fonttype": "none", "svg.hashsalt": "transeq", "pdf.fonttype": 42}
+CORDON = "#7b5ea7"
+# In inches: the map's longer side; and on a figure of pyplot's, the room for the legend and the headings, and the part
+# of that room which is to the left of the map and below it.
+MAP_INCHES = 8.0
+ROOM_AROUND = np.array([2.6, 2.0])
+ROOM_BEFORE = np.array([0.3, 1.0])
+# All other lengths on paper are in points. No link is thinner than this, unless the widest is under ten times as wide.
+THINNEST = 0.45
+# At a sharp corner a shifted line would shoot far out. This floor on 1 + cos(turn) keeps it within two shifts.
+LEAST_MITRE = 0.5
+MOST_LINKS_WITH_ARROWS = 200
+# An arrowhead lies within a band that is this wide or more, and fills a share of it. Otherwise it has a fixed size.
+WIDE_BAND = 3.5
+ARROW_SHARE = 0.62
+ARROW_SIZE = 5.5
+# It lies a little past the middle of its segment, so that those of a road's two directions do not meet.
+ARROW_ALONG = 0.58
+_ARROWHEAD = Path([(-0.6, 0.75), (0.3, 0), (-0.6, -0.75)])
+# A market's radius grows from the least by up to this much. All shrink where there are over CROWD squared nodes.
+LEAST_MARKET_RADIUS = 3
+MARKET_RADIUS_GROWTH = 6
+CROWD = 5.5
+NODE_RADIUS = 3.5
+NODE_EDGE = 0.7
+MARKED_NODE_EDGE = 2.0
+# A marker's size in radii. A square is the smaller, so that both look as large.
+CIRCLE_SIZE = 2.0
+SQUARE_SIZE = 1.8
+
+_STYLE: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "text.color": INK,
+    "font.size": 8.5,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "transeq",
+    "pdf.fonttype": 42,
+}
 # For scripts that matplotlib's own font lacks, where they are installed.
 _WIDER_FONTS = {"Arial Unicode MS", "Malgun Gothic", "Microsoft YaHei", "Nirmala UI", "Noto Sans CJK JP", "Yu Gothic"}
 # The kinds of file, each with the metadata by which we know a picture for our own.
@@ -54,16 +88,19 @@ def plot(scene: Scene, bands: Bands, axes: Axes | None) -> Axes:
     if axes is None:
         from matplotlib import pyplot
 
-        width, height = figure_size(scene)
-        figure = pyplot.figure(figsize=(width + 2.6, height + 2))
-        axes = figure.add_axes((0.3 / (width + 2.6), 1 / (height + 2), width / (width + 2.6), height / (height + 2)))
+        map_size = np.array(figure_size(scene))
+        whole = map_size + ROOM_AROUND
+        left, bottom = ROOM_BEFORE / whole
+        width, height = map_size / whole
+        axes = pyplot.figure(figsize=tuple(whole)).add_axes((left, bottom, width, height))
     draw(scene, bands, axes)
     return axes
 
 
 def figure_size(scene: Scene) -> tuple[float, float]:
-    width, height = np.ptp(scene.plan.frame, axis=0)
-    return MAP_INCHES * width / max(width, height), MAP_INCHES * height / max(width, height)
+    extent = scene.plan.extent
+    width, height = MAP_INCHES * extent / extent.max()
+    return width, height
 
 
 def draw(scene: Scene, bands: Bands, axes: Axes) -> None:
@@ -72,7 +109,7 @@ def draw(scene: Scene, bands: Bands, axes: Axes) -> None:
         axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
         axes.set_axis_off()
         axes.apply_aspect()
-        widest = scene.widest() * max(axes.bbox.size) * 72 / axes.figure.dpi
+        widest = scene.widest() * max(axes.bbox.size) * POINTS_IN_AN_INCH / axes.figure.dpi
         _draw_ground(scene, axes)
         _draw_links(scene, bands, widest, axes)
         radii = _draw_nodes(scene, axes)
@@ -97,90 +134,123 @@ class _Ribbons(LineCollection):
         starts = lines.starts(int(links.max(initial=0)) + 1)
         counts = starts[links + 1] - starts[links]
         self._ends = np.concatenate([[0], counts.cumsum()])
-        rows = np.arange(self._ends[-1]) + (starts[links] - self._ends[:-1]).repeat(counts)
-        self._points, self._shifts = lines.points[rows], _rightward(lines)[rows] * offsets.repeat(counts)[:, None]
+        # Where each link's points are among all the lines', less where they are here.
+        displacements = starts[links] - self._ends[:-1]
+        rows = np.arange(self._ends[-1]) + displacements.repeat(counts)
+        self._points = lines.points[rows]
+        self._shifts = _rightward(lines)[rows] * offsets.repeat(counts)[:, None]
 
     def draw(self, renderer: Any) -> None:
-        per_point = renderer.points_to_pixels(1.0) / abs(self.get_transform().get_matrix()[0, 0])
-        moved = self._points + self._shifts * per_point
+        pixels_in_a_unit = abs(self.get_transform().get_matrix()[0, 0])
+        units_in_a_point = renderer.points_to_pixels(1.0) / pixels_in_a_unit
+        moved = self._points + self._shifts * units_in_a_point
         self.set_segments([moved[start:end] for start, end in pairwise(self._ends)])
         super().draw(renderer)
 
 
 def _rightward(lines: Lines) -> Floats:
     """At each point, the step that moves its line one unit to the right. Sharp corners are blunted."""
-    steps = np.diff(lines.points, axis=0) * (np.diff(lines.owners) == 0)[:, None]
-    normals = steps[:, ::-1] * [1, -1] / np.maximum(np.hypot(*steps.T), 1e-300)[:, None]
-    before, after = np.pad(normals, ((1, 0), (0, 0))), np.pad(normals, ((0, 1), (0, 0)))
-    return np.asarray((before + after) / np.maximum(1 + (before * after).sum(axis=1), 0.5)[:, None])[
-        : len(lines.points)
-    ]
+    segments = np.diff(lines.points, axis=0) * lines.continues[:, None]
+    lengths = np.hypot(*segments.T)[:, None]
+    normals = np.divide(turned_right(segments), lengths, out=np.zeros_like(segments), where=lengths > 0)
+    before = np.pad(normals, ((1, 0), (0, 0)))
+    after = np.pad(normals, ((0, 1), (0, 0)))
+    cosines = (before * after).sum(axis=1)
+    mitres: Floats = (before + after) / np.maximum(1 + cosines, LEAST_MITRE)[:, None]
+    return mitres[: len(lines.points)]
 
 
 def _draw_ground(scene: Scene, axes: Axes) -> None:
     if scene.plan.backdrop:
         shape = Path.make_compound_path(*(Path(ring, closed=True) for ring in scene.plan.backdrop))
         axes.add_artist(PathPatch(shape, facecolor=GROUND, edgecolor="white", linewidth=0.3, zorder=0))
-    for ring in (ring for rings in scene.plan.outlines.values() for ring in rings):
-        if (ring[0] == ring[-1]).all():
-            axes.fill(*ring.T, color="#7b5ea7", alpha=0.12, linewidth=0, zorder=0.5)
+    for ring in scene.plan.outline_rings:
+        is_closed = (ring[0] == ring[-1]).all()
+        if is_closed:
+            axes.fill(*ring.T, color=CORDON, alpha=0.12, linewidth=0, zorder=0.5)
         axes.plot(*ring.T, color=INK, linewidth=1.3, dashes=(4, 2), zorder=4)
 
 
 def _draw_links(scene: Scene, bands: Bands, widest: float, axes: Axes) -> None:
-    shares, offsets = scene.strokes(bands)
-    widths = np.maximum(shares * widest, min(THINNEST, widest / 10))
-    colours = np.array([colour for _, colour in bands.shading.legend])[bands.shading.entries]
+    width_shares, offset_shares = scene.strokes(bands)
+    true_widths = width_shares * widest
+    widths = np.maximum(true_widths, min(THINNEST, widest / 10))
+    offsets = offset_shares * widest
+    colours = np.array(bands.shading.colours())[bands.shading.entries]
+
+    def draw_bands(rows: Ints, colour: Any, edge: float = 0.0) -> None:
+        """`edge` widens them on each side, as a share of the widest."""
+        style = {"linewidths": widths[rows] + 2 * edge * widest, "colors": colour, "zorder": 2}
+        axes.add_collection(_Ribbons(scene.plan.lines, bands.links[rows], offsets[rows], **style), autolim=False)
+
     order = scene.drawing_order(bands)
-    marked = scene.marked_links[bands.links[order]]
-    plain, cased = order[~marked], order[marked]
-    layers = [(plain, 0.0, None), (cased, CASING, INK), (cased, CASING / 3, "white"), (cased, 0.0, None)]
-    for rows, edge, colour in layers:
-        style = {"linewidths": widths[rows] + 2 * edge * widest, "colors": colour or colours[rows], "zorder": 2}
-        axes.add_collection(_Ribbons(scene.plan.lines, bands.links[rows], offsets[rows] * widest, **style), False)
+    is_marked = scene.marked_links[bands.links[order]]
+    plain = order[~is_marked]
+    marked = order[is_marked]
+    draw_bands(plain, colours[plain])
+    draw_bands(marked, INK, edge=CASING)
+    draw_bands(marked, "white", edge=CASING / 3)
+    draw_bands(marked, colours[marked])
     if len(scene.links) <= MOST_LINKS_WITH_ARROWS:
-        _draw_arrows(scene, bands, shares * widest, offsets * widest, axes)
+        _draw_arrows(scene, bands, true_widths, offsets, axes)
 
 
 def _draw_arrows(scene: Scene, bands: Bands, widths: Floats, offsets: Floats, axes: Axes) -> None:
     """An arrowhead on the widest band of each link that is used."""
     starts = scene.plan.lines.starts(len(scene.links))
-    for link, row in {bands.links[row]: row for row in np.argsort(widths) if widths[row] > 0}.items():
+    colours = bands.shading.colours()
+    widest_band = {bands.links[band]: band for band in np.argsort(widths) if widths[band] > 0}
+    for link, band in widest_band.items():
         points = scene.plan.lines.points[starts[link] : starts[link + 1]]
         if len(points) < 2:
             continue
-        one, other = points[len(points) // 2 - 1 : len(points) // 2 + 1]
-        angle, inches = np.arctan2(*(other - one)[::-1]), offsets[row] / 72
-        moved = axes.transData + ScaledTranslation(
-            inches * np.sin(angle), -inches * np.cos(angle), axes.figure.dpi_scale_trans
-        )
-        head = Path([(-0.6, 0.75), (0.3, 0), (-0.6, -0.75)]).transformed(Affine2D().rotate(angle))
-        wide = widths[row] >= 3.5
-        own = bands.shading.legend[bands.shading.entries[row]][1]
-        colour = INK if scene.marked_links[link] else "white" if wide else own
-        style: Any = {"markersize": 0.62 * widths[row] if wide else 5.5, "markeredgewidth": 1.0, "fillstyle": "none"}
-        axes.plot(*(0.42 * one + 0.58 * other), marker=head, color=colour, transform=moved, zorder=3, **style)
+        is_wide = widths[band] >= WIDE_BAND
+        colour = "white" if is_wide else colours[bands.shading.entries[band]]
+        if scene.marked_links[link]:
+            colour = INK
+        size = ARROW_SHARE * widths[band] if is_wide else ARROW_SIZE
+        _draw_arrow(points, offsets[band], size, colour, axes)
+
+
+def _draw_arrow(points: Floats, offset: float, size: float, colour: str, axes: Axes) -> None:
+    """On the middle segment of a line, `offset` to its right."""
+    start = points[len(points) // 2 - 1]
+    end = points[len(points) // 2]
+    east, north = end - start
+    angle = np.arctan2(north, east)
+    inches = offset / POINTS_IN_AN_INCH
+    to_the_right = ScaledTranslation(inches * np.sin(angle), -inches * np.cos(angle), axes.figure.dpi_scale_trans)
+    x, y = (1 - ARROW_ALONG) * start + ARROW_ALONG * end
+    head = _ARROWHEAD.transformed(Affine2D().rotate(angle))
+    style: Any = {"marker": head, "markersize": size, "markeredgewidth": 1.0, "fillstyle": "none"}
+    axes.plot(x, y, color=colour, transform=axes.transData + to_the_right, zorder=3, **style)
 
 
 def _draw_nodes(scene: Scene, axes: Axes) -> Floats:
-    """Draw them, and give each one's radius in points."""
-    places, count = scene.plan.places, len(scene.nodes)
+    """Draw them, and give each one's radius."""
+    places = scene.plan.places
+    count = len(scene.nodes)
     if scene.dots:
-        shading, sizes, square = scene.dots[0]
-        radii = (3 + 6 * sizes) * min(1.0, 5.5 / np.sqrt(count))
-        colours = np.array([colour for _, colour in shading.legend])[shading.entries]
+        dots = scene.dots[0]
+        shrinking = min(1.0, CROWD / np.sqrt(count))
+        radii = (LEAST_MARKET_RADIUS + MARKET_RADIUS_GROWTH * dots.sizes) * shrinking
+        colours = np.array(dots.shading.colours())[dots.shading.entries]
+        is_square = dots.square
     else:
-        radii = np.where(scene.marked_nodes | (count <= MOST_NODES_NAMED), 3.5, 0.0)
-        colours, square = np.full(count, "white"), np.zeros(count, bool)
-    edges = np.where(scene.marked_nodes, 2.0, 0.7) * np.minimum(radii / 3, 1)
-    shown = (radii > 0) & np.isfinite(places).all(axis=1)
-    for marker, rows, scale in (("o", shown & ~square, 2.0), ("s", shown & square, 1.8)):
-        style: Any = {
-            "edgecolors": np.where(scene.marked_nodes[rows], INK, GREY),
-            "linewidths": edges[rows],
-            "zorder": 5,
-        }
-        axes.scatter(
-            places[rows, 0], places[rows, 1], (scale * radii[rows]) ** 2, colours[rows], marker=marker, **style
-        )
+        radii = np.where(scene.marked_nodes | (count <= MOST_NODES_NAMED), NODE_RADIUS, 0.0)
+        colours = np.full(count, "white")
+        is_square = np.zeros(count, bool)
+    edge_colours = np.where(scene.marked_nodes, INK, GREY)
+    edge_widths = np.where(scene.marked_nodes, MARKED_NODE_EDGE, NODE_EDGE)
+    edge_widths = edge_widths * np.minimum(radii / LEAST_MARKET_RADIUS, 1)
+    is_shown = (radii > 0) & np.isfinite(places).all(axis=1)
+
+    def draw_markers(rows: Flags, marker: str, size: float) -> None:
+        x, y = places[rows].T
+        areas = (size * radii[rows]) ** 2
+        edges: Any = {"edgecolors": edge_colours[rows], "linewidths": edge_widths[rows]}
+        axes.scatter(x, y, areas, colours[rows], marker=marker, zorder=5, **edges)
+
+    draw_markers(is_shown & ~is_square, "o", CIRCLE_SIZE)
+    draw_markers(is_shown & is_square, "s", SQUARE_SIZE)
     return radii

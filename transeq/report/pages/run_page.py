@@ -4,106 +4,117 @@ from dataclasses import replace
 
 import pandas as pd
 
+from transeq.models.description import Description
+from transeq.models.outcome import Outcome, binding, setting
 from transeq.report import joins, limit_words, words
-from transeq.report.answer import Answer, binding, is_traffic, setting, units_of
+from transeq.report.answer import conflict_of, described, loosening_of
+from transeq.report.folder import SUMMARY
+from transeq.report.headings import headings_of, listed_columns
 from transeq.report.maps.scene import Scene
-from transeq.report.pages.page import MOST_ROWS, Listing, Page
+from transeq.report.pages.page import Listing, Page, largest
+from transeq.report.storage.notices import notices_of
+from transeq.tables.catalogue import ResultTable
 
 MOST_LIMITS_TOLD = 6
 
 
-def opening(answer: Answer) -> Page:
+def opening(outcome: Outcome) -> Page:
     """The answer in sentences, and the table that bears it out."""
-    infeasible = answer.status == "infeasible"
-    caveat = [] if answer.status == "solved" else [words.verdict(answer)]
+    run = described(outcome)
+    is_infeasible = outcome.status == "infeasible"
+    caveat = [] if outcome.status == "solved" else [words.verdict(outcome)]
     return Page(
-        title=words.title(answer),
-        tone=answer.status,
-        verdict=words.VERDICTS[answer.status],
-        sentences=[*caveat, *words.account(answer)],
-        points=_loosening_points(answer) if infeasible else _limit_points(answer),
-        listings=_conflict_listings(answer) if infeasible else [_limit_listing(answer)],
-        notices=answer.notices,
+        title=words.title(outcome),
+        tone=outcome.status,
+        verdict=words.VERDICTS[outcome.status],
+        sentences=[*caveat, *words.account(outcome)],
+        points=_loosening_points(outcome) if is_infeasible else _limit_points(run),
+        listings=_conflict_listings(run) if is_infeasible else [_limit_listing(run)],
+        notices=notices_of(outcome),
     )
 
 
-def run_page(answer: Answer, scene: Scene) -> Page:
-    page = opening(answer)
-    caveat = "These are the nearest flows that were found, and do not meet all demand within the limits."
-    flows = _with_units(answer, joins.with_names(largest(answer.flows, "flow"), answer.links))
-    listings = [Listing("Largest flows", flows, "flows.csv", caveat if answer.status == "infeasible" else "")]
-    if answer.status != "infeasible":
-        listings = [_price_listing(answer), *listings, *_welfare_listings(answer)]
+def run_page(outcome: Outcome, scene: Scene) -> Page:
+    run = described(outcome)
+    page = opening(outcome)
+    if outcome.status == "infeasible":
+        caveat = "These are the nearest flows that were found, and do not meet all demand within the limits."
+        listings = [_flow_listing(run, caveat)]
+        convergence_note = ""
+    else:
+        listings = [_price_listing(run), _flow_listing(run, ""), *_further_listings(run)]
+        convergence_note = words.verdict(outcome)
     return replace(
         page,
         scene=scene,
         listings=[*page.listings, *listings],
-        convergence=answer.convergence,
-        convergence_note="" if answer.status == "infeasible" else words.verdict(answer),
-        tolerance=setting(answer, "solver", "tolerance"),
-        inputs=answer.inputs,
-        settings=answer.scenario,
-        footer=f"Made with transeq {answer.summary['version']}.",
+        convergence=outcome.convergence,
+        convergence_note=convergence_note,
+        tolerance=setting(outcome, "solver", "tolerance"),
+        inputs=outcome.inputs,
+        settings=outcome.scenario,
+        footer=f"Made with transeq {outcome.summary['version']}.",
     )
 
 
-def largest(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    """The rows with the greatest size in `column` first. Those beyond what a report shows stay unsorted."""
-    if rows.empty:
-        return rows
-    rows = rows.reset_index(drop=True)
-    first = rows[column].abs().fillna(0).nlargest(MOST_ROWS).index
-    return rows.loc[first.append(rows.index.delete(first))]
+def _limit_points(run: Description) -> list[str]:
+    rows = binding(run.outcome)
+    points = [limit_words.sentence(run, row) for row in rows.head(MOST_LIMITS_TOLD).to_dict("records")]
+    if untold := len(rows) - len(points):
+        points.append(f"The table of limits has {untold:,} more, none with a greater multiplier.")
+    return points
 
 
-def _with_units(answer: Answer, rows: pd.DataFrame) -> pd.DataFrame:
-    units = units_of(answer)
-    labels = dict.fromkeys(["flow", "supply", "demand"], units.flow)
-    labels |= dict.fromkeys(["cost", "time", "price", "limit_price"], units.cost)
-    return rows.rename(columns={name: words.labelled(name, unit) for name, unit in labels.items()})
-
-
-def _limit_points(answer: Answer) -> list[str]:
-    rows = binding(answer)
-    points = [limit_words.sentence(answer, row) for row in rows.head(MOST_LIMITS_TOLD).to_dict("records")]
-    more = len(rows) - len(points)
-    return points + [f"The table of limits has {more:,} more, none with a greater multiplier."] * bool(more)
-
-
-def _loosening_points(answer: Answer) -> list[str]:
-    rows = words.loosening(answer)
+def _loosening_points(outcome: Outcome) -> list[str]:
+    rows = loosening_of(outcome)
     points = [
-        f"Loosen {name} by {words.amount(step)}, from {words.amount(bound)}."
-        for name, bound, step in rows[["name", "bound", "loosen_by"]].head(MOST_LIMITS_TOLD).to_numpy()
+        f"Loosen {row['name']} by {words.amount(row['loosen_by'])}, from {words.amount(row['bound'])}."
+        for row in rows.head(MOST_LIMITS_TOLD).to_dict("records")
     ]
-    more = len(rows) - len(points)
-    return points + [f"The table of the least loosening has {more:,} more."] * bool(more)
+    if untold := len(rows) - len(points):
+        points.append(f"The table of the least loosening has {untold:,} more.")
+    return points
 
 
-def _limit_listing(answer: Answer) -> Listing:
-    rows = answer.constraints.sort_values(["multiplier", "slack"], ascending=[False, True])
-    rows = limit_words.telling_columns(answer, rows)
-    return Listing("Limits", rows, "constraints.csv", limit_words.meaning(answer))
+def _listing(run: Description, name: str, title: str, rows: pd.DataFrame, note: str) -> Listing:
+    table = run.tables[name]
+    return Listing(title, rows, headings_of(rows, table, run.units), table.file, note)
 
 
-def _conflict_listings(answer: Answer) -> list[Listing]:
-    conflict = pd.DataFrame({"name": answer.summary.get("conflict") or []})
-    return [
-        Listing("Least loosening", words.loosening(answer), "loosening.csv", "Together, these steps make it feasible."),
-        Listing("Conflict", conflict, "summary.json", "No flow can meet the demand within all of these limits."),
-    ]
+def _limit_listing(run: Description) -> Listing:
+    rows = run.outcome.constraints.sort_values(["multiplier", "slack"], ascending=[False, True])
+    return _listing(run, "constraints", "Limits", limit_words.telling_columns(run, rows), run.multiplier_meaning())
 
 
-def _price_listing(answer: Answer) -> Listing:
-    if is_traffic(answer):
-        meaning = "The least cost of a trip, queues and tolls at limits included. The busiest pairs come first."
-        return Listing("Prices", _with_units(answer, largest(answer.prices, "trips")), "prices.csv", meaning)
-    return Listing(
-        "Prices", _with_units(answer, answer.prices), "prices.csv", "The cost of one more unit at each node."
+def _conflict_listings(run: Description) -> list[Listing]:
+    steps = loosening_of(run.outcome)
+    loosening = _listing(run, "loosening", "Least loosening", steps, "Together, these steps make it feasible.")
+    names = pd.DataFrame({"name": conflict_of(run.outcome)})
+    conflict = _listing(
+        run, "constraints", "Conflict", names, "No flow can meet the demand within all of these limits."
     )
+    return [loosening, conflict._replace(file=SUMMARY)]
 
 
-def _welfare_listings(answer: Answer) -> list[Listing]:
-    rows = answer.tables.get("welfare", pd.DataFrame()).drop(columns=["price", "supply", "demand"], errors="ignore")
-    told = [name for name, column in rows.items() if (column.notna() & column.ne(0) & column.ne("")).any()]
-    return [Listing("Who pays and who earns", rows[told], "welfare.csv")]
+def _price_listing(run: Description) -> Listing:
+    rows = run.outcome.prices
+    if run.price_roles.ranked_by:
+        rows = largest(rows, run.price_roles.ranked_by)
+    return _listing(run, "prices", "Prices", rows, run.tables["prices"].note)
+
+
+def _flow_listing(run: Description, note: str) -> Listing:
+    rows = joins.with_names(largest(run.outcome.flows, "flow"), run.outcome.links)
+    return _listing(run, "flows", "Largest flows", rows, note)
+
+
+def _further_listings(run: Description) -> list[Listing]:
+    """The further tables to which the catalogue gives a title."""
+    return [_further_listing(run, table) for table in run.tables if table.title and table.name in run.outcome.tables]
+
+
+def _further_listing(run: Description, table: ResultTable) -> Listing:
+    rows = listed_columns(run.outcome.tables[table.name], table)
+    says_something = (rows.notna() & rows.ne(0) & rows.ne("")).any()
+    rows = rows.loc[:, says_something]
+    return Listing(table.title, rows, headings_of(rows, table, run.units, with_units=False), table.file, table.note)

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from transeq.models.outcome import State
 from transeq.report.storage.csv_files import as_arrow, column_kinds
 
 STATE_VERSION = 1
 _VERSION_KEY = "transeq_state_version"
-
-Arrays = Mapping[str, np.ndarray[Any, Any]]
+# A whole number with no leading zero, and with few enough digits for 32 bits.
+_PLAIN_INT32 = r"0|-?[1-9][0-9]{0,8}"
 
 
 def write_arrow(frame: pd.DataFrame, path: Path) -> None:
@@ -46,11 +47,11 @@ def shapes_of(frame: pd.DataFrame) -> np.ndarray[Any, Any]:
     return np.where(frame["geometry"].notna(), frame["geometry"].to_numpy(object), np.array(None))
 
 
-def write_state(state: Arrays, path: Path) -> None:
+def write_state(state: State, path: Path) -> None:
     np.savez(path, allow_pickle=False, **state, **{_VERSION_KEY: np.array(STATE_VERSION)})
 
 
-def read_state(path: Path) -> Arrays:
+def read_state(path: Path) -> State:
     """The saved arrays; none if the file is missing, damaged or of another version, since a cold start will do."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -62,7 +63,8 @@ def read_state(path: Path) -> Arrays:
             }
     except (OSError, ValueError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile):
         return {}
-    return state if np.array_equal(state.pop(_VERSION_KEY, []), STATE_VERSION) else {}
+    version = state.pop(_VERSION_KEY, np.array([]))
+    return state if np.array_equal(version, STATE_VERSION) else {}
 
 
 def write_omx(matrices: Mapping[str, pd.DataFrame], path: Path) -> None:
@@ -91,13 +93,14 @@ def read_omx(path: Path) -> dict[str, pd.DataFrame]:
 
     with h5py.File(path) as file:
         labels = file["lookup/zone"][:]
-        zones = pd.Index(np.char.decode(labels) if labels.dtype.kind == "S" else labels.astype(str))
+        is_text = labels.dtype.kind == "S"
+        zones = pd.Index(np.char.decode(labels) if is_text else labels.astype(str))
         return {unquote(key): pd.DataFrame(data[:], zones, zones) for key, data in file["data"].items()}
 
 
 def _zone_labels(zones: pd.Index) -> np.ndarray[Any, Any]:
     """Whole numbers, as most planning software needs, unless that would change an id."""
     labels = zones.astype("str")
-    if labels.str.fullmatch(r"0|-?[1-9][0-9]{0,8}").all():
+    if labels.str.fullmatch(_PLAIN_INT32).all():
         return labels.to_numpy(object).astype(np.int32)
     return np.array([label.encode() for label in labels])

@@ -1,16 +1,21 @@
-"""Notices in summary.json: `notices` has their sentences, and `notice_codes` the code and level of each."""
+"""Notices in summary.json: `notices` has their sentences, and `notice_codes` the code and level of each.
+
+Version 0.1.0 stored sentences alone. This is the one place that reads a notice's words, to give those their codes.
+"""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, get_args
 
-from transeq.errors import Notice
+from transeq.errors import Level, Notice
+from transeq.models.outcome import Outcome
 
 UNCODED = "uncoded"
-# Version 0.1.0 stored no codes. These are the words of its notices that a result's meaning depends on.
+# The words of that version's notices on which a result's meaning depends.
 CODES_OF_WORDS = {
     "stopped before it had found the shortfall": "explanation-cut-short",
     "There is no price of anarchy": "no-price-of-anarchy",
 }
+_WARNING = "Warning: "
 
 
 def as_notice(text: str) -> Notice:
@@ -18,14 +23,17 @@ def as_notice(text: str) -> Notice:
     if isinstance(text, Notice):
         return text
     code = next((code for words, code in CODES_OF_WORDS.items() if words in text), UNCODED)
-    sentence = text.removeprefix("Warning: ")
-    return Notice(code, sentence, "note" if sentence == text else "warning")
+    level: Level = "warning" if text.startswith(_WARNING) else "note"
+    return Notice(code, text.removeprefix(_WARNING), level)
 
 
-def stored_notices(notices: Iterable[str]) -> dict[str, Any]:
-    coded = [as_notice(notice) for notice in notices]
-    codes = [{"code": notice.code, "level": notice.level} for notice in coded]
-    return {"notices": [str(notice) for notice in coded], "notice_codes": codes}
+def notices_of(outcome: Outcome) -> list[Notice]:
+    """The run's notices, among which a user's program may have put plain strings."""
+    return [as_notice(notice) for notice in outcome.notices]
+
+
+def codes_of(notices: Iterable[Notice]) -> list[dict[str, str]]:
+    return [{"code": notice.code, "level": notice.level} for notice in notices]
 
 
 def restored_notices(texts: Any, codes: Any) -> list[Notice]:
@@ -36,5 +44,11 @@ def restored_notices(texts: Any, codes: Any) -> list[Notice]:
         return [as_notice(text) for text in texts]
     if len(codes) != len(texts):
         raise ValueError("notices and notice_codes differ in length")
-    pairs = zip(texts, codes, strict=True)
-    return [Notice(coded["code"], text.removeprefix("Warning: "), coded["level"]) for text, coded in pairs]
+    notices = []
+    for text, coded in zip(texts, codes, strict=True):
+        level = coded["level"]
+        if level not in get_args(Level):
+            raise ValueError(f"{level!r} is not the level of a notice")
+        sentence = text.removeprefix(_WARNING) if level == "warning" else text
+        notices.append(Notice(coded["code"], sentence, level))
+    return notices

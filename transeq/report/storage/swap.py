@@ -16,6 +16,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 _JOURNAL = "journal.json"
+# From the systems' C headers. Linux's RENAME_EXCHANGE and macOS's RENAME_SWAP have one value.
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
 
 
 def half_moved(folder: Path) -> bool:
@@ -28,13 +31,15 @@ def install(workspace: Path, folder: Path, leaving: list[str], seal: str) -> Non
     if not folder.exists():
         new.rename(folder)
         return
-    if {path.name for path in folder.iterdir()} == set(leaving) and folder != Path.cwd():
+    holds_only_ours = {path.name for path in folder.iterdir()} == set(leaving)
+    if holds_only_ours and folder != Path.cwd():
         shutil.copymode(folder, new)
         if _exchange(new, folder):
             return
+    arriving = [path.name for path in new.iterdir()]
     journal = {
         "leaving": sorted(leaving, key=lambda name: name != seal),
-        "arriving": sorted((path.name for path in new.iterdir()), key=lambda name: name == seal),
+        "arriving": sorted(arriving, key=lambda name: name == seal),
     }
     (workspace / "old").mkdir()
     (workspace / "draft").write_text(json.dumps(journal), encoding="utf-8")
@@ -48,19 +53,22 @@ def _exchange(one: Path, other: Path) -> bool:
     """Swap two folders in one step, and say whether the system could."""
     if os.name != "posix":
         return False
-    system, paths, here, swap = ctypes.CDLL(None), (bytes(one), bytes(other)), -100, 2
-    if hasattr(system, "renameat2"):
-        return not system.renameat2(here, paths[0], here, paths[1], swap)
-    return hasattr(system, "renamex_np") and not system.renamex_np(*paths, swap)
+    libc = ctypes.CDLL(None)
+    if hasattr(libc, "renameat2"):
+        return not libc.renameat2(_AT_FDCWD, bytes(one), _AT_FDCWD, bytes(other), _RENAME_EXCHANGE)
+    if hasattr(libc, "renamex_np"):
+        return not libc.renamex_np(bytes(one), bytes(other), _RENAME_EXCHANGE)
+    return False
 
 
 def _moves(workspace: Path, folder: Path) -> list[tuple[Path, Path]]:
+    """The renames that the journal calls for, in order, each as its source and its target."""
     journal = json.loads((workspace / _JOURNAL).read_bytes())
-    leaving, arriving = ([Path(name).name for name in journal[key]] for key in ("leaving", "arriving"))
-    return [
-        *((folder / name, workspace / "old" / name) for name in leaving),
-        *((workspace / "new" / name, folder / name) for name in arriving),
-    ]
+    leaving = [Path(name).name for name in journal["leaving"]]
+    arriving = [Path(name).name for name in journal["arriving"]]
+    outward = [(folder / name, workspace / "old" / name) for name in leaving]
+    inward = [(workspace / "new" / name, folder / name) for name in arriving]
+    return outward + inward
 
 
 def _undo(workspace: Path, folder: Path) -> None:
@@ -74,7 +82,9 @@ def _undo(workspace: Path, folder: Path) -> None:
 def _workspace_of(target: Path) -> Path:
     """Beside the target, unless files could not be moved in from there."""
     inside = target.is_dir() and (os.path.ismount(target) or not os.access(target.parent, os.W_OK))
-    return (target if inside else target.parent) / f".transeq-writing-{zlib.crc32(os.fsencode(target.name)):08x}"
+    home = target if inside else target.parent
+    checksum = zlib.crc32(os.fsencode(target.name))
+    return home / f".transeq-writing-{checksum:08x}"
 
 
 @contextmanager
@@ -84,7 +94,10 @@ def workspace_for(target: Path) -> Iterator[Path]:
     with _locked(workspace):
         _undo(workspace, target)
         for leftover in workspace.iterdir():
-            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+            if leftover.is_dir():
+                shutil.rmtree(leftover)
+            else:
+                leftover.unlink()
         try:
             yield workspace
         finally:

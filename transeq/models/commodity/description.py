@@ -1,0 +1,141 @@
+"""What the commodity models tell the report: deliveries, rents, the limits at nodes, and each party's gain."""
+
+from dataclasses import replace
+from typing import Self
+
+import pandas as pd
+
+from transeq.models.commodity.result_columns import CATALOGUE, GAINS
+from transeq.models.description import Description, GainRoles, LimitRow, PriceRoles
+from transeq.tables.catalogue import UnitLabels
+from transeq.tables.matching import link_keys
+from transeq.tables.phrases import amount, counted, listed
+
+# The kinds of limit that stand at a node. A demand that is named in a conflict may be no row of `constraints` at all.
+_KINDS_AT_NODES = ("supply", "demand", "max_throughput")
+# The rows of one market are numbered, as in `supply[Gary/coils#2]`, and an infeasible run does not record how many
+# there are. So the number is taken off, and the rest of the name is looked up among those that the nodes can have.
+_ROW_NUMBER = r"#\d+\]$"
+
+
+class CommodityDescription(Description):
+    family = "commodity"
+    catalogue = CATALOGUE
+    price_roles = PriceRoles(places=("node",), group="commodity", quantities=("supply", "demand"), bought="demand")
+    gain_roles = GainRoles(
+        GAINS,
+        parties={
+            "consumers": "consumers",
+            "producers": "producers",
+            "carriers": "carriers",
+            "tariffs": "tariff collectors",
+            "export_taxes": "export tax collectors",
+            "quota_rents": "holders of quotas and capacity",
+        },
+        ranked_by="net",
+        place="node",
+        local_parties=("consumers", "producers"),
+        locals_name="Those who buy or sell at",
+    )
+    total_cost_name = "Transport cost"
+    held_by = ", at"
+    links_are_roads = False
+
+    def _own_units(self, usual: UnitLabels) -> UnitLabels:
+        return replace(usual, total=usual.money or usual.total)
+
+    def totals(self) -> list[str]:
+        summary = self.outcome.summary
+        limits = self.outcome.constraints
+        goods = self.units.flow or "units"
+        sentences = [self._deliveries(goods)]
+        if summary.get("shortage"):
+            sentences.append(f"{amount(summary['shortage'], goods)} of demand go short.")
+        accounts = summary.get("accounts") or {}
+        if accounts.get("tariff_revenue"):
+            is_fined = "excess" in limits and (limits["excess"] > 0).any()
+            sources = "Tariffs and penalties" if is_fined else "Tariffs"
+            sentences.append(f"{sources} raise {amount(accounts['tariff_revenue'], self.units.total)}.")
+        if summary.get("welfare") is not None:
+            sentences.append(f"Welfare is {amount(summary['welfare'], self.units.total)}.")
+        return sentences
+
+    def _deliveries(self, goods: str) -> str:
+        """What a node supplies to itself takes no link."""
+        prices = self.outcome.prices
+        flows = self.outcome.flows
+        bought = prices["demand"].sum()
+        delivered = (prices["demand"] - prices["supply"]).clip(lower=0).sum()
+        links_used = len(flows.loc[flows["flow"] > 0, link_keys(flows)].drop_duplicates())
+        if not bought:
+            return "Nothing is bought or sold."
+        if not links_used:
+            return f"{amount(bought, goods)} are used where they are made, and nothing is shipped."
+        cost = amount(self.outcome.summary["total_cost"], self.units.total)
+        carriage = f"over {counted(links_used, 'link')}, at a transport cost of {cost}"
+        if amount(delivered) == amount(bought):
+            return f"{amount(bought, goods)} are delivered {carriage}."
+        return f"Of {amount(bought, goods)} used, {amount(delivered)} are delivered {carriage}."
+
+    # Limits
+
+    def multiplier_name(self, row: LimitRow) -> str:
+        return "cost" if row["sense"] == ">=" else "rent"
+
+    def multiplier_meaning(self) -> str:
+        return "A multiplier is a limit's rent: what one more unit of room would be worth."
+
+    def nodes_of_limits(self, names: pd.Index) -> "pd.Series[str]":
+        return self._located(names)["node"]
+
+    def why_cut_off(self, conflict: list[str]) -> list[str]:
+        located = self._located(pd.Index(conflict, dtype="str"))
+        markets = located["place"][located["kind"] == "demand"]
+        if not conflict or len(markets) < len(conflict):
+            return []
+        return [f"No route brings goods to {listed(markets.unique())}. Links run one way, from `from` to `to`."]
+
+    def _located(self, names: pd.Index) -> pd.DataFrame:
+        """By name, the `kind`, `node` and `place` of those of these limits that stand at a node."""
+        limits = self.outcome.constraints
+        on_links = limits["name"][~limits["kind"].isin(_KINDS_AT_NODES)]
+        names = names[~names.isin(on_links)].astype("str")
+        if names.empty:
+            return pd.DataFrame(columns=["kind", "node", "place"], dtype="str")
+        possible = self._possible_limits_at_nodes()
+        keys = names.where(names.isin(possible.index), names.str.replace(_ROW_NUMBER, "]", regex=True))
+        return possible.reindex(keys).set_axis(names).dropna()
+
+    def _possible_limits_at_nodes(self) -> pd.DataFrame:
+        """By name, every limit that a node of this run could have. `place` is the part of the name in brackets."""
+        prices = self.outcome.prices
+        markets = prices["node"] + "/" + prices["commodity"] if "commodity" in prices else prices["node"]
+        parts = [
+            pd.DataFrame({"kind": side, "node": prices["node"], "place": markets}) for side in ("supply", "demand")
+        ]
+        if (self.outcome.constraints["kind"] == "max_throughput").any():
+            nodes = self.outcome.nodes["node"]
+            for way in ("", "/in", "/out"):
+                parts.append(pd.DataFrame({"kind": "max_throughput", "node": nodes, "place": nodes + way}))
+        possible = pd.concat(parts, ignore_index=True).astype("str")
+        possible["name"] = possible["kind"] + "[" + possible["place"] + "]"
+        return possible.drop_duplicates("name").set_index("name")
+
+    # Comparison
+
+    def further_totals(self) -> dict[str, float]:
+        return dict(self.outcome.summary.get("accounts") or {})
+
+    def gains_since(self, base: Self, price_changes: pd.DataFrame) -> pd.DataFrame:
+        from transeq.models.commodity.results.welfare import gains
+
+        return gains(base.outcome.tables["welfare"], self.outcome.tables["welfare"])
+
+
+class TransportationDescription(CommodityDescription):
+    title = "Transportation"
+    shortfall_advice = ("To let demand go short at a cost instead, set market.shortage_cost.",)
+
+
+class SpatialPriceDescription(CommodityDescription):
+    title = "Spatial prices"

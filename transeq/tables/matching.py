@@ -1,0 +1,35 @@
+"""Rows of two tables matched by their ids."""
+
+import numpy as np
+import pandas as pd
+
+from transeq.arrays import Ints
+
+
+def link_keys(*frames: pd.DataFrame, commodity: bool = False) -> list[str]:
+    """The columns that identify a link in all of these tables."""
+    names = ("link_id", "direction", "commodity") if commodity else ("link_id", "direction")
+    return [name for name in names if all(name in frame for frame in frames)]
+
+
+def group_numbers(frame: pd.DataFrame, keys: list[str]) -> Ints:
+    """For each row, a number that it shares with the rows that have its keys, counted in order of appearance."""
+    return frame.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+
+
+def first_rows(groups: Ints) -> Ints:
+    """The first row of each group, where `groups` is from `group_numbers`."""
+    return np.unique(groups, return_index=True)[1]
+
+
+def positions(wanted: pd.DataFrame, among: pd.DataFrame, keys: list[str]) -> Ints:
+    """For each row of `wanted`, the first row of `among` that has the same keys; -1 if there is none."""
+    if wanted.empty or among.empty:
+        return np.full(len(wanted), -1)
+    both = pd.concat([among[keys], wanted[keys]], ignore_index=True)
+    groups = group_numbers(both, keys)
+    groups_among, groups_wanted = np.split(groups, [len(among)])
+    first_row = np.full(groups.max() + 1, -1)
+    # Written backwards, so that a group's first row is written last.
+    first_row[groups_among[::-1]] = np.arange(len(among))[::-1]
+    return first_row[groups_wanted]
