@@ -82,6 +82,7 @@ def test_without_coordinates_there_is_no_gis_file(tmp_path):
 def test_commodities_are_features_of_their_own_and_supplies_are_points():
     result = samples.freight()
     limits = result.constraints.loc[[0, 0]].assign(name=["max_flow[rail]", "supply[Mill/oats]"])
+    limits["kind"] = ["max_flow", "supply"]
     result = replace(result, nodes=result.nodes.assign(x=[0.0, 1, 2], y=5.0), constraints=limits)
     assert list(result.to_geodataframe().length) == [1, 1, 2, 2]
     assert result.to_geodataframe("nodes").query("commodity == 'rye'")["price"].tolist() == [2, 7, 5]

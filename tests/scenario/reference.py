@@ -1,17 +1,26 @@
-"""Writes the key and column tables of docs/scenario.md from the schema: `python -m tests.scenario.reference`."""
+"""Writes the references of docs/scenario.md and docs/results.md from the code: `python -m tests.scenario.reference`."""
 
+import ast
+import inspect
 from collections import defaultdict
+from itertools import groupby, pairwise
 from pathlib import Path
-from typing import get_args
+from typing import get_args, get_type_hints, is_typeddict
 
+from transeq.models import summary
 from transeq.models.commodity import columns as commodity
+from transeq.models.commodity.description import CommodityDescription
 from transeq.models.limits.spec import COEFFICIENTS, SHAPES, Area
 from transeq.models.traffic import columns as traffic
+from transeq.models.traffic.description import TrafficDescription
+from transeq.report.comparison.result_columns import TOTALS, comparison_tables
 from transeq.scenario.schema import MODELS, sections
+from transeq.tables.catalogue import UNIT_MEANINGS
 from transeq.tables.columns import NODES
 from transeq.tables.source import TableSource
 
 PAGE = Path(__file__).parents[2] / "docs" / "scenario.md"
+RESULTS_PAGE = PAGE.with_name("results.md")
 MARK = "<!-- The rest is written by `python -m tests.scenario.reference`. -->\n"
 TABLES = {
     "Nodes": NODES,
@@ -30,11 +39,16 @@ TABLES = {
     "A constraint's coefficients": COEFFICIENTS,
     "A constraint's area": SHAPES,
 }
+FAMILIES = {"traffic": TrafficDescription, "the commodity models": CommodityDescription}
+
+
+def grid(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
 def table(title, header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    return f"### {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    return f"### {title}\n\n" + grid(header, rows)
 
 
 def shown(value):
@@ -108,5 +122,83 @@ def page():
     return "\n".join([written + MARK, keys, *key_tables(), columns, *column_tables()])
 
 
+def result_row(column):
+    meaning = column.meaning
+    if column.per_class:
+        unit = column.of_class("").unit
+        in_unit = "" if unit == column.unit else f", in {unit}"
+        meaning += f" With classes, `{column.name}_<class>` has each one's{in_unit}."
+    return [f"`{column.name}`", column.type, column.unit, meaning, column.when]
+
+
+def compared_rows(columns):
+    """The columns of one measure share a row."""
+    for measure, group in groupby(columns, lambda column: column.name.rpartition("_")[0] or column.name):
+        first, *others = group
+        row = result_row(first)
+        if others:
+            row[0] = ", ".join(f"`{column.name}`" for column in (first, *others))
+            row[3] = f"The `{measure}` in each run{', and its change' if others[-1].signed else ''}."
+        yield row
+
+
+def result_table(heading, described, rows):
+    opening = f"There is a row for each {described.row}."
+    if described.when:
+        opening += f" It is written {described.when[0].lower()}{described.when[1:]}"
+    return f"### {heading}\n\n{opening}\n\n" + grid(["column", "holds", "unit", "meaning", "present"], rows)
+
+
+def run_tables():
+    for family, model in FAMILIES.items():
+        yield f"## Tables of {family}\n"
+        for each in model.catalogue:
+            yield result_table(f"`{each.file}` of {family}", each, map(result_row, each.columns))
+
+
+def compared_tables():
+    yield "## Tables of a comparison\n\nWhere both runs have a class, its columns of `flows.csv` are compared too.\n"
+    yield result_table(f"`{TOTALS.file}` of a comparison", TOTALS, map(result_row, TOTALS.columns))
+    for family, model in FAMILIES.items():
+        for each in comparison_tables(model, model.catalogue):
+            if each is not TOTALS:
+                rows = compared_rows(each.columns) if each.get("presence") else map(result_row, each.columns)
+                yield result_table(f"`{each.file}` of a comparison of {family}", each, rows)
+
+
+def key_meanings():
+    """The docstring that follows each key of the summary's types, by the key and the name of its class."""
+    meanings = defaultdict(dict)
+    for kind in ast.parse(inspect.getsource(summary)).body:
+        for key, following in pairwise(getattr(kind, "body", [])):
+            if isinstance(key, ast.AnnAssign) and isinstance(following, ast.Expr):
+                meanings[kind.name][key.target.id] = " ".join(following.value.value.split())
+    return meanings
+
+
+def summary_rows(kind, keys, prefix=""):
+    meanings = key_meanings()[kind.__name__]
+    for key, hint in get_type_hints(kind).items():
+        if key in keys:
+            yield [f"`{prefix}{key}`", meanings[key]]
+            for inner in filter(is_typeddict, [hint, *get_args(hint)]):
+                yield from summary_rows(inner, get_type_hints(inner), f"{key}.")
+
+
+def summary_tables():
+    yield "## Keys of the summary\n\nA number that is unknown or infinite is null in the file.\n"
+    common, optional = summary.Summary.__required_keys__, summary.Summary.__optional_keys__
+    yield table("Keys of every run", ["key", "meaning"], summary_rows(summary.CommonSummary, common))
+    yield table("Keys of some runs", ["key", "meaning"], summary_rows(summary.Summary, optional))
+
+
+def results_page():
+    written = RESULTS_PAGE.read_text(encoding="utf-8").partition(MARK)[0]
+    units = "## Kinds of unit\n\nThe report labels a column from `[output]`, by the kind of its unit.\n\n"
+    units += grid(["unit", "meaning"], UNIT_MEANINGS.items())
+    return "\n".join([written + MARK, *summary_tables(), units, *run_tables(), *compared_tables()])
+
+
 if __name__ == "__main__":
     PAGE.write_text(page(), encoding="utf-8")
+    RESULTS_PAGE.write_text(results_page(), encoding="utf-8")

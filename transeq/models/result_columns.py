@@ -48,7 +48,7 @@ CONVERGENCE = ResultTable(
     "iteration",
     (
         ResultColumn("iteration", "integer", "count", "Its number. The starting point is 0."),
-        ResultColumn("seconds", "number", "s", "The time since solving began."),
+        ResultColumn("seconds", "number", "seconds", "The time since solving began."),
         ResultColumn("gap", "number", "ratio", "How far the flows are from the cheapest, at these prices."),
         ResultColumn("violation", "number", "ratio", "How far the flows break a limit or a balance."),
         ResultColumn("complementarity", "number", "ratio", "How far a limit that has slack is priced."),

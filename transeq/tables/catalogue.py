@@ -12,7 +12,19 @@ import pandas as pd
 
 ColumnType = Literal["text", "number", "integer", "flag", "geometry"]
 UnitKind = Literal[
-    "", "flow", "cost", "money", "total", "multiplier", "limit", "vehicles", "length", "ratio", "percent", "count", "s"
+    "",
+    "flow",
+    "cost",
+    "money",
+    "total",
+    "multiplier",
+    "limit",
+    "vehicles",
+    "length",
+    "ratio",
+    "percent",
+    "count",
+    "seconds",
 ]
 
 UNIT_MEANINGS: dict[UnitKind, str] = {
@@ -27,7 +39,7 @@ UNIT_MEANINGS: dict[UnitKind, str] = {
     "ratio": "A pure number.",
     "percent": "Hundredths.",
     "count": "A number of things.",
-    "s": "Seconds on the clock.",
+    "seconds": "Seconds on the clock.",
 }
 _DTYPES: dict[ColumnType, Any] = {"text": "str", "number": float, "integer": "int64", "flag": bool, "geometry": object}
 _TYPES_OF_DTYPE_KINDS: dict[str, ColumnType] = {"f": "number", "i": "integer", "u": "integer", "b": "flag"}

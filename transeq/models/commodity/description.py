@@ -1,5 +1,6 @@
 """What the commodity models tell the report: deliveries, rents, the limits at nodes, and each party's gain."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
@@ -102,24 +103,26 @@ class CommodityDescription(Description):
         names = names[~names.isin(on_links)].astype("str")
         if names.empty:
             return pd.DataFrame(columns=["kind", "node", "place"], dtype="str")
-        possible = self._possible_limits_at_nodes()
-        keys = names.where(names.isin(possible.index), names.str.replace(_ROW_NUMBER, "]", regex=True))
-        return possible.reindex(keys).set_axis(names).dropna()
+        unnumbered = names.str.replace(_ROW_NUMBER, "]", regex=True)
+        known = pd.concat(self._limits_at_nodes_among(names.append(unnumbered)))
+        known = known[~known.index.duplicated()]
+        keys = names.where(names.isin(known.index), unnumbered)
+        return known.reindex(keys).set_axis(names).dropna()
 
-    def _possible_limits_at_nodes(self) -> pd.DataFrame:
-        """By name, every limit that a node of this run could have. `place` is the part of the name in brackets."""
+    def _limits_at_nodes_among(self, names: pd.Index) -> Iterator[pd.DataFrame]:
+        """Names every limit that a node could have, and keeps those wanted. `place` is the part in brackets."""
+
+        def among_names(kind: str, nodes: "pd.Series[str]", places: "pd.Series[str]") -> pd.DataFrame:
+            possible = pd.DataFrame({"name": f"{kind}[" + places + "]", "node": nodes, "place": places})
+            return possible[possible["name"].isin(names)].assign(kind=kind).set_index("name")
+
         prices = self.outcome.prices
         markets = prices["node"] + "/" + prices["commodity"] if "commodity" in prices else prices["node"]
-        parts = [
-            pd.DataFrame({"kind": side, "node": prices["node"], "place": markets}) for side in ("supply", "demand")
-        ]
-        if (self.outcome.constraints["kind"] == "max_throughput").any():
-            nodes = self.outcome.nodes["node"]
-            for way in ("", "/in", "/out"):
-                parts.append(pd.DataFrame({"kind": "max_throughput", "node": nodes, "place": nodes + way}))
-        possible = pd.concat(parts, ignore_index=True).astype("str")
-        possible["name"] = possible["kind"] + "[" + possible["place"] + "]"
-        return possible.drop_duplicates("name").set_index("name")
+        for side in "supply", "demand":
+            yield among_names(side, prices["node"], markets)
+        nodes = self.outcome.nodes["node"]
+        for way in "", "/in", "/out":
+            yield among_names("max_throughput", nodes, nodes + way)
 
     # Comparison
 
