@@ -26,13 +26,16 @@ from transeq.tables.catalogue import UNIT_MEANINGS, Catalogue, ResultColumn, Res
 each_family = pytest.mark.parametrize("family", ["traffic", "commodity"])
 MILL = pd.DataFrame({"node": ["Mill"], "quantity": [20]})
 TOWN = pd.DataFrame({"node": ["Town"], "quantity": [10]})
-# Two limits in series, on named links of which one runs both ways.
+# Named links, of which one runs both ways.
 LANES = pd.DataFrame(
     {"from": ["Mill", "Depot", "Mill"], "to": ["Depot", "Town", "Town"], "cost": [1, 1, 5], "max_flow": [6, 6, None]}
 ).assign(two_way=[False, False, True], name=["Quay", "High Street", "Bypass"])
 NODES = pd.DataFrame({"node": ["Mill", "Depot", "Town"], "x": [0, 1, 2], "y": [0, 1, 0]})
 DEPOT_AREA = pd.DataFrame({"geometry": ["POLYGON ((0.5 0.5, 1.5 0.5, 1 2, 0.5 0.5))"]})
 HAULAGE = {"model": "transportation", "data": {"links": LANES, "supply": MILL, "demand": TOWN, "nodes": NODES}}
+# Two limits on sums that are in series, and so share a price.
+TWIN_LANES = LANES.loc[[0, 0, 1, 1, 2]].drop(columns="max_flow").reset_index(drop=True)
+GATES = [{"name": "in", "where": {"to": "Depot"}, "max": 6}, {"name": "out", "where": {"from": "Depot"}, "max": 6}]
 STREETS = LANES.rename(columns={"cost": "free_flow_time"}).assign(capacity=10)
 TRIPS = pd.DataFrame({"origin": ["Mill"], "destination": ["Town"], "trips": [10]})
 # Between them, these write every table, column and key.
@@ -42,7 +45,8 @@ RUNS = {
     "jam": (FORMAT_1 / "infeasible/scenario.toml", {}),
     "shortage": (FORMAT_1 / "transportation/scenario.toml", {}),
     "trade": (FORMAT_1 / "spatial-price/scenario.toml", {"constraints.quota.penalty": 5}),
-    "series": (HAULAGE, {}),
+    "haulage": (HAULAGE, {}),
+    "gates": (HAULAGE | {"data": HAULAGE["data"] | {"links": TWIN_LANES}, "constraints": GATES}, {}),
     "cordon": (
         HAULAGE | {"constraints": [{"name": "depot", "area": DEPOT_AREA, "movement": "entering", "max": 5}]},
         {},
@@ -104,7 +108,7 @@ def test_comparisons_write_what_is_catalogued_and_nothing_else(family):
     assert written == catalogued
 
 
-@pytest.mark.parametrize("name", ["village", "series", "famine"])
+@pytest.mark.parametrize("name", ["village", "haulage", "famine"])
 def test_the_files_have_the_catalogues_types_even_where_a_column_is_blank(name, tmp_path):
     result = solved(name)[1]
     result.save(tmp_path, ["csv"])

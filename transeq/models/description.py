@@ -16,6 +16,7 @@ from transeq.errors import Notice
 from transeq.models.outcome import Outcome, setting
 from transeq.tables.catalogue import Catalogue, ResultTable, UnitLabels
 from transeq.tables.columns import LINK_COLUMNS, Layout
+from transeq.tables.matching import is_among
 from transeq.tables.table import Table
 from transeq.tables.topology import link_names
 
@@ -139,7 +140,7 @@ class Description(ABC):
         labels = link_names(Table(self.outcome.links, Layout("links", LINK_COLUMNS), file=""))
         limits = self.outcome.constraints
         made_by_each = pd.Index(limits["name"][limits["kind"] == "each"])
-        return {entry: made_by_each[made_by_each.isin(f"{entry}[" + labels + "]")] for entry in entries}
+        return {entry: made_by_each[is_among(made_by_each, f"{entry}[" + labels + "]")] for entry in entries}
 
     @abstractmethod
     def multiplier_name(self, row: LimitRow) -> str:

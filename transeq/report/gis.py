@@ -17,6 +17,7 @@ from transeq.report.answer import conflict_of
 from transeq.report.maps.plan import coordinates_of, link_ends
 from transeq.report.maps.projection import on_earth
 from transeq.report.storage.binary_files import shapes_of
+from transeq.tables.matching import is_among
 
 LAYERS = ("links", "nodes", "constraints")
 
@@ -106,9 +107,9 @@ def _limits_and_conflict(outcome: Outcome) -> pd.DataFrame:
     limits = limits.reindex(columns=limits.columns.union(["name"], sort=False))
     if outcome.status == "infeasible":
         conflict = pd.DataFrame({"name": conflict_of(outcome)}, dtype="str")
-        others = conflict[~conflict["name"].isin(limits["name"])]
+        others = conflict[~is_among(conflict["name"], limits["name"])]
         limits = pd.concat([limits, others])
-        limits["in_conflict"] = limits["name"].isin(conflict["name"])
+        limits["in_conflict"] = is_among(limits["name"], conflict["name"])
     return limits.reset_index(drop=True)
 
 

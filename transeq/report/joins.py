@@ -8,7 +8,7 @@ import pandas as pd
 from transeq.arrays import Ints
 from transeq.models.outcome import Outcome
 from transeq.report.answer import described, table_of
-from transeq.tables.matching import first_rows, group_numbers, positions
+from transeq.tables.matching import first_rows, group_numbers, is_among, positions
 from transeq.tables.matching import link_keys as link_keys
 
 
@@ -76,7 +76,7 @@ def link_totals(flows: pd.DataFrame) -> pd.DataFrame:
 def limit_links(outcome: Outcome, names: pd.Index, links: pd.DataFrame) -> pd.DataFrame:
     """The links that these limits cover: `name`, and `link` as a position in `links`."""
     covered = table_of(outcome, "constraint_links")
-    covered = covered[covered["name"].isin(names)]
+    covered = covered[is_among(covered["name"], names)]
     rows = positions(covered, links, link_keys(covered, links))
     found = pd.DataFrame({"name": covered["name"], "link": rows})
     return found[rows >= 0].reset_index(drop=True)

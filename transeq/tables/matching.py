@@ -2,8 +2,16 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from transeq.arrays import Ints
+from transeq.arrays import Flags, Ints
+
+
+def is_among(names: "pd.Series[str] | pd.Index", known: "pd.Series[str] | pd.Index") -> Flags:
+    """As `isin`, which takes a step in Python for each of the `known`."""
+    found = pc.is_in(pa.array(names.array, pa.large_string()), pa.array(known.array, pa.large_string()))
+    return np.asarray(found, bool)
 
 
 def link_keys(*frames: pd.DataFrame, commodity: bool = False) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 from transeq.models.commodity.result_columns import CATALOGUE, GAINS
 from transeq.models.description import Description, GainRoles, LimitRow, PriceRoles
 from transeq.tables.catalogue import UnitLabels
-from transeq.tables.matching import link_keys
+from transeq.tables.matching import is_among, link_keys
 from transeq.tables.phrases import amount, counted, listed
 
 # The kinds of limit that stand at a node. A demand that is named in a conflict may be no row of `constraints` at all.
@@ -100,13 +100,13 @@ class CommodityDescription(Description):
         """By name, the `kind`, `node` and `place` of those of these limits that stand at a node."""
         limits = self.outcome.constraints
         on_links = limits["name"][~limits["kind"].isin(_KINDS_AT_NODES)]
-        names = names[~names.isin(on_links)].astype("str")
+        names = names[~is_among(names, on_links)].astype("str")
         if names.empty:
             return pd.DataFrame(columns=["kind", "node", "place"], dtype="str")
         unnumbered = names.str.replace(_ROW_NUMBER, "]", regex=True)
         known = pd.concat(self._limits_at_nodes_among(names.append(unnumbered)))
         known = known[~known.index.duplicated()]
-        keys = names.where(names.isin(known.index), unnumbered)
+        keys = names.where(is_among(names, known.index), unnumbered)
         return known.reindex(keys).set_axis(names).dropna()
 
     def _limits_at_nodes_among(self, names: pd.Index) -> Iterator[pd.DataFrame]:
@@ -114,7 +114,7 @@ class CommodityDescription(Description):
 
         def among_names(kind: str, nodes: "pd.Series[str]", places: "pd.Series[str]") -> pd.DataFrame:
             possible = pd.DataFrame({"name": f"{kind}[" + places + "]", "node": nodes, "place": places})
-            return possible[possible["name"].isin(names)].assign(kind=kind).set_index("name")
+            return possible[is_among(possible["name"], names)].assign(kind=kind).set_index("name")
 
         prices = self.outcome.prices
         markets = prices["node"] + "/" + prices["commodity"] if "commodity" in prices else prices["node"]
