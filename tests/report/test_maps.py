@@ -124,6 +124,13 @@ def test_a_limit_with_no_place_is_named_under_the_map():
     assert not scene.marked_links.any() and scene.notes[0].endswith("co2: queue of 2.5.")
 
 
+def test_a_run_in_which_no_limit_binds_is_mapped():
+    result = samples.roads()
+    for limits in result.constraints.assign(status="slack"), result.constraints.head(0).astype({"name": int}):
+        scene = flow_scene(replace(result, constraints=limits))
+        assert not scene.marked_links.any() and not scene.callouts
+
+
 def test_a_crowded_map_keeps_its_binding_links_and_says_what_it_left_out(monkeypatch):
     monkeypatch.setattr(parts, "MOST_LINKS", 2)
     scene = flow_scene(samples.roads(flow=(1.0, 100, 300, 200)))

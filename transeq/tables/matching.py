@@ -10,8 +10,12 @@ from transeq.arrays import Flags, Ints
 
 def is_among(names: "pd.Series[str] | pd.Index", known: "pd.Series[str] | pd.Index") -> Flags:
     """As `isin`, which takes a step in Python for each of the `known`."""
-    found = pc.is_in(pa.array(names.array, pa.large_string()), pa.array(known.array, pa.large_string()))
-    return np.asarray(found, bool)
+    return np.asarray(pc.is_in(_as_text(names), _as_text(known)), bool)
+
+
+def _as_text(names: "pd.Series[str] | pd.Index") -> pa.Array:
+    """pandas may have given another type to a column with no rows."""
+    return pa.array(names.astype("str").array, pa.large_string())
 
 
 def link_keys(*frames: pd.DataFrame, commodity: bool = False) -> list[str]:
