@@ -18,6 +18,7 @@ from tests.verify.spoiling import (
     table_replaced,
     wrong_values,
 )
+from transeq.report.answer import DESCRIPTIONS
 from transeq.verify import audit, commodity, contents, folder, program, traffic, verify
 from transeq.verify.roads import Roads
 
@@ -172,10 +173,9 @@ def test_the_examples_write_all_that_the_manual_names(example):
     written = {name for _, name in columns} | {
         key for summary in summaries for keys, _ in leaves(summary) for key in keys
     }
-    section = (MANUAL / "results.md").read_text().partition("## Tables")[2].partition("\n\nA table also")[0]
-    named = set(re.findall(r"`([a-z_]+(?:<class>)?)`", section))
-    assert {name.replace("<class>", "car") for name in named} <= written
-    assert {table for table, _ in columns} >= {*contents.TABLES, *re.findall(r"`(\w+)\.csv`", section)}
+    tables = [table for model in DESCRIPTIONS.values() for table in model.catalogue.with_classes(["car"])]
+    assert {column.name for table in tables for column in table.columns if column.type != "geometry"} <= written
+    assert {table for table, _ in columns} >= {*contents.TABLES, *(table.name for table in tables)}
     assert {key.rpartition(".")[2] for key in contents.KEYS} <= written
     assert {name for _, name, _ in not_checked()} <= written
     assert {of for _, _, of in not_checked()} == {"any run", "an infeasible run", "rows before the last"}

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from transeq.report import terminal, words
+from transeq.report.storage.notices import as_notice
 from transeq.sweep.conduct import PLOT, TABLE
 from transeq.sweep.table import limits_in, multiplier_column
 
@@ -12,12 +13,15 @@ MOST_LIMITS, MOST_ROWS, MOST_REASONS = 2, 40, 5
 
 
 def print_progress(line: str) -> None:
-    (terminal.print_notices if line.startswith("Warning") else terminal.print_lines)([line])
+    if line.startswith("Warning"):
+        terminal.print_notices([as_notice(line)])
+    else:
+        terminal.print_lines([line])
 
 
 def print_warning(line: str) -> None:
     if line.startswith("Warning"):
-        terminal.print_notices([line])
+        terminal.print_notices([as_notice(line)])
 
 
 def unanswered(table: pd.DataFrame) -> pd.DataFrame:
