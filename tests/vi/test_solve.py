@@ -10,7 +10,7 @@ from scipy import sparse
 
 from tests.vi.problems import INFEASIBLE, SOLVABLE, planted
 from transeq import vi
-from transeq.vi import proof
+from transeq.vi import infeasibility
 from transeq.vi.driver import Failure, Stop, drive
 
 METHODS = ["newton", "adm-fast", "adm"]
@@ -106,7 +106,7 @@ def test_a_start_at_the_solution_takes_no_iterations(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_no_proof_is_sought_by_a_healthy_run_or_against_the_callers_wish(method, monkeypatch):
-    monkeypatch.setattr(proof, "refute", lambda *_: pytest.fail("a proof was sought"))
+    monkeypatch.setattr(infeasibility, "refute", lambda *_: pytest.fail("a proof was sought"))
     assert vi.solve(SOLVABLE["two roads"].problem(), method).status == "solved"
     solution = vi.solve(INFEASIBLE["too little room"].problem(), method, max_iterations=20, certify=False)
     assert solution.status == "not-converged"

@@ -1,7 +1,7 @@
 """How kernels are compiled, cached, announced and spread over threads.
 
-A cached kernel keeps the old code of a callee that is edited in another file, so kernels that call each other share
-a file.
+A kernel may call the kernels and read the constants of any file of the package: `kernel_cache` compiles it again when
+one of them changes. A kernel that is passed as an argument misses the cache, so pass a `Callback`'s address.
 """
 
 import os
@@ -15,8 +15,11 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import event
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 from threadpoolctl import ThreadpoolController
+
+from transeq.jit.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -25,10 +28,9 @@ T = TypeVar("T")
 def kernel(function: Function) -> Function:
     """Compile a function on first use, free of the interpreter's lock, and cache it if there is anywhere to."""
     options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    dispatcher._cache = KernelCache(function, options)
+    return cast(Function, dispatcher)
 
 
 def leaf(function: Function) -> Function:
@@ -60,11 +62,14 @@ class Callback:
     @cached_property
     def _compiled(self) -> Any:
         types = numba.types
-        signature = types.void(types.CPointer(numba.from_dtype(self._dtype)), types.f8, types.CPointer(types.f8))
-        try:
-            return numba.cfunc(signature, cache=self._cache, error_model="numpy")(self._function)
-        except RuntimeError:
-            return numba.cfunc(signature, error_model="numpy")(self._function)
+        record = types.CPointer(numba.from_dtype(self._dtype))
+        arguments = (record, types.f8, types.CPointer(types.f8))
+        options = {"error_model": "numpy"}
+        compiled = CFunc(self._function, (arguments, types.void), locals={}, options=dict(options))
+        if self._cache:
+            compiled._cache = KernelCache(self._function, options)
+        compiled.compile()
+        return compiled
 
 
 @intrinsic  # type: ignore[untyped-decorator]
