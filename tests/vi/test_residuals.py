@@ -5,12 +5,12 @@ import pytest
 
 from tests.vi.problems import METHODS, SOLVABLE, affine, planted
 from transeq import vi
-from transeq.vi.residuals import Gauge
+from transeq.vi.residuals import ResidualMeter
 
 
 def measured(problem, x, y=(), z=()):
     point = vi.Point(*(np.array(part, float) for part in (x, y, z)))
-    return Gauge(problem)(point, problem.f(point.x))
+    return ResidualMeter(problem)(point, problem.f(point.x))
 
 
 def test_a_solution_has_no_residuals():
@@ -98,7 +98,7 @@ def test_a_value_that_is_not_finite_is_never_good(part, bad):
     known = planted(3)
     parts = [known.x.copy(), known.y.copy(), known.z.copy(), known.f(known.x)]
     parts[part][0] = bad
-    assert Gauge(known.problem())(vi.Point(*parts[:3]), parts[3]).worst == np.inf
+    assert ResidualMeter(known.problem())(vi.Point(*parts[:3]), parts[3]).worst == np.inf
 
 
 @pytest.mark.parametrize("residuals", [(np.nan, 0, 0), (0, np.nan, 0), (0, 0, np.nan)])

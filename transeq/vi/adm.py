@@ -1,5 +1,9 @@
 """Algorithm 3.1 of Min Sun, "A new alternating direction method for co-coercive variational inequality problems
 with linear equality and inequality constraints". Numbers in brackets are the paper's equations.
+
+Each iteration takes two values of f, and only ever projects on X and on z >= 0. A predictor moves w = (x, y, z) along a
+direction made from the natural residual, and a corrector does the same from there. Co-coercivity gives both their
+lengths in closed form, so there is no line search, and the inequalities need no slack variables.
 """
 
 from collections.abc import Callable
@@ -18,9 +22,10 @@ from transeq.vi.modulus import Estimate, Modulus
 from transeq.vi.problem import Point, Problem, Steps
 from transeq.vi.scaling import natural_step, norm, row_norms, scale_rows, squared_norm, with_transpose
 
-DELTA = 1.6
+DELTA = 1.6  # the relaxation, where it is not given: the paper's examples take 1.35 and 1.65
 COUPLING = 1.5  # beta times the norm of the rows, where beta is not given
 FAIR_UNITS = 100.0  # with mu given, rows that are all within this factor of their best weights are left alone
+MOST_REBALANCING = 100.0  # the most by which one span may change beta, since it shows only where the run has been
 SPANS = (*(32 * 2**k for k in range(11)), None)  # the last is endless, so Theorem 3.1 holds from its start
 
 
@@ -111,7 +116,8 @@ def adm(problem: Problem, start: Point, settings: Settings) -> Steps:
     if settings.beta:
         return run(problem, start, settings.beta, most=4 if settings.mu else 2)
     rows = sparse.vstack([problem.A, problem.C], format="csr")
-    step, unit_weights = min(step, 2 * modulus.value), _unit_weights(rows)
+    step = min(step, 2 * modulus.value)
+    unit_weights = _unit_weights(rows)
     if settings.mu and (np.abs(np.log(unit_weights / step)) < np.log(FAIR_UNITS)).all():
         rows_norm = squared_norm(rows) ** 0.5
         beta = min(2 * settings.mu, COUPLING / rows_norm if rows_norm else np.inf)
@@ -137,7 +143,8 @@ def _run(problem: Problem, w: Point, beta: float, *, delta: float, modulus: Modu
     while True:
         fx = problem.f(w.x)
         modulus.observe(w.x, fx)
-        tilde, f_tilde, w = algorithm.iterate(w, fx, min(beta, most * modulus.value), delta, modulus.value)
+        beta_k = min(beta, most * modulus.value)
+        tilde, f_tilde, w = algorithm.iterate(w, fx, beta_k, delta, modulus.value)
         yield tilde, f_tilde
         modulus.observe(tilde.x, f_tilde)
 
@@ -145,20 +152,26 @@ def _run(problem: Problem, w: Point, beta: float, *, delta: float, modulus: Modu
 def _unit_weights(rows: sparse.csr_array) -> Floats:
     """Weights that give all rows one length, and suit a beta of 1."""
     weights = 1 / row_norms(rows)
-    return weights * (COUPLING / (squared_norm(scale_rows(rows, weights)) ** 0.5 or 1.0))
+    weighted_norm = squared_norm(scale_rows(rows, weights)) ** 0.5 or 1.0
+    return weights * (COUPLING / weighted_norm)
 
 
 def _weighted(problem: Problem, y_weights: Floats, z_weights: Floats) -> Problem:
     weighted = copy(problem)
-    weighted.A, weighted.b = scale_rows(problem.A, y_weights), problem.b * y_weights
-    weighted.C, weighted.d = scale_rows(problem.C, z_weights), problem.d * z_weights
+    weighted.A = scale_rows(problem.A, y_weights)
+    weighted.b = problem.b * y_weights
+    weighted.C = scale_rows(problem.C, z_weights)
+    weighted.d = problem.d * z_weights
     return weighted
 
 
 def _imbalance(first: Point, last: Point) -> float:
     """A factor on beta that goes half-way to making x and the multipliers move equally far."""
     of_x, of_y, of_z = (norm(end - start) for start, end in zip(first, last, strict=True))
-    return float(np.clip((of_x / np.hypot(of_y, of_z)) ** 0.5, 0.01, 100)) if of_y or of_z else 100.0
+    if not (of_y or of_z):
+        return MOST_REBALANCING
+    half_way = (of_x / np.hypot(of_y, of_z)) ** 0.5
+    return float(np.clip(half_way, 1 / MOST_REBALANCING, MOST_REBALANCING))
 
 
 def _squares(*vectors: Floats) -> float:

@@ -1,11 +1,11 @@
 """Linear programs, which go to HiGHS.
 
 HiGHS's tolerances are absolute, so one solve cannot serve costs or amounts of very different sizes. What it leaves
-wrong is put right by iterative refinement (Gleixner, Steffy and Wolter, 2016): the program is restated around the point
-found, with the reduced costs as its costs, and magnified until the largest error is about 1.
+wrong is put right by iterative refinement: Gleixner, Steffy and Wolter, "Iterative refinement for linear programming"
+(2016). The program is restated around the point found, with the reduced costs as its costs and what the rows lack as
+their sides. It is magnified until the largest error is about 1, and its solution is the correction to the point.
 """
 
-import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -13,11 +13,16 @@ import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Floats, Ints
-from transeq.vi.parts import parts_of, quantiles
-from transeq.vi.problem import Point, Problem
+from transeq.vi.clock import Clock
+from transeq.vi.parts import MEDIAN, largest, parts_of, quantiles
+from transeq.vi.problem import Point, Problem, Steps
 from transeq.vi.residuals import ROUNDING
 from transeq.vi.solution import NoSolution
 
+# The tightest feasibility tolerance that HiGHS accepts, and the smallest entry that it can be told to keep.
+HIGHS_TOLERANCE = 1e-10
+SMALLEST_ENTRY = 1e-12
+# HiGHS's code for Devex pricing. Its default, steepest edge, takes longer to set up than a warm start takes to finish.
 DEVEX = 1
 # From this many rows, a cold start is faster by interior points and crossover than by the simplex method.
 MANY_ROWS = 1500
@@ -25,6 +30,15 @@ MANY_ROWS = 1500
 MOST_SOLVES = 16
 # HiGHS is shown no cost or finite bound beyond this many units: rounding would outgrow its tolerances.
 REACH = 2.0**20
+# A row is scaled so that its smallest entry is at least the first of these, unless its largest would pass the second.
+LIGHTEST_ENTRY = 2.0**-16
+HEAVIEST_ENTRY = 2.0**30
+# Shares of their terms below which a row's lack and a reduced cost are not refined. Both are well within what the
+# residuals excuse as rounding.
+NEGLIGIBLE_LACK = ROUNDING / 8
+NEGLIGIBLE_REDUCED = ROUNDING / 32
+# A program is infeasible only if it stays so when each row may be off by this share of its terms.
+ROW_LEEWAY = ROUNDING / 4
 
 
 class _Zoom(NamedTuple):
@@ -34,7 +48,24 @@ class _Zoom(NamedTuple):
     price: Floats
 
 
-def highs(problem: Problem, time_limit: float | None, start: Point | None = None) -> Iterator[tuple[Point, Floats]]:
+class _PrimalDual(NamedTuple):
+    """x with the slacks, and the duals of the scaled rows; or a step in both."""
+
+    x: Floats
+    duals: Floats
+
+
+class _Restated(NamedTuple):
+    """Minimise costs^T step over lower <= step <= upper and least <= rows @ step <= most."""
+
+    costs: Floats
+    lower: Floats
+    upper: Floats
+    least: Floats
+    most: Floats
+
+
+def highs(problem: Problem, time_limit: float | None, start: Point | None = None) -> Steps:
     """The optimum of a problem with constant costs, and then its refinements. A `start` helps if it has multipliers."""
     assert problem.costs is not None
     for point in _Program(problem, problem.costs, time_limit).optima(start):
@@ -54,9 +85,9 @@ def new_highs(time_limit: float | None = None) -> Any:
 
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("primal_feasibility_tolerance", 1e-10)
-    solver.setOptionValue("dual_feasibility_tolerance", 1e-10)
-    solver.setOptionValue("small_matrix_value", 1e-12)
+    solver.setOptionValue("primal_feasibility_tolerance", HIGHS_TOLERANCE)
+    solver.setOptionValue("dual_feasibility_tolerance", HIGHS_TOLERANCE)
+    solver.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
     if time_limit is not None:
         solver.setOptionValue("time_limit", float(time_limit))
     return solver
@@ -67,17 +98,21 @@ class _Program:
 
     def __init__(self, problem: Problem, costs: Floats, time_limit: float | None) -> None:
         self._problem = problem
-        self._deadline = None if time_limit is None else time.perf_counter() + time_limit
-        equations, limits = len(problem.b), len(problem.d)
+        self._clock = Clock(time_limit)
+        equations = len(problem.b)
+        limits = len(problem.d)
+
         rows = sparse.vstack([problem.A, problem.C], format="csr")
         self._row_unit = _row_units(rows)
+        scaled_rows = sparse.diags_array(1 / self._row_unit) @ rows
         slacks = sparse.eye_array(equations + limits, limits, k=-equations)
-        self._rows = sparse.hstack([sparse.diags_array(1 / self._row_unit) @ rows, slacks], format="csr")
+        self._rows = sparse.hstack([scaled_rows, slacks], format="csr")
+        self._magnitudes = abs(self._rows)
         self._sides = np.concatenate([problem.b, problem.d]) / self._row_unit
+
         self._costs = np.append(costs, np.zeros(limits))
         self._lower = np.append(problem.lower, np.zeros(limits))
         self._upper = np.append(problem.upper, np.full(limits, np.inf))
-        self._magnitudes = abs(self._rows)
         self._part, self._row_part = parts_of(self._rows)
         self._parts = sum(self._rows.shape)
 
@@ -85,23 +120,33 @@ class _Program:
         """Ever more exact optima, until what is left is rounding."""
         x = self._with_slacks(self._problem.origin().x)
         duals = np.zeros(len(self._sides))
-        first = zoom = self._first_zoom(x)
-        guess = None
-        if start is not None and (start.y.any() or start.z.any()):
-            guess = self._with_slacks(start.x) - x, np.concatenate([start.y, -start.z]) * self._row_unit
+        first_zoom = self._first_zoom(x)
+        zoom: _Zoom | None = first_zoom
+        guess = self._step_to(start, x)
         for _ in range(MOST_SOLVES):
-            if (step := self._correction(x, duals, zoom, guess)) is None:
+            if zoom is None:
                 return
-            x = self._with_slacks(self._moved(x, step[0])[: self._problem.size])
-            duals = duals + step[1]
-            yield self._point(x[: self._problem.size], duals)
-            if (following := self._next_zoom(x, duals, zoom, first)) is None:
+            step = self._correction(x, duals, zoom, guess)
+            if step is None:
                 return
-            zoom, guess = following, (np.zeros_like(x), np.zeros_like(duals))
+            moved = self._moved(x, step.x)
+            x = self._with_slacks(moved[: self._problem.size])
+            duals = duals + step.duals
+            yield self._point(x, duals)
+            zoom = self._next_zoom(x, duals, zoom, first_zoom)
+            guess = _PrimalDual(np.zeros_like(x), np.zeros_like(duals))
+
+    def _step_to(self, start: Point | None, x: Floats) -> _PrimalDual | None:
+        """The step from x to a warm start; None if the start is cold."""
+        if start is None or not (start.y.any() or start.z.any()):
+            return None
+        duals = np.concatenate([start.y, -start.z]) * self._row_unit
+        return _PrimalDual(self._with_slacks(start.x) - x, duals)
 
     def _with_slacks(self, x: Floats) -> Floats:
         x = np.append(x, np.zeros(len(self._problem.d)))
-        x[self._problem.size :] = np.maximum(self._unmet(x)[len(self._problem.b) :], 0.0)
+        spare = self._lack(x)[len(self._problem.b) :]
+        x[self._problem.size :] = np.maximum(spare, 0.0)
         return x
 
     def _moved(self, x: Floats, step: Floats) -> Floats:
@@ -112,10 +157,10 @@ class _Program:
     def _terms(self, x: Floats) -> Floats:
         return np.asarray(self._magnitudes @ np.abs(x) + np.abs(self._sides))
 
-    def _unmet(self, x: Floats) -> Floats:
+    def _lack(self, x: Floats) -> Floats:
         """What each row lacks, where that is more than rounding."""
-        unmet = self._sides - self._rows @ x
-        return np.where(np.abs(unmet) > ROUNDING / 8 * self._terms(x), unmet, 0.0)
+        lack = self._sides - self._rows @ x
+        return np.where(np.abs(lack) > NEGLIGIBLE_LACK * self._terms(x), lack, 0.0)
 
     def _reduced(self, duals: Floats) -> Floats:
         """The reduced costs, where they are more than rounding."""
@@ -123,96 +168,114 @@ class _Program:
             return self._costs
         reduced = self._costs - duals @ self._rows
         terms = np.abs(self._costs) + np.abs(duals) @ self._magnitudes
-        return np.where(np.abs(reduced) > ROUNDING / 32 * terms, reduced, 0.0)
+        return np.where(np.abs(reduced) > NEGLIGIBLE_REDUCED * terms, reduced, 0.0)
 
     def _first_zoom(self, x: Floats) -> _Zoom:
-        problem, part = self._problem, self._part[: self._problem.size]
+        """The median amount and price, but an amount that keeps what the rows lack well within reach."""
+        problem = self._problem
+        part = self._part[: problem.size]
         if problem.scales is not None:
-            amount, price = self._median(part, problem.scales.amount), self._median(part, problem.scales.price)
+            amount = self._median(part, problem.scales.amount)
+            price = self._median(part, problem.scales.price)
         else:
             equations = slice(len(problem.b))
-            stated = self._median(self._row_part[equations], self._sides[equations])
+            by_equations = self._median(self._row_part[equations], self._sides[equations])
             bounds = np.concatenate([self._sides, problem.lower, problem.upper])
-            amount = np.where(stated > 0, stated, self._median(np.concatenate([self._row_part, part, part]), bounds))
+            owners = np.concatenate([self._row_part, part, part])
+            amount = np.where(by_equations > 0, by_equations, self._median(owners, bounds))
             price = self._median(self._part, self._costs)
-        unmet = self._largest(self._row_part, self._unmet(x))
-        return _Zoom(_power_of_two(np.maximum(amount, unmet / np.sqrt(REACH))), _power_of_two(price))
+        lack = self._largest(self._row_part, self._lack(x))
+        amount = np.maximum(amount, lack / np.sqrt(REACH))
+        return _Zoom(_power_of_two(amount), _power_of_two(price))
 
     def _next_zoom(self, x: Floats, duals: Floats, last: _Zoom, first: _Zoom) -> _Zoom | None:
         """The size of the largest errors in amounts and in prices; None if there are none."""
         reduced = self._reduced(duals)
-        room = np.where(reduced > 0, x - self._lower, self._upper - x)
-        wrong = (reduced != 0) & (room > 0)
-        unmet, mispriced = self._largest(self._row_part, self._unmet(x)), self._largest(self._part, reduced * wrong)
-        if not (unmet.any() or mispriced.any()):
+        to_bound = np.where(reduced > 0, x - self._lower, self._upper - x)
+        is_mispriced = (reduced != 0) & (to_bound > 0)
+        primal_error = self._largest(self._row_part, self._lack(x))
+        dual_error = self._largest(self._part, reduced * is_mispriced)
+        if not (primal_error.any() or dual_error.any()):
             return None
         # A wrong price may move a variable to its bound, which can be beyond the last solve's reach.
-        farthest = np.maximum(first.amount, self._largest(self._part, x))
-        move = np.minimum(self._largest(self._part[wrong], room[wrong]), farthest)
-        amount = np.select([unmet > 0, mispriced > 0], [unmet, move], last.amount)
-        # What is unmet goes the cheapest way, so the costs that it chooses between must not be cut short.
-        price = np.where((unmet > 0) | (mispriced == 0), np.maximum(mispriced, last.price), mispriced)
+        farthest_bound = self._largest(self._part[is_mispriced], to_bound[is_mispriced])
+        largest_amount = np.maximum(first.amount, self._largest(self._part, x))
+        move = np.minimum(farthest_bound, largest_amount)
+        amount = np.select([primal_error > 0, dual_error > 0], [primal_error, move], last.amount)
+        # What is lacking goes the cheapest way, so the costs that it chooses between must not be cut short.
+        may_magnify_prices = (primal_error == 0) & (dual_error > 0)
+        price = np.where(may_magnify_prices, dual_error, np.maximum(dual_error, last.price))
         return _Zoom(_power_of_two(amount), _power_of_two(price))
 
     def _median(self, owners: Ints, values: Floats) -> Floats:
-        return quantiles(owners, np.abs(values), 0.5, self._parts)
+        return quantiles(owners, np.abs(values), MEDIAN, self._parts)
 
     def _largest(self, owners: Ints, values: Floats) -> Floats:
-        largest = np.zeros(self._parts)
-        np.maximum.at(largest, owners, np.abs(values))
-        return largest
+        return largest(owners, values, self._parts)
 
-    def _correction(
-        self, x: Floats, duals: Floats, zoom: _Zoom, guess: tuple[Floats, Floats] | None
-    ) -> tuple[Floats, Floats] | None:
-        """The steps in x and in the duals that reach the optimum; None if HiGHS found none."""
-        reduced, unmet = self._reduced(duals), self._unmet(x)
-        down, up = self._lower - x, self._upper - x
+    def _correction(self, x: Floats, duals: Floats, zoom: _Zoom, guess: _PrimalDual | None) -> _PrimalDual | None:
+        """The step that reaches the optimum; None if HiGHS found none. Raises `NoSolution` if there is none."""
         amount = zoom.amount[self._part]
-        near = _within_reach(down, amount), _within_reach(up, amount)
-        solver = self._solve(reduced, *near, unmet, unmet, zoom, guess)
+        reduced = self._reduced(duals)
+        lack = self._lack(x)
+        down = self._lower - x
+        up = self._upper - x
+        nearby = _Restated(reduced, _within_reach(down, amount), _within_reach(up, amount), lack, lack)
+        solver = self._solve(nearby, zoom, guess)
         if _status(solver) not in ("kOptimal", "kUnbounded", "kTimeLimit"):
             # It is infeasible only if it stays so with the true bounds, and with room for the rounding of its data.
-            spare = ROUNDING / 4 * self._terms(x)
-            solver = self._solve(reduced, down, up, unmet - spare, unmet + spare, zoom, None)
-        if _status(solver) == "kUnbounded":
-            _, has_ray, ray = solver.getPrimalRay()
-            ray = np.array(ray) * amount if has_ray else None
-            if ray is None or self._costs @ ray < 0:
-                raise NoSolution("unbounded", None if ray is None else self._point(ray, 0 * duals))
-            # The ray pays only because its highest costs were cut short.
-            uncut = np.maximum(zoom.price, _power_of_two(self._largest(self._part, reduced)))
-            return None if (uncut == zoom.price).all() else self._correction(x, duals, zoom._replace(price=uncut), None)
-        if _status(solver) == "kInfeasible":
-            _, has_ray, ray = solver.getDualRay()
-            raise NoSolution("infeasible", self._point(0 * x, np.array(ray)) if has_ray else None)
-        if _status(solver) != "kOptimal":
-            return None
-        found = solver.getSolution()
-        return np.array(found.col_value) * amount, np.array(found.row_dual) * zoom.price[self._row_part]
+            leeway = ROW_LEEWAY * self._terms(x)
+            whole = _Restated(reduced, down, up, lack - leeway, lack + leeway)
+            solver = self._solve(whole, zoom, None)
 
-    def _solve(
-        self,
-        costs: Floats,
-        lower: Floats,
-        upper: Floats,
-        least: Floats,
-        most: Floats,
-        zoom: _Zoom,
-        guess: tuple[Floats, Floats] | None,
-    ) -> Any:
-        """HiGHS, after it has minimised over the box and least <= rows @ x <= most."""
-        rows, amount, price = self._rows, zoom.amount[self._part], zoom.price[self._part]
-        least, most = least / zoom.amount[self._row_part], most / zoom.amount[self._row_part]
-        solver = new_highs(None if self._deadline is None else max(self._deadline - time.perf_counter(), 0.0))
-        solver.addVars(len(costs), lower / amount, upper / amount)
-        solver.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), _within_reach(costs, price) / price)
-        solver.addRows(len(least), least, most, rows.nnz, rows.indptr, rows.indices, rows.data)
-        # The default pricing, steepest edge, takes longer to set up than a warm start takes to finish.
+        match _status(solver):
+            case "kOptimal":
+                found = solver.getSolution()
+                x_step = np.array(found.col_value) * amount
+                dual_step = np.array(found.row_dual) * zoom.price[self._row_part]
+                return _PrimalDual(x_step, dual_step)
+            case "kInfeasible":
+                _, has_ray, ray = solver.getDualRay()
+                certificate = self._point(np.zeros_like(x), np.array(ray)) if has_ray else None
+                raise NoSolution("infeasible", certificate)
+            case "kUnbounded":
+                self._raise_if_ray_pays(solver, amount)
+                # The ray pays only because its highest costs were cut short.
+                highest = _power_of_two(self._largest(self._part, reduced))
+                if (highest > zoom.price).any():
+                    uncut = zoom._replace(price=np.maximum(zoom.price, highest))
+                    return self._correction(x, duals, uncut, None)
+        return None
+
+    def _raise_if_ray_pays(self, solver: Any, amount: Floats) -> None:
+        """Raise `NoSolution`, unless the ray that HiGHS found does not lower the true costs."""
+        _, has_ray, scaled_ray = solver.getPrimalRay()
+        if not has_ray:
+            raise NoSolution("unbounded", None)
+        ray = np.array(scaled_ray) * amount
+        if self._costs @ ray < 0:
+            raise NoSolution("unbounded", self._point(ray, np.zeros_like(self._sides)))
+
+    def _solve(self, program: _Restated, zoom: _Zoom, guess: _PrimalDual | None) -> Any:
+        """HiGHS, after it has run on the magnified program."""
+        amount = zoom.amount[self._part]
+        price = zoom.price[self._part]
+        row_amount = zoom.amount[self._row_part]
+        row_price = zoom.price[self._row_part]
+        costs = _within_reach(program.costs, price) / price
+        least = program.least / row_amount
+        most = program.most / row_amount
+        rows = self._rows
+        count, size = rows.shape
+
+        solver = new_highs(self._clock.left)
+        solver.addVars(size, program.lower / amount, program.upper / amount)
+        solver.changeColsCost(size, np.arange(size, dtype=np.int32), costs)
+        solver.addRows(count, least, most, rows.nnz, rows.indptr, rows.indices, rows.data)
         solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         if guess is not None:
-            _start_from(solver, guess[0] / amount, guess[1] / zoom.price[self._row_part])
-        elif len(least) >= MANY_ROWS:
+            _start_from(solver, guess.x / amount, guess.duals / row_price)
+        elif count >= MANY_ROWS:
             solver.setOptionValue("solver", "ipm")
         solver.run()
         if _status(solver) not in ("kOptimal", "kTimeLimit"):
@@ -224,8 +287,9 @@ class _Program:
         return solver
 
     def _point(self, x: Floats, duals: Floats) -> Point:
-        y, negated = np.split(duals / self._row_unit, [len(self._problem.b)])
-        return Point(x[: self._problem.size], y, np.maximum(-negated, 0.0))
+        """In the problem's own terms: without the slacks, and with the multipliers of the rows as they were given."""
+        y, minus_z = np.split(duals / self._row_unit, [len(self._problem.b)])
+        return Point(x[: self._problem.size], y, np.maximum(-minus_z, 0.0))
 
 
 def _status(solver: Any) -> str:
@@ -236,25 +300,30 @@ def _start_from(solver: Any, x: Floats, duals: Floats) -> None:
     import highspy
 
     guess = highspy.HighsSolution()
-    guess.col_value, guess.row_dual = x, duals
-    guess.value_valid = guess.dual_valid = True
+    guess.col_value = x
+    guess.row_dual = duals
+    guess.value_valid = True
+    guess.dual_valid = True
     solver.setSolution(guess)
 
 
 def _row_units(rows: sparse.csr_array) -> Floats:
     """Each row's largest entry, or less where its smallest would then be so small that HiGHS drops it."""
     entries = rows.tocoo()
-    sizes = np.abs(entries.data)
-    largest, smallest = np.zeros(rows.shape[0]), np.full(rows.shape[0], np.inf)
-    np.maximum.at(largest, entries.row, sizes)
-    np.minimum.at(smallest, entries.row[sizes > 0], sizes[sizes > 0])
-    return _power_of_two(np.clip(smallest * 2**16, largest / 2**30, largest))
+    heaviest = largest(entries.row, entries.data, rows.shape[0])
+    filled = entries.data != 0
+    lightest = np.full(rows.shape[0], np.inf)
+    np.minimum.at(lightest, entries.row[filled], np.abs(entries.data[filled]))
+    units = np.clip(lightest / LIGHTEST_ENTRY, heaviest / HEAVIEST_ENTRY, heaviest)
+    return _power_of_two(units)
 
 
 def _within_reach(values: Floats, unit: Floats) -> Floats:
-    return np.where(np.isinf(values), values, np.clip(values, -REACH * unit, REACH * unit))
+    cut_short = np.clip(values, -REACH * unit, REACH * unit)
+    return np.where(np.isinf(values), values, cut_short)
 
 
 def _power_of_two(sizes: Floats) -> Floats:
     """The nearest, or 1 for zero. Powers of two scale without rounding."""
-    return np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))
+    exponents = np.log2(np.where(sizes > 0, sizes, 1.0))
+    return np.exp2(np.round(exponents))

@@ -9,7 +9,11 @@ from transeq.arrays import Floats
 
 T = TypeVar("T")
 
+# Values are kept up to this much memory, but never fewer than a line search may come back to.
 MOST_BYTES = 2**27
+FEWEST_VALUES = 8
+# What Python adds to a key and its value.
+OVERHEAD_BYTES = 256
 
 
 def remembering(function: Callable[[Floats], T]) -> Callable[[Floats], T]:
@@ -21,7 +25,8 @@ def remembering(function: Callable[[Floats], T]) -> Callable[[Floats], T]:
         if key not in values:
             values[key] = copy(function(x))
         values.move_to_end(key)
-        if len(values) > max(8, MOST_BYTES // (2 * len(key) + 256)):
+        bytes_each = 2 * len(key) + OVERHEAD_BYTES
+        if len(values) > max(FEWEST_VALUES, MOST_BYTES // bytes_each):
             values.popitem(last=False)
         return copy(values[key])
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from copy import copy
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,13 +21,22 @@ NOT_MONOTONE = Notice(
     "There may be other solutions, and no method is sure to find one.",
 )
 RAN_AWAY = Notice("flows-diverge", "The flows grew without end: there may be no solution.")
-_FAR = 1e8
-_NOISE = 1e-6  # of the largest value of f: wide enough for a simulator in single precision
-_SHORT = 1e-7  # of x or of its range: a shorter step is lost in that precision
+# x has run away if it has grown by the first factor in all, and by the second over the last half of the values of f.
+RUNAWAY_GROWTH = 1e8
+RECENT_GROWTH = 2
+# A fall in f by less than this share of its largest value may be the noise of a simulator in single precision.
+NOISE_IN_F = 1e-6
+# A step shorter than this share of x, or of its range, is lost in that precision.
+SHORTEST_STEP = 1e-7
 
 
 class Overflow(Failure):
     """f is infinite here, so a shorter step may yet succeed."""
+
+
+class _Evaluation(NamedTuple):
+    x: Floats
+    fx: Floats
 
 
 class CostMonitor:
@@ -42,10 +51,11 @@ class CostMonitor:
         self.problem.f = self._value
         if problem.jacobian is not None:
             self.problem.jacobian = partial(_guarded, "the derivative of the cost function", problem.jacobian)
-        self._f, self._strict = problem.f, strict
+        self._f = problem.f
+        self._strict = strict
         self._fault: Failure | None = None
-        self._last: tuple[Floats, Floats] | None = None
-        self._compared: tuple[Floats, Floats] | None = None
+        self._last: _Evaluation | None = None
+        self._compared: _Evaluation | None = None
         widths = problem.upper - problem.lower
         self._widths = np.where(np.isfinite(widths), widths, 0.0)
         self._monotone = True
@@ -62,13 +72,22 @@ class CostMonitor:
             raise self._fault
 
     def notices(self, unsolved: bool) -> tuple[Notice, ...]:
+        notices = []
+        if not self._monotone:
+            notices.append(NOT_MONOTONE)
+        if unsolved and self._ran_away():
+            notices.append(RAN_AWAY)
+        return tuple(notices)
+
+    def _ran_away(self) -> bool:
         sizes = [size for size in self._sizes if size]
-        ran_away = unsolved and len(sizes) > 2 and sizes[-1] > max(_FAR * sizes[0], 2 * sizes[-2])
-        return tuple(text for text, seen in ((NOT_MONOTONE, not self._monotone), (RAN_AWAY, ran_away)) if seen)
+        if len(sizes) <= 2:
+            return False
+        return sizes[-1] > RUNAWAY_GROWTH * sizes[0] and sizes[-1] > RECENT_GROWTH * sizes[-2]
 
     def _value(self, x: Floats) -> Floats:
-        if self._last is not None and (x == self._last[0]).all():
-            return self._last[1].copy()
+        if self._last is not None and (x == self._last.x).all():
+            return self._last.fx.copy()
         if not np.isfinite(x).all():
             return self._refuse(Overflow("x is no longer finite"), np.full(len(x), np.nan))
         self.count += 1
@@ -80,27 +99,29 @@ class CostMonitor:
             return self._refuse(fault, np.full(len(x), np.inf))
         if not np.isfinite(fx).all():
             return self._refuse(_not_finite(fx), fx)
-        self._last = x.copy(), fx.copy()
+        self._last = _Evaluation(x.copy(), fx.copy())
         if self._monotone:
-            self._compare(*self._last)
+            self._compare(self._last)
         return fx
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _compare(self, x: Floats, fx: Floats) -> None:
+    def _compare(self, new: _Evaluation) -> None:
         """Test monotonicity against the last point compared, once x is far enough from it for f to show its slope.
 
         Near a solution f is a difference of large terms. Over a short step, all of its change may be their rounding.
         """
         if self._compared is None:
-            self._compared = x, fx
+            self._compared = new
             return
-        step = x - self._compared[0]
-        if (np.abs(step) <= _SHORT * np.maximum(np.abs(x), self._widths)).all():
+        step = new.x - self._compared.x
+        shortest = SHORTEST_STEP * np.maximum(np.abs(new.x), self._widths)
+        if (np.abs(step) <= shortest).all():
             return
-        change = fx - self._compared[1]
-        self._largest_f = max(self._largest_f, _size(fx[change != 0]))
-        self._monotone = bool(step @ change >= -_NOISE * self._largest_f * np.abs(step).sum())
-        self._compared = x, fx
+        change = new.fx - self._compared.fx
+        self._largest_f = max(self._largest_f, _size(new.fx[change != 0]))
+        noise = NOISE_IN_F * self._largest_f * np.abs(step).sum()
+        self._monotone = bool(step @ change >= -noise)
+        self._compared = new
 
     def _refuse(self, fault: Failure, fx: Floats) -> Floats:
         if self._strict:

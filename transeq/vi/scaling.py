@@ -9,6 +9,11 @@ from transeq.arrays import Floats
 from transeq.vi.problem import Matrix, Point, Problem
 from transeq.vi.residuals import typical
 
+# Up to this many entries, a dense product costs less than the overhead of a sparse one.
+DENSE_ENTRIES = 10_000
+# The relative accuracy of a matrix's norm, which only sets a step.
+NORM_ACCURACY = 1e-6
+
 
 def norm(vector: Floats) -> float:
     return math.sqrt(vector @ vector)
@@ -27,8 +32,9 @@ def scale_rows(matrix: sparse.csr_array, weights: Floats) -> sparse.csr_array:
 
 def with_transpose(matrix: sparse.csr_array) -> tuple[Matrix, Matrix]:
     """A matrix and its transpose, in the form that multiplies fastest: a small one is cheaper dense."""
-    if matrix.shape[0] * matrix.shape[1] <= 10_000:
-        return (dense := matrix.toarray()), dense.T
+    if matrix.shape[0] * matrix.shape[1] <= DENSE_ENTRIES:
+        dense = matrix.toarray()
+        return dense, dense.T
     return matrix, matrix.T.tocsr()
 
 
@@ -39,12 +45,14 @@ def squared_norm(matrix: sparse.csr_array) -> float:
     if not matrix.data.any():
         return 0.0
     wide = matrix if matrix.shape[0] <= matrix.shape[1] else matrix.T
-    tall, side = wide.T, wide.shape[0]
+    tall = wide.T
+    side = wide.shape[0]
     if side == 1:
         return float(wide.multiply(wide).sum())
     product = LinearOperator((side, side), matvec=lambda v: wide @ (tall @ v), dtype=float)
     start = np.random.default_rng(0).standard_normal(side)
-    return float(eigsh(product, k=1, v0=start, tol=1e-6, return_eigenvectors=False)[0])
+    (eigenvalue,) = eigsh(product, k=1, v0=start, tol=NORM_ACCURACY, return_eigenvectors=False)
+    return float(eigenvalue)
 
 
 def natural_step(problem: Problem, start: Point, fx: Floats) -> float:
@@ -52,4 +60,8 @@ def natural_step(problem: Problem, start: Point, fx: Floats) -> float:
     reach = np.concatenate([problem.b / row_norms(problem.A), start.x])
     limits = np.concatenate([problem.d / row_norms(problem.C), problem.lower, problem.upper])
     amount = typical(reach) or typical(limits) or 1.0
-    return amount / (typical(fx) or typical(problem.f(problem.project(start.x + amount))) or 1.0)
+    cost = typical(fx)
+    if not cost:
+        nearby = problem.project(start.x + amount)
+        cost = typical(problem.f(nearby)) or 1.0
+    return amount / cost

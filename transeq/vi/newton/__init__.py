@@ -1,7 +1,14 @@
 """Newton's method for problems with a Jacobian, which may be asymmetric or singular.
 
-Two kinds of step share one linear system. Active-set steps land exactly on the bounds and converge very fast, but
-only from near the solution. Interior-point steps get there from anywhere, however degenerate the problem is.
+A solution of the variational inequality is a solution of its KKT conditions (`kkt`). These would be a smooth system of
+equations if it were known which bounds and inequalities are active, and two kinds of step find that out. Active-set
+steps (`active_set`) guess it. They land exactly on the bounds and converge very fast, but only from near the solution.
+Interior-point steps (`interior`) put the choice off, and get near from anywhere, however degenerate the problem is.
+
+So a cold run takes interior-point steps, and tries to finish with active-set steps whenever it is near, as a linear
+programming code crosses over to a vertex. A warm run tries active-set steps first. Both kinds solve the same linear
+system (`system`). The textbook is Wright, "Primal-Dual Interior-Point Methods" (1997), whose chapter 8 carries the
+method over to monotone complementarity problems.
 """
 
 from collections.abc import Iterator
@@ -9,57 +16,81 @@ from copy import copy
 
 import numpy as np
 
-from transeq.vi.newton.active_set import active_set_steps, guess_face
-from transeq.vi.newton.conditions import Conditions, State
+from transeq.vi.newton.active_set import active_set_steps, guess_active_set
 from transeq.vi.newton.interior import interior_steps
+from transeq.vi.newton.kkt import KKTConditions, State
 from transeq.vi.newton.scales import typical_scales
 from transeq.vi.problem import Point, Problem, Steps
 from transeq.vi.residuals import SPREAD
 
-# The error below which the interior point shows which bounds hold, and how far it must fall between two tries.
+# The error below which an interior point shows which bounds are active.
 NEAR = 1e-5
+# After a crossover that fails, the error must fall by this factor before the next, or by the second factor once the
+# tolerance is within two such falls.
 RETRY = 30.0
+LAST_RETRY = 2.0
 # Where most costs are prohibitive, an attempt at their scale only shows which they are: those with a reduced cost above
-# this share of it. Each further attempt gains those digits.
-PLAINLY = 1e-6
+# this share of it. Each further attempt gains those digits, and this many attempts span costs up to 1e30.
+PRICED_OUT = 1e-6
 MOST_ATTEMPTS = 6
 
 
 def newton(problem: Problem, start: Point, tolerance: float) -> Steps:
     """Yield each new point with the value of f there, until no step helps."""
-    conditions = Conditions(problem, problem.scales or typical_scales(problem, start.x))
-    state = conditions.at(start.x, conditions.join(start))
+    kkt = KKTConditions(problem, problem.scales or typical_scales(problem, start.x))
+    state = kkt.at(start.x, np.concatenate([start.y, start.z]))
+    if problem.scales is not None:
+        for reached in _attempt(kkt, state, tolerance):
+            yield kkt.point(reached), reached.fx
+        return
+    # The scales are a guess, which prohibitive costs may have spoilt.
     for _ in range(MOST_ATTEMPTS):
-        best, least = state, np.inf
-        for reached in _states(conditions, state, tolerance):
-            yield conditions.point(reached), reached.fx
-            if problem.scales is None and (error := conditions.error(reached)) < least:
-                best, least = reached, error
-        if problem.scales is not None or (finer := _without_prohibitive(conditions, best)) is None:
+        best = state
+        least_error = np.inf
+        for reached in _attempt(kkt, state, tolerance):
+            yield kkt.point(reached), reached.fx
+            error = kkt.error(reached)
+            if error < least_error:
+                best = reached
+                least_error = error
+        restart = _without_prohibitive(kkt, best)
+        if restart is None:
             return
-        conditions, state = finer
+        kkt, state = restart
 
 
-def _states(conditions: Conditions, state: State, tolerance: float) -> Iterator[State]:
-    if state.multipliers.any() or conditions.meets_equations(state):
-        yield from active_set_steps(conditions, state, guess_face(conditions, state))
-    near = max(NEAR, RETRY**2 * tolerance)
-    for inside in interior_steps(conditions, state):
+def _attempt(kkt: KKTConditions, start: State, tolerance: float) -> Iterator[State]:
+    """The steps of one run at one set of scales."""
+    is_warm = start.multipliers.any() or kkt.meets_equations(start)
+    if is_warm:
+        yield from active_set_steps(kkt, start, guess_active_set(kkt, start))
+    almost_solved = RETRY**2 * tolerance
+    cross_over_at = max(NEAR, almost_solved)
+    for interior in interior_steps(kkt, start):
         # The exact point goes first, so that it is the one accepted when both are good enough.
-        if inside.error <= near:
-            near = inside.error / (RETRY if inside.error > min(NEAR, RETRY**2 * tolerance) else 2)
-            yield from active_set_steps(conditions, inside.state, inside.face)
-        yield inside.state
+        if interior.error <= cross_over_at:
+            fall = RETRY if interior.error > min(NEAR, almost_solved) else LAST_RETRY
+            cross_over_at = interior.error / fall
+            yield from active_set_steps(kkt, interior.state, interior.active_set)
+        yield interior.state
 
 
-def _without_prohibitive(conditions: Conditions, state: State) -> tuple[Conditions, State] | None:
+def _without_prohibitive(kkt: KKTConditions, state: State) -> tuple[KKTConditions, State] | None:
     """A fresh start with the variables that are plainly priced out held at their bounds, if they hid the rest."""
-    bound = np.where(state.reduced > 0, conditions.lower, conditions.upper)
-    held = (np.abs(state.x - bound) < NEAR * conditions.amount) & (np.abs(state.reduced) > PLAINLY * conditions.price)
-    problem, x = copy(conditions.problem), np.where(held, bound, state.x)
-    problem.lower, problem.upper = np.where(held, x, problem.lower), np.where(held, x, problem.upper)
-    finer = Conditions(problem, typical_scales(problem, x))
-    dwarfing = held & (conditions.lower < conditions.upper) & (np.abs(state.reduced) > conditions.price / PLAINLY)
-    if held.all() or not (dwarfing.any() or (finer.price < conditions.price / SPREAD)[~held].any()):
+    bound = np.where(state.reduced > 0, kkt.lower, kkt.upper)
+    is_at_bound = np.abs(state.x - bound) < NEAR * kkt.amount
+    is_priced_out = np.abs(state.reduced) > PRICED_OUT * kkt.price
+    held = is_at_bound & is_priced_out
+    x = np.where(held, bound, state.x)
+
+    problem = copy(kkt.problem)
+    problem.lower = np.where(held, x, problem.lower)
+    problem.upper = np.where(held, x, problem.upper)
+    finer = KKTConditions(problem, typical_scales(problem, x))
+
+    newly_held = held & (kkt.lower < kkt.upper)
+    dwarfs_the_scale = newly_held & (np.abs(state.reduced) > kkt.price / PRICED_OUT)
+    has_finer_scale = ~held & (finer.price < kkt.price / SPREAD)
+    if held.all() or not (dwarfs_the_scale.any() or has_finer_scale.any()):
         return None
     return finer, finer.at(x, np.zeros_like(state.multipliers))

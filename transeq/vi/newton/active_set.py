@@ -1,65 +1,97 @@
-"""Semismooth Newton steps: guess which bounds and limits hold, solve the rest as equations, and guess again."""
+"""Primal-dual active-set steps: guess which bounds and inequalities are active, solve the rest, and guess again.
+
+With a guess in hand the KKT conditions are equations, and one Newton step solves their linearisation. The answer
+corrects the guess. A variable that overshot its bound is held there, and one whose reduced cost pulls it off its bound
+is let go; inequalities likewise. This is Newton's method on the natural residual, which is semismooth, and so it
+converges superlinearly from near the solution: Hintermüller, Ito and Kunisch, "The primal-dual active set strategy as
+a semismooth Newton method" (2002). From afar it may cycle, so these steps are given up as soon as they stop helping.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from transeq.vi.newton.conditions import Conditions, Face, State
+from transeq.arrays import Floats
+from transeq.vi.newton.kkt import ActiveSet, KKTConditions, State
 from transeq.vi.newton.system import factor_system
 
 # The proximal term, in typical units. It keeps a degenerate step short, and vanishes as the steps do.
 PROXIMAL = 1e-7
+# A step helps if it cuts the least error so far to this share.
+PROGRESS = 0.5
 # The error may rise for a step or two while the guess is put right.
 SETBACKS = 2
 
 
-def guess_face(conditions: Conditions, state: State) -> Face:
-    aim = state.x - state.reduced / conditions.price * conditions.amount
-    binds = state.multipliers / conditions.row_price > state.slack / conditions.row_amount
-    return Face(aim <= conditions.lower, aim >= conditions.upper, conditions.is_equation | binds)
+def guess_active_set(kkt: KKTConditions, state: State) -> ActiveSet:
+    """What is active where a step of typical length down the reduced costs would end."""
+    aim = state.x - state.reduced / kkt.price * kkt.amount
+    binds = state.multipliers / kkt.row_price > state.surplus / kkt.row_amount
+    return ActiveSet(at_lower=aim <= kkt.lower, at_upper=aim >= kkt.upper, rows=kkt.is_equation | binds)
 
 
-def active_set_steps(conditions: Conditions, state: State, face: Face) -> Iterator[State]:
-    """Yield each state that halves the error, until they stop coming."""
-    best, setbacks = np.inf, 0
+def active_set_steps(kkt: KKTConditions, state: State, active: ActiveSet) -> Iterator[State]:
+    """Yield each state that helps, until they stop coming."""
+    least_error = np.inf
+    setbacks = 0
     while setbacks <= SETBACKS:
         try:
-            state, face = _step(conditions, state, face)
+            state, active = _step(kkt, state, active)
         except np.linalg.LinAlgError:
             return
-        error = conditions.error(state)
+        error = kkt.error(state)
         if error == np.inf:
             return
-        if error < best / 2:
-            best = error
+        if error < PROGRESS * least_error:
+            least_error = error
             yield state
         else:
             setbacks += 1
 
 
-def _step(conditions: Conditions, state: State, face: Face) -> tuple[State, Face]:
-    lower, upper, active = conditions.lower, conditions.upper, face.active
-    free = ~(face.at_lower | face.at_upper)
-    x = np.where(face.at_lower, lower, np.where(face.at_upper, upper, state.x))
-    multipliers = np.where(active, state.multipliers, 0.0)
+def _step(kkt: KKTConditions, state: State, active: ActiveSet) -> tuple[State, ActiveSet]:
+    """The Newton step for this active set, cut back to the bounds and signs, and the next guess."""
+    free = ~(active.at_lower | active.at_upper)
+    x = np.where(active.at_upper, kkt.upper, state.x)
+    x = np.where(active.at_lower, kkt.lower, x)
+    multipliers = np.where(active.rows, state.multipliers, 0.0)
+    jacobian = kkt.jacobian(state.x)
 
-    jacobian, rows = conditions.jacobian(state.x), conditions.rows[active]
-    stiffness = PROXIMAL * (conditions.price / conditions.amount)[free]
-    give = PROXIMAL * (conditions.row_amount / conditions.row_price)[active]
-    solve = factor_system(jacobian.among(free), rows[:, free], stiffness, give, conditions.units(free, active))
-    reduced = state.fx + jacobian @ (x - state.x) - conditions.columns @ multipliers
-    dx, dm = solve(-reduced[free], conditions.sides[active] - rows @ x)
+    def linearised_reduced(x: Floats, multipliers: Floats) -> Floats:
+        reduced: Floats = state.fx + jacobian @ (x - state.x) - kkt.columns @ multipliers
+        return reduced
+
+    rows = kkt.rows[active.rows]
+    primal_diagonal = PROXIMAL * (kkt.price / kkt.amount)[free]
+    dual_diagonal = PROXIMAL * (kkt.row_amount / kkt.row_price)[active.rows]
+    units = kkt.units(free, active.rows)
+    solve = factor_system(jacobian.among(free), rows[:, free], primal_diagonal, dual_diagonal, units)
+
+    for_x = -linearised_reduced(x, multipliers)[free]
+    for_rows = kkt.sides[active.rows] - rows @ x
+    dx, dm = solve(for_x, for_rows)
     if not (np.isfinite(dx).all() and np.isfinite(dm).all()):
         raise np.linalg.LinAlgError("the step is not finite")
     x[free] += dx
-    multipliers[active] += dm
+    multipliers[active.rows] += dm
 
-    # What overshot is held next time, and what is held against its will is let go.
     with np.errstate(all="ignore"):
-        signed = np.where(conditions.is_equation, multipliers, np.maximum(multipliers, 0.0))
-        new = conditions.at(np.clip(x, lower, upper), signed)
-        reduced = state.fx + jacobian @ (x - state.x) - conditions.columns @ multipliers
-    at_lower = np.where(free, x < lower, face.at_lower & (reduced >= 0)) | (lower == upper)
-    at_upper = np.where(free, x > upper, face.at_upper & (reduced <= 0))
-    binds = np.where(active, multipliers > 0, conditions.rows @ x < conditions.sides)
-    return new, Face(at_lower, at_upper, conditions.is_equation | binds)
+        x_in_box = np.clip(x, kkt.lower, kkt.upper)
+        signed = np.where(kkt.is_equation, multipliers, np.maximum(multipliers, 0.0))
+        reached = kkt.at(x_in_box, signed)
+        reduced = linearised_reduced(x, multipliers)
+    return reached, _next_guess(kkt, active, x, multipliers, reduced)
+
+
+def _next_guess(kkt: KKTConditions, active: ActiveSet, x: Floats, multipliers: Floats, reduced: Floats) -> ActiveSet:
+    """What overshot is held, and what is held against its will is let go."""
+    free = ~(active.at_lower | active.at_upper)
+    stays_at_lower = active.at_lower & (reduced >= 0)
+    stays_at_upper = active.at_upper & (reduced <= 0)
+    is_fixed = kkt.lower == kkt.upper
+    at_lower = np.where(free, x < kkt.lower, stays_at_lower) | is_fixed
+    at_upper = np.where(free, x > kkt.upper, stays_at_upper)
+
+    is_broken = kkt.rows @ x < kkt.sides
+    binds = np.where(active.rows, multipliers > 0, is_broken)
+    return ActiveSet(at_lower, at_upper, kkt.is_equation | binds)

@@ -1,4 +1,8 @@
-"""Factorisations: dense where the matrix is small or would fill in anyway, else sparse."""
+"""Factorisations: dense where the matrix is small or would fill in anyway, and otherwise sparse.
+
+A definite matrix gets Cholesky's factorisation if it is dense. If it is large and sparse, conjugate gradients with a
+diagonal preconditioner are tried first (Hestenes and Stiefel, 1952). Everything else gets an LU factorisation.
+"""
 
 from collections.abc import Callable
 
@@ -10,73 +14,36 @@ from transeq.arrays import Floats
 
 Inverse = Callable[[Floats], Floats]
 
+# Dense arithmetic wins up to the first size, and up to the second if this share of the entries is filled.
+ALWAYS_DENSE = 300
+LARGEST_DENSE = 6000
+DENSE_FILL = 0.03
 # Shares of the diagonal added, one after another, when rounding spoils a definite matrix.
 SHIFTS = (1e-14, 1e-12, 1e-9, 1e-6)
 # Conjugate gradients are tried from this size, for this many steps, to this share of the first residual.
-LARGE = 1000
+ITERATE_FROM = 1000
 MOST_STEPS = 200
 ACCURACY = 1e-6
+# They are trusted if they find a known answer of ones and minus ones to within this.
+TRIAL_ERROR = 0.25
 
 
 def factor_definite(product: sparse.csr_array, diagonal: Floats) -> Inverse:
     """The inverse of product + diag(diagonal), which is symmetric and positive definite."""
     if not product.nnz:
         return lambda right: right / diagonal
-    full = product.diagonal() + diagonal
-    if not _is_dense(product):
-        matrix = sparse.csc_array(product + sparse.diags_array(diagonal + SHIFTS[0] * full))
-        return _iterate_or_factor(matrix) if len(full) >= LARGE else _sparse_lu(matrix, pivot_threshold=0.0)
-    for shift in SHIFTS:
-        dense = product.toarray()
-        np.fill_diagonal(dense, full * (1 + shift))
-        lower, failed = linalg.lapack.dpotrf(dense.T, lower=True, overwrite_a=True, clean=False)
-        if not failed:
-            return lambda right: linalg.blas.dtrsv(lower, linalg.blas.dtrsv(lower, right, lower=1), lower=1, trans=1)
-    raise np.linalg.LinAlgError("the matrix is not positive definite")
-
-
-def _iterate_or_factor(matrix: sparse.csc_array) -> Inverse:
-    """A graph with no small cuts fills a factorisation in, and is just where conjugate gradients need few steps."""
-    # A small residual can hide a large error, so they are trusted only if they find an answer that is known.
-    diagonal, signs = matrix.diagonal(), np.random.default_rng(0).choice([-1.0, 1.0], matrix.shape[0])
-    found = _conjugate_gradients(matrix, diagonal, matrix @ signs)
-    if found is None or np.abs(found - signs).max() > 0.25:
-        return _sparse_lu(matrix, pivot_threshold=0.0)
-    factored: Inverse | None = None
-
-    def inverse(right: Floats) -> Floats:
-        nonlocal factored
-        if factored is None and (x := _conjugate_gradients(matrix, diagonal, right)) is not None:
-            return x
-        factored = factored or _sparse_lu(matrix, pivot_threshold=0.0)
-        return factored(right)
-
-    return inverse
-
-
-def _conjugate_gradients(matrix: sparse.csc_array, diagonal: Floats, right: Floats) -> Floats | None:
-    # Unlike scipy's, this judges the residual as scaled by the diagonal, so that the units of the rows do not matter.
-    x, residual, direction = np.zeros_like(right), right.copy(), right / diagonal
-    size = first = residual @ direction
-    by_rows = matrix.T  # the same matrix, in the layout that multiplies faster
-    for _ in range(MOST_STEPS):
-        if size <= ACCURACY**2 * first:
-            return x
-        change = by_rows @ direction
-        if not (curvature := direction @ change) > 0:
-            break
-        x += size / curvature * direction
-        residual -= size / curvature * change
-        scaled = residual / diagonal
-        size, last = residual @ scaled, size
-        direction = scaled + size / last * direction
-    return None
+    whole_diagonal = product.diagonal() + diagonal
+    if _is_dense(product):
+        return _cholesky(product, whole_diagonal)
+    shifted = diagonal + SHIFTS[0] * whole_diagonal
+    matrix = sparse.csc_array(product + sparse.diags_array(shifted))
+    return _iterate_or_factor(matrix) if len(diagonal) >= ITERATE_FROM else _sparse_lu(matrix)
 
 
 def factor_general(matrix: sparse.csc_array) -> Inverse:
     """The inverse of a square matrix whose pattern is nearly symmetric."""
     if not _is_dense(matrix):
-        return _sparse_lu(matrix, pivot_threshold=0.0)
+        return _sparse_lu(matrix)
     lu, pivots, failed = linalg.lapack.dgetrf(matrix.toarray(), overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("the matrix is singular")
@@ -85,12 +52,84 @@ def factor_general(matrix: sparse.csc_array) -> Inverse:
 
 def _is_dense(matrix: sparse.csr_array) -> bool:
     size = matrix.shape[0]
-    return bool(size <= 300 or (size <= 6000 and matrix.nnz >= 0.03 * size**2))
+    is_filled = matrix.nnz >= DENSE_FILL * size**2
+    return bool(size <= ALWAYS_DENSE or (size <= LARGEST_DENSE and is_filled))
 
 
-def _sparse_lu(matrix: sparse.csc_array, pivot_threshold: float) -> Inverse:
+def _cholesky(matrix: sparse.csr_array, diagonal: Floats) -> Inverse:
+    """The inverse of `matrix` with this `diagonal` in place of its own."""
+    for shift in SHIFTS:
+        dense = matrix.toarray()
+        np.fill_diagonal(dense, diagonal * (1 + shift))
+        lower, failed = linalg.lapack.dpotrf(dense.T, lower=True, overwrite_a=True, clean=False)
+        if not failed:
+            break
+    else:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+
+    def inverse(right: Floats) -> Floats:
+        forward = linalg.blas.dtrsv(lower, right, lower=1)
+        backward: Floats = linalg.blas.dtrsv(lower, forward, lower=1, trans=1)
+        return backward
+
+    return inverse
+
+
+def _sparse_lu(matrix: sparse.csc_array) -> Inverse:
+    """Pivots stay on the diagonal, which keeps the ordering that was chosen for little fill."""
     try:
-        factors = splu(matrix, "MMD_AT_PLUS_A", pivot_threshold, options={"SymmetricMode": True})
+        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError as error:
         raise np.linalg.LinAlgError(str(error)) from error
     return lambda right: factors.solve(right)
+
+
+def _iterate_or_factor(matrix: sparse.csc_array) -> Inverse:
+    """A graph with no small cuts fills a factorisation in, and is just where conjugate gradients need few steps."""
+    diagonal = matrix.diagonal()
+    # A small residual can hide a large error, so they are trusted only if they find an answer that is known.
+    known = np.random.default_rng(0).choice([-1.0, 1.0], matrix.shape[0])
+    found = _conjugate_gradients(matrix, diagonal, matrix @ known)
+    if found is None or np.abs(found - known).max() > TRIAL_ERROR:
+        return _sparse_lu(matrix)
+    factored: Inverse | None = None
+
+    def inverse(right: Floats) -> Floats:
+        nonlocal factored
+        if factored is None:
+            x = _conjugate_gradients(matrix, diagonal, right)
+            if x is not None:
+                return x
+            factored = _sparse_lu(matrix)
+        return factored(right)
+
+    return inverse
+
+
+def _conjugate_gradients(matrix: sparse.csc_array, diagonal: Floats, right: Floats) -> Floats | None:
+    """The solution; None if it is not found in time.
+
+    Unlike scipy's, this judges the residual as scaled by the diagonal, so that the units of the rows do not matter.
+    """
+    by_rows = matrix.T  # the same matrix, in the layout that multiplies faster
+    x = np.zeros_like(right)
+    residual = right.copy()
+    direction = right / diagonal
+    rho = residual @ direction
+    goal = ACCURACY**2 * rho
+    for _ in range(MOST_STEPS):
+        if rho <= goal:
+            return x
+        change = by_rows @ direction
+        curvature = direction @ change
+        if not curvature > 0:
+            break
+        alpha = rho / curvature
+        x += alpha * direction
+        residual -= alpha * change
+        preconditioned = residual / diagonal
+        next_rho = residual @ preconditioned
+        beta = next_rho / rho
+        direction = preconditioned + beta * direction
+        rho = next_rho
+    return None

@@ -1,4 +1,7 @@
-"""A Jacobian in whichever form it was given, with the few operations that Newton's method needs."""
+"""A Jacobian in whichever form it was given, with the few operations that Newton's method needs.
+
+The form is kept, since it decides how small the KKT system can be made.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -24,6 +27,7 @@ class Jacobian:
 
     @classmethod
     def of(cls, given: Any, size: int) -> Self:
+        """From what a problem's `jacobian` returned: factors, a diagonal or a matrix."""
         if isinstance(given, Factored):
             return cls(_finite(given.diagonal), given.D, _finite(given.slopes))
         if np.shape(given) == (size,):
@@ -37,7 +41,10 @@ class Jacobian:
         return cls(own, general=rest if rest.count_nonzero() else None)
 
     def diagonal(self) -> Floats:
-        return self.own if self.D is None else self.own + self.D.power(2).T @ self.slopes
+        if self.D is None:
+            return self.own
+        of_factors: Floats = self.D.power(2).T @ self.slopes
+        return self.own + of_factors
 
     def __matmul__(self, x: Floats) -> Floats:
         product = self.own * x
@@ -52,7 +59,8 @@ class Jacobian:
         if free.all():
             return self
         D = None if self.D is None else self.D[:, free]
-        return Jacobian(self.own[free], D, self.slopes, None if self.general is None else self.general[free][:, free])
+        general = None if self.general is None else self.general[free][:, free]
+        return Jacobian(self.own[free], D, self.slopes, general)
 
 
 def _finite(values: Any) -> Floats:
