@@ -29,6 +29,11 @@ class Known:
         jacobian = self.jacobian and (lambda x: form(matrix) if (matrix := self.jacobian(x)).ndim == 2 else matrix)
         return vi.Problem(self.f, jacobian=jacobian, **parts)
 
+    @property
+    def methods(self):
+        """Those that may be named for this problem."""
+        return METHODS if callable(self.f) else (*METHODS, "highs")
+
     def in_units(self, amount, price, row=1.0):
         """The same problem with x times `amount`, f times `price` and each row times `row`."""
         factors = {"A": row, "C": row, "b": amount * row, "d": amount * row, "lower": amount, "upper": amount}

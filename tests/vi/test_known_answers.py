@@ -7,9 +7,12 @@ from numpy.testing import assert_allclose
 from tests.vi.problems import FORMS, INFEASIBLE, METHODS, SOLVABLE, UNBOUNDED, affine
 from transeq import vi
 
-CASES = [
-    (name, method) for name, known in SOLVABLE.items() for method in METHODS if known.co_coercive or method != "adm"
-]
+
+def cases(problems):
+    return [(name, method) for name, known in problems.items() for method in known.methods]
+
+
+CASES = [(name, method) for name, method in cases(SOLVABLE) if SOLVABLE[name].co_coercive or method != "adm"]
 UNITS = [(1e6, 1, 1), (1e-6, 1, 1), (1, 1e6, 1), (1e6, 1e-6, 1), (1e-6, 1e-6, 1e6)]
 
 
@@ -49,8 +52,7 @@ def test_a_problem_with_no_variables_is_solved(method):
 
 
 @pytest.mark.parametrize("units", [(1, 1, 1), (1e6, 1, 1), (1e-6, 1e6, 1e-6)], ids=str)
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("name", INFEASIBLE)
+@pytest.mark.parametrize(("name", "method"), cases(INFEASIBLE))
 def test_infeasibility_is_proved_long_before_the_iterations_run_out(name, method, units):
     problem = INFEASIBLE[name].in_units(*units).problem()
     solution = vi.solve(problem, method)
@@ -70,8 +72,7 @@ def test_infeasibility_is_proved_however_few_the_iterations(method):
     assert vi.solve(INFEASIBLE["too little room"].problem(), method, max_iterations=1).status == "infeasible"
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("name", UNBOUNDED)
+@pytest.mark.parametrize(("name", "method"), cases(UNBOUNDED))
 def test_unbounded_costs_come_with_a_ray(name, method):
     problem = UNBOUNDED[name].problem()
     solution = vi.solve(problem, method)

@@ -19,7 +19,7 @@ import numpy as np
 from transeq.vi.newton.active_set import active_set_steps, guess_active_set
 from transeq.vi.newton.interior import interior_steps
 from transeq.vi.newton.kkt import KKTConditions, State
-from transeq.vi.newton.scales import typical_scales
+from transeq.vi.newton.scales import implied_scales, typical_scales
 from transeq.vi.problem import Point, Problem, Steps
 from transeq.vi.residuals import SPREAD
 
@@ -37,13 +37,19 @@ MOST_ATTEMPTS = 6
 
 def newton(problem: Problem, start: Point, tolerance: float) -> Steps:
     """Yield each new point with the value of f there, until no step helps."""
-    kkt = KKTConditions(problem, problem.scales or typical_scales(problem, start.x))
-    state = kkt.at(start.x, np.concatenate([start.y, start.z]))
+    multipliers = np.concatenate([start.y, start.z])
     if problem.scales is not None:
-        for reached in _attempt(kkt, state, tolerance):
+        kkt = KKTConditions(problem, problem.scales)
+        for reached in _attempt(kkt, kkt.at(start.x, multipliers), tolerance):
             yield kkt.point(reached), reached.fx
         return
-    # The scales are a guess, which prohibitive costs may have spoilt.
+    for guess_scales in typical_scales, implied_scales:
+        kkt = KKTConditions(problem, guess_scales(problem, start.x))
+        yield from _at_ever_finer_prices(kkt, kkt.at(start.x, multipliers), tolerance)
+
+
+def _at_ever_finer_prices(kkt: KKTConditions, state: State, tolerance: float) -> Steps:
+    """Attempts at scales that are a guess, which prohibitive costs may have spoilt."""
     for _ in range(MOST_ATTEMPTS):
         best = state
         least_error = np.inf

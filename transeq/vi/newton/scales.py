@@ -3,6 +3,9 @@
 The rows and columns are first equilibrated, so that the largest entry of each is 1. One typical amount and one typical
 cost then serve them all. Both are medians, which a few far values do not move. Last come the exceptions: a part that no
 row joins to the rest and that is far off in size, and a limit that is far tighter than its row's amount.
+
+Where amounts are spread over many orders of magnitude, no typical one serves. `implied_scales` then gives each variable
+the most that its rows and its box allow it.
 """
 
 import numpy as np
@@ -43,6 +46,29 @@ def typical_scales(problem: Problem, x: Floats) -> Scales:
     if len(problem.b):
         scales = _for_each_part(problem, rows, scales, x, costs)
     return _within_tight_rows(problem, scales)
+
+
+def implied_scales(problem: Problem, x: Floats) -> Scales:
+    """Scales in which each variable's amount is as large as it can be, or else the largest that a row states."""
+    rows = sparse.vstack([problem.A, problem.C], format="csr")
+    rows.eliminate_zeros()
+    entries = rows.tocoo()
+    row_size, column_size = _equilibrate(rows)
+    sides = np.concatenate([problem.b, problem.d])
+
+    # A row whose terms cannot be negative caps each of its variables.
+    can_be_negative = (entries.data < 0) | (problem.lower[entries.col] < 0)
+    is_firm = np.bincount(entries.row, can_be_negative, len(sides)) == 0
+    caps = (is_firm & (sides > 0))[entries.row]
+    cap = np.maximum(np.abs(problem.lower), np.abs(problem.upper))
+    np.minimum.at(cap, entries.col[caps], sides[entries.row[caps]] / entries.data[caps])
+    largest_stated = np.abs(sides / row_size).max(initial=0.0) or 1.0
+    amount = np.where(np.isfinite(cap) & (cap > 0), cap, largest_stated / column_size)
+    row_amount = largest(entries.row, entries.data * amount[entries.col], len(sides))
+    row_amount[row_amount == 0] = 1.0
+
+    price = typical(problem.f(x) / column_size) or 1.0
+    return Scales(amount, price * column_size, row_amount, price / row_size)
 
 
 def inside(problem: Problem, x: Floats, depth: Floats) -> Floats:
