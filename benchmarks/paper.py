@@ -36,7 +36,15 @@ PRECISIONS = (1e-1, 1e-2, 1e-3, 1e-4)
 LARGER_SIZES = [(60, 60), (100, 100)]
 MOST_ITERATIONS = 100_000
 
-ADM, SLACK, ARMIJO = "Algorithm 3.1", "slack form*", "Armijo form*"
+# The paper gives four constants for the Armijo form, without their roles. These are the roles that they have here.
+RELAXATION = 1.98
+SHRINKING = 0.4  # of beta, in each cut of the search
+STEEPEST = 0.6  # the bound on beta times the slope of f
+EASING = 0.6  # beta is divided by this after a search with no cut, but never passes the paper's own
+
+ADM = "Algorithm 3.1"
+SLACK = "slack form*"
+ARMIJO = "Armijo form*"
 # The printed iterations: by rho, one for each start; by size, one for each precision.
 PRINTED_41 = {
     10: {ADM: (9, 17, 12, 9), SLACK: (35, 38, 46, 35), ARMIJO: (31, 49, 21, 54)},
@@ -85,11 +93,13 @@ def example_42(m: int, n: int, seed: int) -> Case:
     """Demand is scaled to equal supply, and drawn again while the first market needs more than its limits allow."""
     rng = np.random.default_rng([m, n, seed])
     while True:
-        supply, demand = rng.uniform(0, 100, m), rng.uniform(0, 100, n)
+        supply = rng.uniform(0, 100, m)
+        demand = rng.uniform(0, 100, n)
         demand *= supply.sum() / demand.sum()
         if demand[0] <= 0.1 * supply.sum():
             break
-    c, h = rng.uniform(1, 100, m * n), rng.uniform(0.005, 0.01, m * n)
+    c = rng.uniform(1, 100, m * n)
+    h = rng.uniform(0.005, 0.01, m * n)
     sources = sparse.eye_array(m)
     problem = vi.Problem(
         lambda x: c + h * x,
@@ -110,8 +120,10 @@ class Meter:
         self.marks: list[Mark] = []
         self.problem = copy(case.problem)
         self.problem.f = self._counted
-        self.At, self.Ct = case.problem.A.T.tocsr(), case.problem.C.T.tocsr()
-        self._case, self._values = case, 0
+        self.At = case.problem.A.T.tocsr()
+        self.Ct = case.problem.C.T.tocsr()
+        self._case = case
+        self._values = 0
 
     def r(self, w: vi.Point, fx: Floats, beta: float) -> vi.Point:
         """Equation (8)."""
@@ -140,7 +152,9 @@ def by_transeq(method: str, case: Case) -> list[Mark]:
 
 def slack_form(case: Case) -> list[Mark]:
     """The same scheme, with a slack variable for each inequality."""
-    p, n, slacks = case.problem, case.problem.size, np.zeros(len(case.problem.d))
+    p = case.problem
+    n = p.size
+    slacks = np.zeros(len(p.d))
     problem = vi.Problem(
         lambda x: np.concatenate([p.f(x[:n]), slacks]),
         A=sparse.block_array([[p.A, None], [p.C, sparse.eye_array(len(slacks))]]),
@@ -152,30 +166,32 @@ def slack_form(case: Case) -> list[Mark]:
 
 
 def armijo_form(case: Case) -> list[Mark]:
-    """A step along (14), corrected by the change in f, with beta found by an Armijo search in place of mu.
-
-    The paper gives four constants without their roles. Here 1.98 relaxes the step, 0.4 shrinks beta, 0.6 bounds
-    beta times the slope of f, and beta grows by 1 / 0.6 after an easy search, but not above the paper's own beta.
-    """
+    """A step along (14), corrected by the change in f, with beta found by an Armijo search in place of mu."""
     meter = Meter(case)
-    p, beta = meter.problem, case.steps[0]
+    p = meter.problem
+    beta = papers_beta = case.steps[0]
     w = p.origin()._replace(x=case.start)
-    while meter.mark(w, fx := p.f(w.x)).gap > case.precision and len(meter.marks) <= MOST_ITERATIONS:
+    while True:
+        fx = p.f(w.x)
+        residual = meter.mark(w, fx).gap
+        if not residual > case.precision or len(meter.marks) > MOST_ITERATIONS:
+            break
         for cuts in count():
-            r = meter.r(w, fx, beta * 0.4**cuts)
-            change = beta * 0.4**cuts * (fx - p.f(w.x - r.x))
-            if np.linalg.norm(change) <= 0.6 * np.linalg.norm(r.x):
+            trial_beta = beta * SHRINKING**cuts
+            r = meter.r(w, fx, trial_beta)
+            change = trial_beta * (fx - p.f(w.x - r.x))
+            if np.linalg.norm(change) <= STEEPEST * np.linalg.norm(r.x):
                 break
-        beta *= 0.4**cuts
+        beta = trial_beta
+
         Ar1 = p.A @ r.x
-        d = (
-            r.x - change + beta**2 * (meter.At @ Ar1) - beta * (meter.Ct @ r.z),
-            r.y - beta * Ar1,
-            r.z + beta * (p.C @ r.x),
-        )
-        step = 1.98 * (sum(part @ part for part in r) - r.x @ change) / sum(part @ part for part in d)
-        w = vi.Point(p.project(w.x - step * d[0]), w.y - step * d[1], np.maximum(w.z - step * d[2], 0.0))
-        beta = beta if cuts else min(beta / 0.6, case.steps[0])
+        along_x = r.x - change + beta**2 * (meter.At @ Ar1) - beta * (meter.Ct @ r.z)
+        d = vi.Point(along_x, r.y - beta * Ar1, r.z + beta * (p.C @ r.x))
+        descent = sum(part @ part for part in r) - r.x @ change
+        step = RELAXATION * descent / sum(part @ part for part in d)
+        w = vi.Point(p.project(w.x - step * d.x), w.y - step * d.y, np.maximum(w.z - step * d.z, 0.0))
+        if not cuts:
+            beta = min(beta / EASING, papers_beta)
     return meter.marks
 
 

@@ -7,7 +7,7 @@ home. Everything here takes and gives vectors over elements, so its callers neve
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import count, pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,14 @@ from transeq.network.swaps import Rows, Shifts, incidence_rows, list_shifts, mer
 # A block is worth a thread from this many arcs searched. The number of blocks never depends on the threads.
 BLOCK_WORK = 100_000
 MOST_BLOCKS = 48
+
+
+class RouteSteps(NamedTuple):
+    """The elements that some routes travel. Each field is (steps,)."""
+
+    route: Ints  # its place among the chosen ones
+    to_go: Ints  # the arcs that follow this step
+    element: Ints
 
 
 class Router:
@@ -42,9 +50,15 @@ class Router:
         elastic: Flags,
         workers: Workers,
     ) -> None:
-        self.graph, self.workers = graph, workers
-        self.group, self.source, self.sink = group, graph.source[origin], graph.sink[destination]
-        self.trips, self.elastic = trips, elastic
+        self.graph = graph
+        self.workers = workers
+        self.group = group
+        self.source = graph.source[origin]
+        self.sink = graph.sink[destination]
+        self.trips = trips
+        self.elastic = elastic
+
+        # The elements are each group's links and turns, and then the elastic pairs' own.
         self.size = allowed.size + int(elastic.sum())
         offsets = np.arange(len(allowed))[:, None] * allowed.shape[1]
         # Index -1 finds the extra last value that `on_arcs` appends, so free arcs need no special case.
@@ -52,18 +66,20 @@ class Router:
         self.barred = ~np.append(allowed, True)[self.element]
         self.home = np.where(elastic, allowed.size + np.cumsum(elastic) - 1, FREE)
         keys = np.random.default_rng(0).integers(-(2**63), 2**63, self.size)
-        self.keys, self.home_keys = self.on_arcs(keys), keys[self.home]
+        self.keys = self.on_arcs(keys)
+        self.home_keys = keys[self.home]
 
-        starts = np.flatnonzero(np.diff(group, prepend=-1) | np.diff(origin, prepend=-1))
-        first_pair = np.append(starts, len(group))
-        self.starts = starts
-        wanted = 2 * round(np.sqrt(len(starts) * len(graph.element) / BLOCK_WORK) / 2)
-        edges = np.unique(np.linspace(0, len(starts), np.clip(wanted, 1, MOST_BLOCKS) + 1).astype(int))
-        self.spans = [slice(first_pair[a], first_pair[b]) for a, b in pairwise(edges)]
-        self.blocks = [
-            Pairs(self.source[starts[a:b]], group[starts[a:b]], first_pair[a : b + 1] - span.start, self.sink[span])
-            for (a, b), span in zip(pairwise(edges), self.spans, strict=True)
-        ]
+        is_new_origin = np.diff(group, prepend=-1) | np.diff(origin, prepend=-1)
+        self.starts = np.flatnonzero(is_new_origin)  # each origin's first pair
+        first_pair = np.append(self.starts, len(group))
+        self.spans: list[slice] = []  # each block's pairs
+        self.blocks: list[Pairs] = []
+        for begin, stop in pairwise(_block_edges(len(self.starts), len(graph.element))):
+            starts = self.starts[begin:stop]
+            span = slice(first_pair[begin], first_pair[stop])
+            first_in_block = first_pair[begin : stop + 1] - span.start
+            self.spans.append(span)
+            self.blocks.append(Pairs(self.source[starts], group[starts], first_in_block, self.sink[span]))
         self.orders = [kernels.no_orders(pairs, graph.size) for pairs in self.blocks]
 
     def on_arcs(self, values: np.ndarray) -> np.ndarray:
@@ -72,6 +88,17 @@ class Router:
 
     def empty(self) -> "Assignment":
         return Assignment(self, [kernels.no_routes(pairs) for pairs in self.blocks])
+
+
+def _block_edges(origins: int, arcs: int) -> Ints:
+    """Each block's first origin, and then the number of origins.
+
+    The blocks grow in number as the root of the work. An even number of them keeps two threads equally busy.
+    """
+    worthwhile = np.sqrt(origins * arcs / BLOCK_WORK)
+    even = 2 * round(worthwhile / 2)
+    blocks = np.clip(even, 1, MOST_BLOCKS)
+    return np.unique(np.linspace(0, origins, blocks + 1).astype(int))
 
 
 @dataclass(frozen=True)
@@ -89,17 +116,21 @@ class Assignment:
         `far` are further costs, none negative, that are so large that a sum with them would lose the others. They
         are reduced first, so the cost returned leaves out what a pair cannot avoid of them.
         """
-        router, arcs = self.router, self.router.graph.arcs
+        router = self.router
+        arcs = router.graph.arcs
         arc_costs = np.where(router.barred, np.inf, router.on_arcs(costs))
         offset: Floats | float = 0.0
         if arc_costs.min() < 0:
-            potential = np.array([potentials(arcs, *group) for group in zip(arc_costs, router.element, strict=True)])
-            arc_costs = np.maximum(arc_costs + potential[:, arcs.tail] - potential[:, arcs.head], 0.0, order="C")
+            groups = zip(arc_costs, router.element, strict=True)
+            potential = np.array([potentials(arcs, cost, element) for cost, element in groups])
+            reduced = arc_costs + potential[:, arcs.tail] - potential[:, arcs.head]
+            arc_costs = np.maximum(reduced, 0.0, order="C")
             offset = potential[router.group, router.sink] - potential[router.group, router.source]
 
         def grow(pairs: Pairs, span: slice, routes: Routes, orders: Ints) -> tuple[Routes, Floats]:
             tree = kernels.new_tree(router.graph.size)
-            rows, keys = arc_costs, router.keys
+            rows = arc_costs
+            keys = router.keys
             if far is not None:
                 # Reduced costs differ by origin, so each origin becomes a group of its own.
                 rows = arc_costs[pairs.group] + _reduced_for(router, pairs, far)
@@ -107,9 +138,8 @@ class Assignment:
                 pairs = pairs._replace(group=np.arange(len(pairs.group)))
             return kernels.grow(arcs, rows, keys, pairs, router.trips[span], routes, orders, tree, worth, margin)
 
-        blocks, least = zip(
-            *router.workers.map(grow, router.blocks, router.spans, self.blocks, router.orders), strict=True
-        )
+        grown = router.workers.map(grow, router.blocks, router.spans, self.blocks, router.orders)
+        blocks, least = zip(*grown, strict=True)
         return replace(self, blocks=list(blocks)), np.concatenate(least) + offset
 
     def loaded(self) -> tuple[Floats, Floats]:
@@ -118,51 +148,62 @@ class Assignment:
 
         def load(pairs: Pairs, routes: Routes) -> tuple[Floats, Floats]:
             on_arcs = np.zeros(router.element.shape)
-            return on_arcs, kernels.load(pairs, routes, on_arcs)
+            trips = kernels.load(pairs, routes, on_arcs)
+            return on_arcs, trips
 
-        on_arcs, totals = zip(*router.workers.map(load, router.blocks, self.blocks), strict=True)
-        trips = np.concatenate(totals)
-        flows = np.bincount(router.element.ravel() + 1, np.ravel(sum(on_arcs)), router.size + 1)[1:].astype(float)
+        loads = router.workers.map(load, router.blocks, self.blocks)
+        arc_flows, block_trips = zip(*loads, strict=True)
+        trips = np.concatenate(block_trips)
+        # Free arcs are counted in a first bin, which is dropped.
+        binned = np.bincount(router.element.ravel() + 1, np.ravel(sum(arc_flows)), router.size + 1)
+        flows = binned[1:].astype(float)
         flows[router.home[router.elastic]] = -trips[router.elastic]
         return flows, trips
 
     def sums(self, values: Floats) -> Floats:
         """For each route, the sum of `values` over its elements."""
-        router, on_arcs = self.router, self.router.on_arcs(values)
-        return np.concatenate(
-            router.workers.map(partial(kernels.sum_along, values=on_arcs), router.blocks, self.blocks)
-        )
+        router = self.router
+        sum_along = partial(kernels.sum_along, values=router.on_arcs(values))
+        return np.concatenate(router.workers.map(sum_along, router.blocks, self.blocks))
 
     def matrix(self, chosen: Ints) -> sparse.csr_array:
         """(chosen routes, elements): how often each travels each. `chosen` is in rising order."""
-        rows, _, elements = self.steps(chosen)
-        return sparse.csr_array((np.ones(len(rows)), (rows, elements)), (len(chosen), self.router.size))
+        steps = self.steps(chosen)
+        ones = np.ones(len(steps.route))
+        return sparse.csr_array((ones, (steps.route, steps.element)), (len(chosen), self.router.size))
 
-    def steps(self, chosen: Ints) -> tuple[Ints, Ints, Ints]:
-        """Each step of the chosen routes: the route's place in `chosen`, the steps still to go, and the element."""
-        starts = np.cumsum([0, *(len(routes.end) for routes in self.blocks)])
-        found = [(np.zeros(0, int),) * 3]
-        for pairs, span, routes, start in zip(self.router.blocks, self.router.spans, self.blocks, starts, strict=False):
-            rows = np.arange(*np.searchsorted(chosen, [start, start + len(routes.end)]))
-            origin = np.searchsorted(pairs.first_pair, self.pair[chosen[rows]] - span.start, "right") - 1
-            entry = routes.end[chosen[rows] - start]
+    def steps(self, chosen: Ints) -> RouteSteps:
+        """Each step of the `chosen` routes, which are in rising order. All of a block's are walked back together."""
+        router = self.router
+        none = np.zeros(0, int)
+        found = [RouteSteps(none, none, none)]
+        first_route = 0
+        for pairs, span, routes in zip(router.blocks, router.spans, self.blocks, strict=True):
+            begin, stop = np.searchsorted(chosen, [first_route, first_route + len(routes.end)])
+            place = np.arange(begin, stop)
+            pair = self.pair[chosen[place]] - span.start
+            origin = np.searchsorted(pairs.first_pair, pair, "right") - 1
+            entry = routes.end[chosen[place] - first_route]
             for to_go in count():
-                rows, origin, entry = rows[entry > 0], origin[entry > 0], entry[entry > 0]
-                if not len(rows):
+                goes_on = entry > 0
+                if not goes_on.any():
                     break
-                at = routes.first_entry[origin] + entry
-                found.append(
-                    (rows, np.full(len(rows), to_go), self.router.element[pairs.group[origin], routes.arc[at]])
-                )
+                place = place[goes_on]
+                origin = origin[goes_on]
+                at = routes.first_entry[origin] + entry[goes_on]
+                element = router.element[pairs.group[origin], routes.arc[at]]
+                found.append(RouteSteps(place, np.full(len(place), to_go), element))
                 entry = routes.parent[at]
-        rows, to_go_of, elements = (np.concatenate(part) for part in zip(*found, strict=True))
-        return rows[elements != FREE], to_go_of[elements != FREE], elements[elements != FREE]
+            first_route += len(routes.end)
+        steps = RouteSteps(*map(np.concatenate, zip(*found, strict=True)))
+        travels = steps.element != FREE
+        return RouteSteps(steps.route[travels], steps.to_go[travels], steps.element[travels])
 
     def with_flow(self, flow: Floats) -> Self:
-        parts = np.split(flow, np.cumsum([len(routes.end) for routes in self.blocks])[:-1])
-        return replace(
-            self, blocks=[routes._replace(flow=part) for routes, part in zip(self.blocks, parts, strict=True)]
-        )
+        block_ends = np.cumsum([len(routes.end) for routes in self.blocks])
+        parts = np.split(flow, block_ends[:-1])
+        blocks = [routes._replace(flow=part) for routes, part in zip(self.blocks, parts, strict=True)]
+        return replace(self, blocks=blocks)
 
     def busiest(self) -> Ints:
         """The route with the most flow of each pair."""
@@ -170,7 +211,8 @@ class Assignment:
 
     def least(self, values: Floats) -> Ints:
         """The route of each pair that has the least value; the first, among equals."""
-        found = np.flatnonzero(values == np.minimum.reduceat(values, self.first_route)[self.pair])
+        least_of_pair = np.minimum.reduceat(values, self.first_route)
+        found = np.flatnonzero(values == least_of_pair[self.pair])
         return found[np.searchsorted(found, self.first_route)]
 
     @cached_property
@@ -206,56 +248,64 @@ class Swaps:
 
     def __init__(self, assignment: Assignment, at_home: Floats) -> None:
         self._assignment = assignment
-        router, workers = assignment.router, assignment.router.workers
-        self._shifts = workers.map(
-            lambda pairs, span, routes: list_shifts(pairs, routes, router.home_keys[span], at_home[span]),
-            router.blocks,
-            router.spans,
-            assignment.blocks,
+        router = assignment.router
+
+        def shifts_of(pairs: Pairs, span: slice, routes: Routes) -> Shifts:
+            return list_shifts(pairs, routes, router.home_keys[span], at_home[span])
+
+        self._shifts = router.workers.map(shifts_of, router.blocks, router.spans, assignment.blocks)
+        merged = merge(
+            np.concatenate([shifts.key for shifts in self._shifts]),
+            np.concatenate([shifts.give for shifts in self._shifts]),
+            np.concatenate([shifts.take for shifts in self._shifts]),
         )
-        joined = (
-            np.concatenate([getattr(shifts, name) for shifts in self._shifts]) for name in ("key", "give", "take")
-        )
-        swap_of, first, self.lower, self.upper = merge(*joined)
-        starts = np.cumsum([0, *(len(shifts.key) for shifts in self._shifts)])
-        self._swap_of = np.split(swap_of, starts[1:-1])
-        chosen = np.split(first, np.searchsorted(first, starts[1:-1]))
-        self._chosen = [shifts - start for shifts, start in zip(chosen, starts, strict=False)]
+        self.lower = merged.lower
+        self.upper = merged.upper
+
+        # For each block: the swap of each of its shifts, and the shifts that stand for their swaps.
+        starts = np.cumsum([0, *(len(shifts.key) for shifts in self._shifts)])[:-1]
+        self._swap_of = np.split(merged.swap_of, starts[1:])
+        first_shifts = np.split(merged.first_shift, np.searchsorted(merged.first_shift, starts[1:]))
+        self._chosen = [shifts - start for shifts, start in zip(first_shifts, starts, strict=True)]
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
         size = self._assignment.router.size
         rows = self.rows(sparse.eye_array(size, format="csr"), np.zeros(size))
-        return sparse.csr_array(
-            (rows.adds, rows.column.view(np.int32), rows.first.view(np.int32)), (len(self.lower), size)
-        )
+        arrays = rows.adds, rows.column.view(np.int32), rows.first.view(np.int32)
+        return sparse.csr_array(arrays, (len(self.lower), size))
 
     def rows(self, effects: sparse.csr_array, fixed: Floats) -> Rows:
         """`matrix @ effects` and `matrix @ fixed`, with no need of `matrix`. Complex effects are adds + i pays."""
-        router, data = self._assignment.router, effects.data
-        pays = data.imag.copy() if np.iscomplexobj(data) else np.zeros(0)
-        table = Rows(effects.indptr.astype(np.uint32), effects.indices.astype(np.uint32), data.real.copy(), pays, fixed)
-
-        def spell(pairs: Pairs, span: slice, routes: Routes, shifts: Shifts, chosen: Ints) -> Rows:
-            return incidence_rows(
-                pairs, routes, shifts, chosen, router.element, router.home[span], table, effects.shape[1]
-            )
-
-        parts = router.workers.map(
-            spell, router.blocks, router.spans, self._assignment.blocks, self._shifts, self._chosen
+        router = self._assignment.router
+        width = effects.shape[1]
+        of_elements = Rows(
+            first=effects.indptr.astype(np.uint32),
+            column=effects.indices.astype(np.uint32),
+            adds=effects.data.real.copy(),
+            pays=effects.data.imag.copy() if np.iscomplexobj(effects.data) else np.zeros(0),
+            fixed=fixed,
         )
-        firsts, *others = zip(*parts, strict=True)
+
+        def rows_of(pairs: Pairs, span: slice, routes: Routes, shifts: Shifts, chosen: Ints) -> Rows:
+            return incidence_rows(pairs, routes, shifts, chosen, router.element, router.home[span], of_elements, width)
+
+        blocks = self._assignment.blocks
+        parts = router.workers.map(rows_of, router.blocks, router.spans, blocks, self._shifts, self._chosen)
+        firsts, *other_fields = zip(*parts, strict=True)
         lengths = np.concatenate([np.zeros(1, np.uint32), *map(np.diff, firsts)])
-        return Rows(np.cumsum(lengths, dtype=np.uint32), *router.workers.map(np.concatenate, others))
+        first = np.cumsum(lengths, dtype=np.uint32)
+        return Rows(first, *router.workers.map(np.concatenate, other_fields))
 
     def applied(self, moves: Floats) -> Assignment:
-        """The assignment after these moves, each shared among its pairs in proportion to their room."""
-        room = np.where(moves > 0, self.upper, -self.lower)
-        used = np.clip(np.divide(moves, room, out=np.zeros_like(moves), where=room > 0), -1.0, 1.0)
-        blocks = self._assignment.router.workers.map(
-            lambda routes, shifts, swap_of: routes._replace(flow=share_out(routes.flow, shifts, swap_of, used)),
-            self._assignment.blocks,
-            self._shifts,
-            self._swap_of,
-        )
-        return replace(self._assignment, blocks=blocks)
+        """The assignment after these moves, each shared among its pairs in proportion to how far they can move."""
+        farthest = np.where(moves > 0, self.upper, -self.lower)
+        used = np.divide(moves, farthest, out=np.zeros_like(moves), where=farthest > 0)
+        used = np.clip(used, -1.0, 1.0)
+
+        def moved(routes: Routes, shifts: Shifts, swap_of: Ints) -> Routes:
+            return routes._replace(flow=share_out(routes.flow, shifts, swap_of, used))
+
+        assignment = self._assignment
+        blocks = assignment.router.workers.map(moved, assignment.blocks, self._shifts, self._swap_of)
+        return replace(assignment, blocks=blocks)

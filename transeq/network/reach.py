@@ -10,17 +10,25 @@ from transeq.network.graph import Graph
 
 def reachable(graph: Graph, allowed: Flags, origin: Ints, destination: Ints) -> Flags:
     """Whether each pair of nodes is joined by `allowed` links and turns. The pairs come sorted by origin."""
-    usable = np.append(allowed, True)[graph.element]
-    ends = graph.arcs.tail[usable].astype(np.int32), graph.arcs.head[usable].astype(np.int32)
-    matrix = sparse.csr_array((np.ones(len(ends[0])), ends), (graph.size, graph.size))
-    source, sink = graph.source[origin], graph.sink[destination]
+    usable = np.append(allowed, True)[graph.element]  # a free arc finds the last value
+    tail = graph.arcs.tail[usable].astype(np.int32)
+    head = graph.arcs.head[usable].astype(np.int32)
+    matrix = sparse.csr_array((np.ones(len(tail)), (tail, head)), (graph.size, graph.size))
+    source = graph.source[origin]
+    sink = graph.sink[destination]
+
     # Nearly every pair is joined through the largest connected part, which two searches show.
     _, part = connected_components(matrix, connection="strong")
-    hub = int(np.argmax(part == np.argmax(np.bincount(part))))
-    joined = _reached(matrix.T.tocsr(), hub)[source] & _reached(matrix, hub)[sink]
+    largest_part = np.argmax(np.bincount(part))
+    hub = int(np.argmax(part == largest_part))
+    leads_to_hub = _reached(matrix.T.tocsr(), hub)
+    reached_from_hub = _reached(matrix, hub)
+    joined = leads_to_hub[source] & reached_from_hub[sink]
+
     for start in np.unique(origin[~joined]):
-        pairs = slice(*np.searchsorted(origin, [start, start + 1]))
-        joined[pairs] = _reached(matrix, int(graph.source[start]))[sink[pairs]]
+        begin, stop = np.searchsorted(origin, [start, start + 1])
+        reached = _reached(matrix, int(graph.source[start]))
+        joined[begin:stop] = reached[sink[begin:stop]]
     return joined
 
 
