@@ -76,7 +76,7 @@ def answer(root, before_running=None):
 def processes(count):
     can_fork = "forkserver" in multiprocessing.get_all_start_methods()
     context = multiprocessing.get_context("forkserver" if can_fork else "spawn")
-    context.set_forkserver_preload(["tests.network.warm_numba"])
+    context.set_forkserver_preload([__name__, "tests.network.warm_numba"])
     return ProcessPoolExecutor(count, context)
 
 
@@ -110,7 +110,8 @@ def block_folder(root):
 
 
 def block_folder_once_chosen(root):
-    sys.modules["tiny.kernels"].width.compile((numba.typeof(sys.modules["tiny.records"].Span(1, 4)),))
+    whole_numbers = sys.modules["tiny.records"].Span(1, 4)
+    sys.modules["tiny.kernels"].width(whole_numbers)
     block_folder(root)
 
 
@@ -137,26 +138,26 @@ def with_code_spoilt(content):
 
 
 DAMAGE = {
-    "emptied": lambda path: path.write_bytes(b""),
-    "truncated": lambda path: path.write_bytes(path.read_bytes()[:-100]),
-    "garbage": lambda path: path.write_bytes(bytes(range(256)) * 9),
-    "object code": lambda path: path.write_bytes(with_code_spoilt(path.read_bytes())),
-    "missing": lambda path: path.unlink(),
+    "emptied": lambda path, _: path.write_bytes(b""),
+    "truncated": lambda path, _: path.write_bytes(path.read_bytes()[:-100]),
+    "garbage": lambda path, _: path.write_bytes(bytes(range(256)) * 9),
+    "object code": lambda path, _: path.write_bytes(with_code_spoilt(path.read_bytes())),
+    "missing": lambda path, _: path.unlink(),
+    "another kernel's": lambda path, other: path.write_bytes(other),
 }
 
 
-@pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_file_is_replaced(root, damage):
-    for path in folder(root).iterdir():
-        DAMAGE[damage](path)
+@pytest.mark.parametrize(
+    "kinds", [("emptied", "truncated", "garbage"), ("object code", "missing", "another kernel's")], ids=", ".join
+)
+def test_damaged_files_are_replaced(root, kinds):
+    paths = sorted(folder(root).iterdir())
+    first = paths[0].read_bytes()
+    for path, kind in zip(paths, kinds, strict=True):
+        DAMAGE[kind](path, first)
+    damaged = {path.read_bytes() for path in paths if path.exists()}
     assert_heals(root)
-
-
-def test_the_sound_file_of_another_kernel_is_not_taken(root):
-    first, *others = folder(root).iterdir()
-    for path in others:
-        shutil.copy(first, path)
-    assert_heals(root)
+    assert damaged.isdisjoint(path.read_bytes() for path in paths)
 
 
 @pytest.mark.parametrize(

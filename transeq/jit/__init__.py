@@ -65,7 +65,7 @@ class Callback:
         record = types.CPointer(numba.from_dtype(self._dtype))
         arguments = (record, types.f8, types.CPointer(types.f8))
         options = {"error_model": "numpy"}
-        compiled = CFunc(self._function, (arguments, types.void), locals={}, options=dict(options))
+        compiled: Any = CFunc(self._function, (arguments, types.void), locals={}, options=dict(options))
         if self._cache:
             compiled._cache = KernelCache(self._function, options)
         compiled.compile()

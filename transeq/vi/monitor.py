@@ -25,9 +25,9 @@ RAN_AWAY = Notice("flows-diverge", "The flows grew without end: there may be no 
 RUNAWAY_GROWTH = 1e8
 RECENT_GROWTH = 2
 # A fall in f by less than this share of its largest value may be the noise of a simulator in single precision.
-NOISE_IN_F = 1e-6
+EXCUSED_FALL = 1e-6
 # A step shorter than this share of x, or of its range, is lost in that precision.
-SHORTEST_STEP = 1e-7
+SHORTEST_COMPARED = 1e-7
 
 
 class Overflow(Failure):
@@ -114,12 +114,12 @@ class CostMonitor:
             self._compared = new
             return
         step = new.x - self._compared.x
-        shortest = SHORTEST_STEP * np.maximum(np.abs(new.x), self._widths)
+        shortest = SHORTEST_COMPARED * np.maximum(np.abs(new.x), self._widths)
         if (np.abs(step) <= shortest).all():
             return
         change = new.fx - self._compared.fx
         self._largest_f = max(self._largest_f, _size(new.fx[change != 0]))
-        noise = NOISE_IN_F * self._largest_f * np.abs(step).sum()
+        noise = EXCUSED_FALL * self._largest_f * np.abs(step).sum()
         self._monotone = bool(step @ change >= -noise)
         self._compared = new
 

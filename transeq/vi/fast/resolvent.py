@@ -21,7 +21,7 @@ REACH = 1e4
 # The error allowed, as a share of the step. A rough answer will do, since the next step corrects it.
 ACCURACY = 0.03
 # No step counts as shorter than this share of the terms of x, so that the accuracy asked for can be reached.
-SHORTEST_STEP = 1e-12
+STEP_FLOOR = 1e-12
 # An ascent this long is cut off, and the next step goes on from where it got to.
 MOST_ASCENTS = 500
 # Nesterov's momentum after k steps is k / (k + MOMENTUM_LAG).
@@ -81,7 +81,7 @@ class Resolvent:
         m0 = w[size:]
         forward = x0 - self.steps * fx
         terms = np.abs(x0) + self.steps * np.abs(rows.columns @ m0)
-        shortest = SHORTEST_STEP * norm(terms * self.weights[:size])
+        shortest = STEP_FLOOR * norm(terms * self.weights[:size])
 
         m = ahead = m0  # `ahead` is m with its momentum
         previous: _Ascent | None = None
@@ -115,7 +115,7 @@ class Resolvent:
     def _ascended(self, ascent: _Ascent, m0: Floats) -> Floats:
         """One stride: explicit in the rows, and implicit in the pull back to m0."""
         pushed = ascent.m + self._stride * (ascent.rise + m0 / REACH)
-        pulled_back = pushed / (1 + self._stride / REACH)
+        pulled_back: Floats = pushed / (1 + self._stride / REACH)
         return np.maximum(pulled_back, self._rows.floors)
 
     def _error(self, m: Floats, wanted: Floats) -> float:

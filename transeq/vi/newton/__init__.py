@@ -18,7 +18,7 @@ import numpy as np
 
 from transeq.vi.newton.active_set import active_set_steps, guess_active_set
 from transeq.vi.newton.interior import interior_steps
-from transeq.vi.newton.kkt import KKTConditions, State
+from transeq.vi.newton.kkt import KKTConditions, KKTState
 from transeq.vi.newton.scales import implied_scales, typical_scales
 from transeq.vi.problem import Point, Problem, Steps
 from transeq.vi.residuals import SPREAD
@@ -43,12 +43,13 @@ def newton(problem: Problem, start: Point, tolerance: float) -> Steps:
         for reached in _attempt(kkt, kkt.at(start.x, multipliers), tolerance):
             yield kkt.point(reached), reached.fx
         return
+    # The second guess at the scales is reached only by a run that the first did not solve.
     for guess_scales in typical_scales, implied_scales:
         kkt = KKTConditions(problem, guess_scales(problem, start.x))
         yield from _at_ever_finer_prices(kkt, kkt.at(start.x, multipliers), tolerance)
 
 
-def _at_ever_finer_prices(kkt: KKTConditions, state: State, tolerance: float) -> Steps:
+def _at_ever_finer_prices(kkt: KKTConditions, state: KKTState, tolerance: float) -> Steps:
     """Attempts at scales that are a guess, which prohibitive costs may have spoilt."""
     for _ in range(MOST_ATTEMPTS):
         best = state
@@ -65,7 +66,7 @@ def _at_ever_finer_prices(kkt: KKTConditions, state: State, tolerance: float) ->
         kkt, state = restart
 
 
-def _attempt(kkt: KKTConditions, start: State, tolerance: float) -> Iterator[State]:
+def _attempt(kkt: KKTConditions, start: KKTState, tolerance: float) -> Iterator[KKTState]:
     """The steps of one run at one set of scales."""
     is_warm = start.multipliers.any() or kkt.meets_equations(start)
     if is_warm:
@@ -81,7 +82,7 @@ def _attempt(kkt: KKTConditions, start: State, tolerance: float) -> Iterator[Sta
         yield interior.state
 
 
-def _without_prohibitive(kkt: KKTConditions, state: State) -> tuple[KKTConditions, State] | None:
+def _without_prohibitive(kkt: KKTConditions, state: KKTState) -> tuple[KKTConditions, KKTState] | None:
     """A fresh start with the variables that are plainly priced out held at their bounds, if they hid the rest."""
     bound = np.where(state.reduced > 0, kkt.lower, kkt.upper)
     is_at_bound = np.abs(state.x - bound) < NEAR * kkt.amount

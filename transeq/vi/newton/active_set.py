@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from transeq.arrays import Floats
-from transeq.vi.newton.kkt import ActiveSet, KKTConditions, State
+from transeq.vi.newton.kkt import ActiveSet, KKTConditions, KKTState
 from transeq.vi.newton.system import factor_system
 
 # The proximal term, in typical units. It keeps a degenerate step short, and vanishes as the steps do.
@@ -23,14 +23,14 @@ PROGRESS = 0.5
 SETBACKS = 2
 
 
-def guess_active_set(kkt: KKTConditions, state: State) -> ActiveSet:
+def guess_active_set(kkt: KKTConditions, state: KKTState) -> ActiveSet:
     """What is active where a step of typical length down the reduced costs would end."""
     aim = state.x - state.reduced / kkt.price * kkt.amount
     binds = state.multipliers / kkt.row_price > state.surplus / kkt.row_amount
     return ActiveSet(at_lower=aim <= kkt.lower, at_upper=aim >= kkt.upper, rows=kkt.is_equation | binds)
 
 
-def active_set_steps(kkt: KKTConditions, state: State, active: ActiveSet) -> Iterator[State]:
+def active_set_steps(kkt: KKTConditions, state: KKTState, active: ActiveSet) -> Iterator[KKTState]:
     """Yield each state that helps, until they stop coming."""
     least_error = np.inf
     setbacks = 0
@@ -49,7 +49,7 @@ def active_set_steps(kkt: KKTConditions, state: State, active: ActiveSet) -> Ite
             setbacks += 1
 
 
-def _step(kkt: KKTConditions, state: State, active: ActiveSet) -> tuple[State, ActiveSet]:
+def _step(kkt: KKTConditions, state: KKTState, active: ActiveSet) -> tuple[KKTState, ActiveSet]:
     """The Newton step for this active set, cut back to the bounds and signs, and the next guess."""
     free = ~(active.at_lower | active.at_upper)
     x = np.where(active.at_upper, kkt.upper, state.x)

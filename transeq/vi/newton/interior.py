@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transeq.arrays import Floats
-from transeq.vi.newton.kkt import ActiveSet, KKTConditions, State
+from transeq.vi.newton.kkt import ActiveSet, KKTConditions, KKTState
 from transeq.vi.newton.scales import inside
 from transeq.vi.newton.system import factor_system
 
@@ -79,7 +79,7 @@ AMPLE_SLACK = 10.0
 class InteriorPoint(NamedTuple):
     """A state, its error in typical units, and the active set towards which it is heading."""
 
-    state: State
+    state: KKTState
     error: float
     active_set: ActiveSet
 
@@ -94,7 +94,7 @@ class _Direction(NamedTuple):
 class _Iterate(NamedTuple):
     """A state, with each pair's slack and dual, and the `unit` of their product."""
 
-    state: State
+    state: KKTState
     slack: Floats
     dual: Floats
     unit: Floats
@@ -124,7 +124,7 @@ class _Accepted(NamedTuple):
 _Towards = Callable[[Floats], _Direction]
 
 
-def interior_steps(kkt: KKTConditions, start: State) -> Iterator[InteriorPoint]:
+def interior_steps(kkt: KKTConditions, start: KKTState) -> Iterator[InteriorPoint]:
     """Yield each interior point, until the error stops falling."""
     barrier = _Barrier(kkt)
     for attempt in ATTEMPTS:
@@ -171,7 +171,7 @@ class _Barrier:
         self._amount = self._by_pair(kkt.amount, kkt.amount, kkt.row_amount)
         self._price = self._by_pair(kkt.price, kkt.price, kkt.row_price)
 
-    def first_iterate(self, start: State, boldness: float) -> _Iterate:
+    def first_iterate(self, start: KKTState, boldness: float) -> _Iterate:
         """A point well inside the box, with duals that make all the products equal."""
         kkt = self._kkt
         for depth in START_DEPTHS:
@@ -223,6 +223,7 @@ class _Barrier:
 
         return dual_error + primal_error + iterate.mu()
 
+    @np.errstate(over="ignore")
     def active_set(self, iterate: _Iterate) -> ActiveSet:
         """A pair is taken for active if its slack is smaller than its dual."""
         is_active = iterate.slack / self._amount < iterate.dual / self._price
@@ -243,7 +244,7 @@ class _Barrier:
         """One value for each pair, from values for all variables, twice, and for all rows."""
         return np.concatenate([for_lower[self._has_lower], for_upper[self._has_upper], for_rows[self._inequalities]])
 
-    def _dual_residual(self, state: State, dual: Floats) -> Floats:
+    def _dual_residual(self, state: KKTState, dual: Floats) -> Floats:
         """What the duals of the bounds leave of the reduced costs."""
         residual = state.reduced.copy()
         residual[self._has_lower] -= dual[self._lower_pairs]

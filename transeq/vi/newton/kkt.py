@@ -22,7 +22,7 @@ from transeq.vi.problem import Point, Problem, Scales
 NEARLY_MET = 1e-6
 
 
-class State(NamedTuple):
+class KKTState(NamedTuple):
     """A point, with f there, the reduced costs and each row's surplus."""
 
     x: Floats
@@ -70,13 +70,13 @@ class KKTConditions:
         assert self.problem.jacobian is not None
         return Jacobian.of(self.problem.jacobian(x), len(x))
 
-    def at(self, x: Floats, multipliers: Floats) -> State:
+    def at(self, x: Floats, multipliers: Floats) -> KKTState:
         fx = self.problem.f(x)
         reduced = fx - self.columns @ multipliers
         surplus = self.rows @ x - self.sides
-        return State(x, multipliers, fx, reduced, surplus)
+        return KKTState(x, multipliers, fx, reduced, surplus)
 
-    def error(self, state: State) -> float:
+    def error(self, state: KKTState) -> float:
         """The length of the natural residual, in typical units. It is zero just where the conditions hold."""
         wanted_move = state.reduced / self.price * self.amount
         move = np.clip(wanted_move, state.x - self.upper, state.x - self.lower)
@@ -89,11 +89,11 @@ class KKTConditions:
         error = float(np.hypot(np.linalg.norm(of_variables), np.linalg.norm(of_rows)))
         return error if np.isfinite(error) else np.inf
 
-    def meets_equations(self, state: State) -> bool:
+    def meets_equations(self, state: KKTState) -> bool:
         """Whether x is so near to feasible that it must have come from an earlier solve."""
         unmet = np.abs(state.surplus / self.row_amount)[self.is_equation]
         return bool(len(unmet) and state.x.any() and unmet.max() < NEARLY_MET)
 
-    def point(self, state: State) -> Point:
+    def point(self, state: KKTState) -> Point:
         y, z = np.split(state.multipliers, [len(self.problem.b)])
         return Point(state.x, y, z)

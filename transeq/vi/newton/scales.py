@@ -11,7 +11,7 @@ the most that its rows and its box allow it.
 import numpy as np
 from scipy import sparse
 
-from transeq.arrays import Floats
+from transeq.arrays import Flags, Floats
 from transeq.vi.newton.jacobian import STEEPEST, Jacobian
 from transeq.vi.parts import MEDIAN, largest, parts_of, quantiles
 from transeq.vi.problem import Problem, Scales
@@ -56,10 +56,8 @@ def implied_scales(problem: Problem, x: Floats) -> Scales:
     row_size, column_size = _equilibrate(rows)
     sides = np.concatenate([problem.b, problem.d])
 
-    # A row whose terms cannot be negative caps each of its variables.
-    can_be_negative = (entries.data < 0) | (problem.lower[entries.col] < 0)
-    is_firm = np.bincount(entries.row, can_be_negative, len(sides)) == 0
-    caps = (is_firm & (sides > 0))[entries.row]
+    # A firm row caps each of its variables.
+    caps = (_is_firm(entries, problem.lower) & (sides > 0))[entries.row]
     cap = np.maximum(np.abs(problem.lower), np.abs(problem.upper))
     np.minimum.at(cap, entries.col[caps], sides[entries.row[caps]] / entries.data[caps])
     largest_stated = np.abs(sides / row_size).max(initial=0.0) or 1.0
@@ -128,10 +126,7 @@ def _within_tight_rows(problem: Problem, scales: Scales) -> Scales:
     """A limit far below its row's amount leaves its heaviest variables next to no room."""
     entries = problem.C.tocoo()
     limits = slice(len(problem.b), None)
-    # A row is firm if none of its terms can be negative, and so make room for the others.
-    can_be_negative = (entries.data < 0) | (problem.lower[entries.col] < 0)
-    is_firm = np.bincount(entries.row, can_be_negative, len(problem.d)) == 0
-    relative_limit = is_firm * problem.d / scales.row_amount[limits]
+    relative_limit = _is_firm(entries, problem.lower) * problem.d / scales.row_amount[limits]
     by_row = np.ones(len(scales.row_amount))
     by_row[limits] = np.minimum(_if_far(relative_limit), 1.0)
 
@@ -146,6 +141,13 @@ def _within_tight_rows(problem: Problem, scales: Scales) -> Scales:
         row_amount=scales.row_amount * by_row,
         row_price=scales.row_price / by_row,
     )
+
+
+def _is_firm(entries: sparse.coo_array, lower: Floats) -> Flags:
+    """The rows none of whose terms can be negative, and so make room for the others."""
+    can_be_negative = (entries.data < 0) | (lower[entries.col] < 0)
+    is_firm: Flags = np.bincount(entries.row, can_be_negative, entries.shape[0]) == 0
+    return is_firm
 
 
 def _if_far(factors: Floats) -> Floats:
