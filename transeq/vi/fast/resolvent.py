@@ -115,8 +115,9 @@ class Resolvent:
     def _ascended(self, ascent: _Ascent, m0: Floats) -> Floats:
         """One stride: explicit in the rows, and implicit in the pull back to m0."""
         pushed = ascent.m + self._stride * (ascent.rise + m0 / REACH)
-        pulled_back: Floats = pushed / (1 + self._stride / REACH)
-        return np.maximum(pulled_back, self._rows.floors)
+        pulled_back = pushed / (1 + self._stride / REACH)
+        m: Floats = np.maximum(pulled_back, self._rows.floors)
+        return m
 
     def _error(self, m: Floats, wanted: Floats) -> float:
         """The root of twice the duality gap. Unlike the distance to P[wanted], it counts a price on a slack row."""
