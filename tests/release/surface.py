@@ -29,8 +29,8 @@ INTERNAL = {
     "Problem": {"origin", "project", "scales"},
     "Residuals": {"worst"},
     "Result": {"state"},
-    "Solution": {"ending"},
-    "solve": {"certify"},
+    "Solution": {"earlier_methods", "ending"},
+    "solve": {"certify", "workspace"},
 }
 # Between them, these and the saved scenarios write every optional table, column and key.
 CHANGES = {

@@ -71,6 +71,12 @@ def test_every_method_takes_a_structured_problem(method, ran, seed):
     assert_solves(solution, known)
 
 
+def test_two_curves_of_ones_own_do_not_get_mixed_up():
+    rising = vi.structured(lambda load, row: (row[0] * load, row[0]), [2.0], fixed=-6)
+    cubic = vi.structured(lambda load, row: (row[0] * load**3, 3 * row[0] * load**2), [2.0], fixed=-16)
+    assert [vi.solve(problem, DESCENT).x[0] for problem in (rising, cubic, rising)] == pytest.approx([3, 2, 3])
+
+
 @pytest.mark.parametrize("name", [name for name in INFEASIBLE if name != "rotation"])
 def test_descent_leaves_infeasibility_proved(name):
     assert vi.solve(restated(INFEASIBLE[name]), DESCENT).status == "infeasible"

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from transeq.arrays import Flags, Floats, Ints
+from transeq.vi import parts
 from transeq.vi.parts import quantiles
 from transeq.vi.residuals import SPREAD
 
@@ -126,27 +125,21 @@ def mean_in_parts(part: Ints, nodes: Ints, values: Floats, otherwise: Floats) ->
 def connected(tails: Ints, heads: Ints, count: int) -> Ints:
     """For each of `count` nodes, the number of the part of the network that these arcs join it to."""
     if len(tails) < WORTH_SAMPLING * SAMPLE:
-        return _components(tails, heads, count, "weak")
+        return parts.connected(tails, heads, count)
     # A sample leaves few of the other arcs anything to join. It is random, since a stride may meet only a few columns
     # of a cost matrix. The numbers of the parts do not depend on it.
     sample = np.random.default_rng(0).integers(len(tails), size=SAMPLE)
-    part = _components(tails[sample], heads[sample], count, "weak").astype(np.int32)
+    part = parts.connected(tails[sample], heads[sample], count).astype(np.int32)
     tails = part[tails]
     heads = part[heads]
     apart = np.flatnonzero(tails != heads)
-    return _components(tails[apart], heads[apart], count, "weak")[part]
+    return parts.connected(tails[apart], heads[apart], count)[part]
 
 
 def on_cycles(tails: Ints, heads: Ints, count: int) -> Flags:
     """The arcs that lie on a directed cycle of these arcs."""
-    component = _components(tails, heads, count, "strong")
+    component = parts.connected(tails, heads, count, "strong")
     return np.asarray(component[tails] == component[heads])
-
-
-def _components(tails: Ints, heads: Ints, count: int, connection: str) -> Ints:
-    graph = sparse.csr_array((np.ones(len(tails), bool), (tails, heads)), shape=(count, count))
-    _, labels = csgraph.connected_components(graph, connection=connection)
-    return np.asarray(labels, dtype=int)
 
 
 def _quantile(part: Ints, sizes: AtNodes, share: float) -> Floats:

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.models.traffic.build.demand import Demand
 from transeq.models.traffic.build.roads import Roads
+from transeq.vi.parts import connected
 
 # An amount starts a new tier if it is this many times the sum of all smaller ones. Real trip tables have no such step.
 NEW_TIER = 1e3
@@ -129,10 +129,7 @@ def _components(roads: Roads) -> Ints:
     topology = roads.topology
     tails = topology.tails[~roads.closed]
     heads = topology.heads[~roads.closed]
-    nodes = len(topology.node_ids)
-    adjacency = sparse.csr_array((np.ones(len(tails)), (tails, heads)), (nodes, nodes))
-    _, component = connected_components(adjacency, directed=False)
-    return np.asarray(component)
+    return connected(tails, heads, len(topology.node_ids))
 
 
 def _median_of_distinct(values: Floats, part: Ints, parts: int) -> Floats:
