@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Never
 
 from transeq.arrays import Floats
+from transeq.clock import Clock
 from transeq.errors import Findings, InputError
 from transeq.formats import Inputs, read_inputs
 from transeq.models.outcome import Model, State
@@ -34,7 +35,6 @@ from transeq.scenario.keywords import (
 )
 from transeq.scenario.schema import MODELS
 from transeq.tables.table import Table
-from transeq.vi.clock import Clock
 from transeq.vi.driver import Progress
 
 # Takes the flow on each link. What it returns may be any array or sequence of numbers, or a sparse Jacobian.

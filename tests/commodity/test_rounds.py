@@ -10,6 +10,7 @@ from scipy import sparse
 
 import transeq
 from tests.commodity.instances import dense, economy, frame, run
+from transeq.clock import Clock
 from transeq.errors import Findings
 from transeq.formats import read_inputs
 from transeq.models.commodity.build.curves import Curves
@@ -25,7 +26,6 @@ from transeq.models.commodity.solve.residuals import Terms
 from transeq.models.commodity.solve.tidy import tidied
 from transeq.models.spec import Solver
 from transeq.scenario import load
-from transeq.vi.clock import Clock
 from transeq.vi.problem import Factored
 
 TWO_WAYS = frame("link_id from to cost", ("rail", "Mill", "Town", 4), ("road", "Mill", "Town", 5))

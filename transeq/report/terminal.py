@@ -2,7 +2,6 @@
 
 import sys
 import textwrap
-import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
@@ -15,6 +14,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from transeq.clock import Clock
 from transeq.errors import InputError, Notice
 from transeq.models.description import Description
 from transeq.models.outcome import Outcome, binding
@@ -113,14 +113,14 @@ class _Log:
 
     def __init__(self, console: Console) -> None:
         self._console = console
-        self._last = time.monotonic()
+        self._since_last_line = Clock()
 
     def __call__(self, step: "Record | str") -> None:
         if isinstance(step, str):
             self._console.print(step)
-        elif time.monotonic() - self._last >= SECONDS_BETWEEN_LOG_LINES:
+        elif self._since_last_line.elapsed >= SECONDS_BETWEEN_LOG_LINES:
             self._console.print(_progress_line(step))
-            self._last = time.monotonic()
+            self._since_last_line = Clock()
 
 
 def _progress_line(step: "Record") -> str:

@@ -5,13 +5,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 from transeq.api import assemble, solve
+from transeq.clock import Clock
 from transeq.errors import Fault, Findings, InputError, Notice
 from transeq.formats import Inputs
 from transeq.models.outcome import State
 from transeq.result import Result
 from transeq.scenario import Scenario
 from transeq.sweep.table import RunFigures, figures_of
-from transeq.vi.clock import Clock
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from transeq.clock import Clock
 from transeq.errors import Fault, InputError, Notice
 from transeq.models.outcome import State
 from transeq.report.folder import SUMMARY, check_folder, replacing
@@ -16,7 +17,6 @@ from transeq.sweep.plan import SweepPlan
 from transeq.sweep.reuse import InputCache, still_true
 from transeq.sweep.runners import Runner, choose_runner
 from transeq.sweep.table import FAILED, RunFigures, SweepTable, failure, sweep_table
-from transeq.vi.clock import Clock
 
 TABLE = "sweep.csv"
 PLOT = "sweep.png"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Generic, Literal, NamedTuple, TypeVar
 
-from transeq.vi.clock import Clock
+from transeq.clock import Clock
 from transeq.vi.residuals import Residuals
 
 T = TypeVar("T")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from transeq.arrays import Floats
-from transeq.vi.clock import Clock
+from transeq.clock import Clock
 from transeq.vi.linear import new_highs
 from transeq.vi.problem import Point, Problem, Steps
 

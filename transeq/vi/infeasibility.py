@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from transeq.vi.clock import Clock
+from transeq.clock import Clock
 from transeq.vi.driver import Ending, Stop
 from transeq.vi.linear import highs, refute
 from transeq.vi.problem import Point, Problem

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Floats, Ints
-from transeq.vi.clock import Clock
+from transeq.clock import Clock
 from transeq.vi.parts import MEDIAN, largest, parts_of, quantiles
 from transeq.vi.problem import Point, Problem, Steps
 from transeq.vi.residuals import ROUNDING

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transeq.arrays import Floats
+from transeq.clock import Clock
 from transeq.errors import Notice
 from transeq.vi.adm import Settings, adm
-from transeq.vi.clock import Clock
 from transeq.vi.driver import Progress, Run, Stop, drive
 from transeq.vi.fast import adm_fast
 from transeq.vi.infeasibility import InfeasibilityCheck

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from transeq.clock import Clock
 from transeq.errors import Findings, Notice
 from transeq.models.commodity.build.economy import Economy, read_economy
 from transeq.models.commodity.build.ignored import warn_of_ignored
@@ -23,7 +24,6 @@ from transeq.models.commodity.spec import CommoditySpec, SpatialPriceSpec
 from transeq.models.outcome import Outcome, State
 from transeq.models.own_cost import check_own_cost
 from transeq.tables.table import Table
-from transeq.vi.clock import Clock
 from transeq.vi.driver import Progress, Record
 from transeq.vi.monitor import NOT_MONOTONE, RAN_AWAY
 

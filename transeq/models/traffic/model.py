@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from transeq.clock import Clock
 from transeq.errors import Findings
 from transeq.jit import Workers, announce_compiling
 from transeq.models.outcome import Outcome, State
@@ -20,7 +21,6 @@ from transeq.models.traffic.solve.warm_start import start
 from transeq.models.traffic.spec import TrafficSpec
 from transeq.network.assignment import Router
 from transeq.tables.table import Table
-from transeq.vi.clock import Clock
 from transeq.vi.driver import Progress, Run, Stop, drive
 
 MOST_ROUNDS = 1000

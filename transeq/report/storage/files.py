@@ -2,7 +2,6 @@
 
 import json
 import math
-import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from transeq.clock import Clock
 from transeq.errors import Fault, Findings, InputError
 from transeq.models.outcome import MAIN_TABLES, Outcome, all_tables
 from transeq.report.answer import described, table_fields
@@ -42,14 +42,14 @@ def expected_files(formats: Collection[str]) -> list[str]:
 
 def write_results(outcome: Outcome, folder: Path, formats: Collection[str]) -> None:
     """Write the folder. The outcome learns how long that took, and gains a notice for what could not be written."""
-    began = time.perf_counter()
+    clock = Clock()
     _check_formats(formats)
     with replacing(folder, outcome.notices) as new:
         stored = _write_tables(outcome, new, _table_suffix(formats))
         _write_for_programs(outcome, new)
         _write_gis_files(outcome, new, formats)
         _write_drawn_files(outcome, new, formats)
-        outcome.summary["seconds"]["write"] = time.perf_counter() - began
+        outcome.summary["seconds"]["write"] = clock.elapsed
         notices = notices_of(outcome)
         record = {**outcome.summary, "notices": notices, "notice_codes": codes_of(notices)}
         record |= {name: getattr(outcome, name) for name in _RECORDED}

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
+from transeq.clock import Clock
 from transeq.errors import Notice
 from transeq.models.spec import Solver
 from transeq.vi import Residuals
-from transeq.vi.clock import Clock
 from transeq.vi.driver import Progress, Record
 
 # A program that decides whether a model has a solution must be exact, however loose the user's tolerance is.

@@ -15,6 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from transeq.clock import Clock
 from transeq.errors import Fault, InputError, Notice
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.build.roads import cycle_refusal
@@ -27,7 +28,6 @@ from transeq.models.traffic.solve.warm_start import Start
 from transeq.network.curves import CONSTANT
 from transeq.tables.ids import listed
 from transeq.vi import Residuals, Solution
-from transeq.vi.clock import Clock
 from transeq.vi.driver import Run
 from transeq.vi.methods import DESCENT
 

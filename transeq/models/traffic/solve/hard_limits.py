@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import sparse
 
 from transeq.arrays import Flags, Floats
+from transeq.clock import Clock
 from transeq.models.traffic.build.costs import Costs
 from transeq.models.traffic.build.inequalities import Inequalities
 from transeq.models.traffic.build.problem import TrafficProblem
@@ -24,7 +25,6 @@ from transeq.models.traffic.solve.route_program import Loosening, RouteOptimum, 
 from transeq.network.assignment import Assignment
 from transeq.network.potentials import NegativeCycle
 from transeq.tables.topology import link_names
-from transeq.vi.clock import Clock
 
 # Sums that differ by less than this share of their terms are equal.
 EQUAL_SUMS = 1e-12

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Flags
+from transeq.clock import Clock
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.solve.hard_limits import HardLimits
 from transeq.models.traffic.solve.round import Round
 from transeq.models.traffic.solve.sorting import cannot_be_sorted
 from transeq.network.potentials import NegativeCycle
 from transeq.tables.ids import listed
-from transeq.vi.clock import Clock
 
 # A pair may have been let through by the tolerance alone if it keeps less than this share of its trips, and they weigh
 # less than this many tolerances in a limit.

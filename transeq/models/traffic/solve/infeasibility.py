@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from transeq.arrays import Floats
+from transeq.clock import Clock
 from transeq.models.explanation import Explanation
 from transeq.models.traffic.build.costs import Costs
 from transeq.models.traffic.build.problem import TrafficProblem
@@ -21,7 +22,6 @@ from transeq.models.traffic.solve.round import Round
 from transeq.models.traffic.solve.route_program import Loosening, RouteOptimum
 from transeq.network.assignment import Assignment
 from transeq.network.curves import delay_curves_among
-from transeq.vi.clock import Clock
 
 # The prices are tried as a proof when violation has not halved in a few rounds, and the linear program after many.
 FEW_ROUNDS = 3

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Floats
+from transeq.clock import Clock
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.solve.round import Round, Step
 from transeq.models.traffic.solve.route_program import Loosening, RouteProgram
-from transeq.vi.clock import Clock
 
 # The price of exceeding a hard limit rises by this factor in each round that it is paid.
 RISE = 4.0

@@ -20,6 +20,7 @@ from scipy import sparse
 
 from transeq import vi
 from transeq.arrays import Floats
+from transeq.clock import Clock
 from transeq.models.traffic.build.costs import Costs
 from transeq.models.traffic.build.inequalities import Inequalities
 from transeq.models.traffic.build.problem import TrafficProblem
@@ -27,7 +28,6 @@ from transeq.models.traffic.solve.penalties import Penalties
 from transeq.models.traffic.solve.round import Round, Step
 from transeq.network.assignment import Swaps
 from transeq.network.curves import TANGENT_OF_CURVE
-from transeq.vi.clock import Clock
 from transeq.vi.structure import Columns, CompiledCurves, Relaxation, StructuredProblem
 from transeq.vi.workspace import Workspace
 

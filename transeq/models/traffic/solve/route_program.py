@@ -16,10 +16,10 @@ from scipy import sparse
 
 from transeq import vi
 from transeq.arrays import Floats, Ints
+from transeq.clock import Clock
 from transeq.matrices import ones_at
 from transeq.models.traffic.build.inequalities import Inequalities
 from transeq.network.assignment import Assignment
-from transeq.vi.clock import Clock
 from transeq.vi.workspace import Workspace
 
 # In place of a route's rank within its pair: the trips that go unserved.

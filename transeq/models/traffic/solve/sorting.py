@@ -17,11 +17,11 @@ import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
+from transeq.clock import Clock
 from transeq.matrices import ones_at
 from transeq.models.traffic.build.costs import Costs
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.network.assignment import Router
-from transeq.vi.clock import Clock
 
 # The search is exponential at worst, so it is given up beyond this many arcs of all origins, cuts and branches.
 MOST_ARCS = 10_000
