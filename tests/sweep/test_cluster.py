@@ -70,7 +70,7 @@ def test_a_worker_killed_in_mid_run_loses_nothing(cluster, warned_mills, tmp_pat
         table = sweep.result(120)
     assert set(table["status"]) == {"solved"}
     # The first warning went out with the tables, and the second arose on a worker.
-    assert [line.code for line in heard if isinstance(line, transeq.Notice)] == ["short-rows", "input-unused"]
+    assert [line.code for line in heard if isinstance(line, transeq.Notice)] == ["short-rows", "cost-columns-replaced"]
     pd.testing.assert_frame_equal(table.drop(columns="seconds"), local.drop(columns="seconds"), check_exact=True)
     for run in table["run"]:
         here, there = ((tmp_path / side / "runs" / run / "flows.csv").read_bytes() for side in ("local", "far"))

@@ -34,12 +34,16 @@ def is_accepted(results, node, column, value):
         ("Mill", "producer_revenue", 50, 50),
         # What is paid, the area under the curve, and the quantity times the curve's height at each end.
         ("Town", "consumer_surplus", 50, 60 + 110 + 10 * (16 + 6)),
-        ("Mill", "producer_surplus", 0, 50 + 50 + 10 * (5 + 5)),
     ],
 )
 def test_a_figure_is_held_to_the_terms_that_it_is_made_of(results, node, column, value, terms):
     assert is_accepted(results, node, column, value + 0.9e-9 * terms)
     assert not is_accepted(results, node, column, value + 1.1e-9 * terms)
+
+
+def test_a_flat_supply_with_no_rent_has_no_surplus_at_all(results):
+    assert is_accepted(results, "Mill", "producer_surplus", 0.0)
+    assert not is_accepted(results, "Mill", "producer_surplus", 1e-12)
 
 
 def test_noise_at_a_blank_price_may_be_worth_little_and_no_more(results):
