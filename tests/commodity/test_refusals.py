@@ -229,3 +229,21 @@ def test_an_infeasible_run_is_fined_only_for_the_excess_of_its_flows():
     soft = [{"name": "tight", "max": 2, "penalty": 3}, {"name": "loose", "max": 50, "penalty": 3}]
     result = transeq.transportation(RAIL.assign(max_flow=6), MILL, TOWN, constraints=soft)
     assert (result.status, result.summary["penalties"]) == ("infeasible", approx(12))
+
+
+@pytest.mark.parametrize(
+    ("typed", "is_alike"),
+    [
+        ("north mill", True),
+        ("North\u00a0Mill", True),
+        ("North Mill.", True),
+        ("\uff2eorth Mill", True),
+        ("North Hill", False),
+    ],
+)
+def test_a_node_that_is_a_slip_of_the_pen_from_another_is_named(typed, is_alike):
+    links = frame("from to cost", ("North Mill", "Town", 5), (typed, "Town", 1))
+    result = transeq.transportation(
+        links, frame("node quantity", ("North Mill", 9)), frame("node quantity", ("Town", 9))
+    )
+    assert [notice.code for notice in result.notices] == ["similar-node-ids"] * is_alike

@@ -44,6 +44,12 @@ def plain_ids(ids: Any) -> Any:
     return pc.utf8_normalize(pc.replace_substring_regex(ids, r"^(-?\d+)[.,]0+$", r"\1"), "NFC")
 
 
+def looks_of(ids: Any) -> Any:
+    """Ids without what a reader would not notice: case, spaces, the width of letters, and a full stop at the end."""
+    folded = pc.utf8_lower(pc.utf8_normalize(plain_ids(ids), "NFKC"))
+    return pc.replace_substring_regex(folded, r"\s+|[.,;]+$", "")
+
+
 def _positions(wanted: Any, known: Any) -> Ints:
     found: Ints = pc.index_in(wanted, value_set=known, skip_nulls=True).fill_null(-1).to_numpy().astype(np.int64)
     return found

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from transeq.arrays import Flags, Ints
 from transeq.errors import Findings
 from transeq.tables.coordinates import check_lengths, fill_from_geometry, settle_crs
-from transeq.tables.ids import did_you_mean, listed, locate, plain_ids, text_array
+from transeq.tables.ids import did_you_mean, listed, locate, looks_of, plain_ids, text_array
 from transeq.tables.table import Table
 
 
@@ -119,8 +119,8 @@ def _number_ends(links: Table, findings: Findings) -> tuple[pd.Index, tuple[Ints
     head_ids = pd.Index(heads.dictionary.to_pandas(), dtype="str")
     codes, node_ids = pd.factorize(tail_ids.append(head_ids))
 
-    plain = pd.Index(plain_ids(text_array(node_ids)).to_pandas())
-    twins = node_ids[plain.duplicated(keep=False)]
+    looks = pd.Index(looks_of(text_array(node_ids)).to_pandas())
+    twins = node_ids[looks.duplicated(keep=False)]
     if len(twins):
         findings.notice(
             "similar-node-ids", f"{links.file}: these are different nodes, since their ids differ: {listed(twins)}."
