@@ -8,6 +8,7 @@ import transeq
 from tests.traffic.towns import by_link, grid, roads, trips, two_roads
 from transeq import InputError, vi
 from transeq.models.traffic.solve.hard_limits import HardLimits
+from transeq.models.traffic.solve.infeasibility import FeasibilityCheck
 
 DESCENT = "coordinate-descent"
 TRIPS = trips((1, 2, 350))
@@ -143,3 +144,13 @@ def test_a_run_whose_violation_keeps_halving_is_never_doubted(monkeypatch):
     result = transeq.traffic(links.assign(max_flow=0.9 * free.max()), demand, solver={"tolerance": 1e-12})
     assert (result.status, doubts) == ("solved", [])
     assert result.summary["iterations"] > 3
+
+
+@pytest.mark.parametrize(
+    ("violations", "is_stuck"),
+    [([1, 0.9, 0.8], False), ([1, 0.9, 0.8, 0.7], True), ([1, 0.9, 0.4, 0.9], False), ([9, 1, 0.9, 0.8, 0.51], True)],
+)
+def test_a_run_is_stuck_when_none_of_its_last_rounds_has_halved_the_violation(violations, is_stuck):
+    check = FeasibilityCheck.__new__(FeasibilityCheck)
+    check._violations, check._tolerance = violations, 1e-8
+    assert check._stuck(3) == is_stuck

@@ -98,3 +98,12 @@ def test_no_finite_price_is_found_whatever_the_units_of_the_limit(weight):
     result = transeq.traffic(links, demand, constraints=[limit], assignment={"demand_curve": "exponential"})
     assert result.status == "not-converged"
     assert result.summary["reason"].startswith("No finite price exists. No room is left within bridge")
+
+
+def test_no_finite_price_is_found_where_the_room_is_only_the_rounding_of_a_credit():
+    """Three fixed trips earn 0.1 each, which in floats is a little more than the 0.3 that the limit asks for."""
+    links = roads(("a", "y", 1), ("b", "y", 1), credit=[-0.1, 1.0])
+    demand = trips(("a", "y", 3), ("b", "y", 50)).assign(elasticity=[0, -1])
+    limit = {"name": "budget", "weight": "credit", "max": -0.3}
+    result = transeq.traffic(links, demand, constraints=[limit], assignment={"demand_curve": "exponential"})
+    assert result.summary["reason"].startswith("No finite price exists. No room is left within budget")
