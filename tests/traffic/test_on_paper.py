@@ -100,10 +100,10 @@ def test_no_finite_price_is_found_whatever_the_units_of_the_limit(weight):
     assert result.summary["reason"].startswith("No finite price exists. No room is left within bridge")
 
 
-@pytest.mark.parametrize(("count", "bound"), [(3, -0.3), (6, -0.6), (7, -0.7), (12, -1.2), (23, -2.3)])
-def test_no_finite_price_is_found_where_the_room_is_only_the_rounding_of_a_credit(count, bound):
-    """The fixed trips earn 0.1 each, which in floats is a little more than the limit asks for."""
-    links = roads(("a", "y", 1), ("b", "y", 1), credit=[-0.1, 1.0])
+@pytest.mark.parametrize(("credit", "count", "bound"), [(-1.1, 3, -3.3), (-0.55, 100, -55)])
+def test_no_finite_price_is_found_where_the_room_is_only_the_rounding_of_a_credit(credit, count, bound):
+    """In floats, the fixed trips earn a little more than the limit asks for."""
+    links = roads(("a", "y", 1), ("b", "y", 1), credit=[credit, 1.0])
     demand = trips(("a", "y", count), ("b", "y", 50)).assign(elasticity=[0, -1])
     limit = {"name": "budget", "weight": "credit", "max": bound}
     result = transeq.traffic(links, demand, constraints=[limit], assignment={"demand_curve": "exponential"})
