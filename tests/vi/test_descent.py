@@ -114,6 +114,22 @@ def test_a_structure_that_does_not_fit_together_is_refused(given, fault):
         vi.structured(power, [[1, 1, 1]] * 2, **given)
 
 
+@pytest.mark.parametrize("curve", [lambda load, row: load, lambda load, row: (pytest.approx(load), 1.0)])
+def test_a_curve_that_cannot_be_compiled_is_refused(curve):
+    with pytest.raises(ValueError, match="that numba can compile, and return two numbers"):
+        vi.structured(curve, [1.0])
+
+
+@pytest.mark.parametrize("method", [DESCENT, "newton"])
+def test_an_error_in_a_curve_is_told_and_never_taken_for_a_cost(method):
+    with pytest.raises(ValueError, match="the cost function raised IndexError"):
+        vi.solve(vi.structured(_beyond_its_row, [1.0]), method)
+
+
+def _beyond_its_row(load, row):
+    return row[3] * load, row[3]
+
+
 def relaxed(highest=np.inf, bound=1.0):
     """The cost x - 4 on [0, 10] under x <= bound, with a penalty of 3."""
     problem = vi.structured(power, [[1, 1, 1]], fixed=-4, C=[1], d=bound, lower=0, upper=10)

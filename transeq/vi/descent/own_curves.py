@@ -30,15 +30,25 @@ class OwnCurves:
             raise ValueError(f"parameters must have a row or a number for each curve, and has shape {rows.shape}")
         table = np.zeros(len(rows), [("row", "f8", rows.shape[1:])])
         table["row"] = rows
+        self._curve = curve
         # The callback owns the compiled code, so it must live as long as its address is in use.
         self._callback = _callback(curve, table.dtype)
-        self.compiled = CompiledCurves(table, self._callback.address)
+        try:
+            self.compiled = CompiledCurves(table, self._callback.address)
+        except numba.NumbaError as error:
+            wanted = "a function (load, row) that numba can compile, and return two numbers: the cost and its slope"
+            raise ValueError(f"curve must be {wanted}") from error
 
     def __len__(self) -> int:
         return len(self.compiled.table)
 
     def values(self, loads: Floats) -> Floats:
-        return np.array(tangents_at(self.compiled, loads)["cost"])
+        values = np.array(tangents_at(self.compiled, loads)["cost"])
+        for failed in np.flatnonzero(np.isnan(values))[:1]:
+            # Called from Python, it raises whatever error the callback had to swallow.
+            with np.errstate(all="ignore"):
+                self._curve(loads[failed], self.compiled.table["row"][failed])
+        return values
 
     def slopes(self, loads: Floats) -> Floats:
         return np.array(tangents_at(self.compiled, loads)["slope"])
@@ -46,12 +56,19 @@ class OwnCurves:
 
 @lru_cache(maxsize=16)
 def _callback(curve: Callable[[float, Floats], tuple[float, float]], record: np.dtype[Any]) -> Callback:
-    compiled = curve if numba.extending.is_jitted(curve) else numba.njit(curve, error_model="numpy")
+    function = curve.py_func if numba.extending.is_jitted(curve) else curve  # type: ignore[attr-defined]
+    compiled = numba.njit(function, error_model="numpy", boundscheck=True)
 
     def tangent(pointer: Any, load: float, out: Floats) -> None:
-        cost, slope = compiled(load, numba.carray(pointer, 1)[0]["row"])
+        # A callback cannot raise an error. NaN ends the run as a failure, where a stale cost might pass for an answer.
+        out[0] = np.nan
+        out[1] = np.nan
+        out[2] = TRUSTED_MOVE * abs(load)
+        try:
+            cost, slope = compiled(load, numba.carray(pointer, 1)[0]["row"])
+        except Exception:
+            return
         out[0] = cost
         out[1] = slope
-        out[2] = TRUSTED_MOVE * abs(load)
 
     return Callback(tangent, record, cache=False)
