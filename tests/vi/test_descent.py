@@ -106,7 +106,9 @@ def test_descent_refuses_costs_whose_structure_it_cannot_see():
         ({"D": np.ones((3, 2))}, "a row for each of the 2 rows of parameters"),
         ({"P": np.ones((2, 3))}, "must have one shape"),
         ({"v": np.nan}, "must be finite"),
-        ({"A": [1, 1, 1], "b": 1}, "disagree on the length of x"),
+        ({"A": [1, 1, 1], "b": 1}, "A must have 2 columns, since parameters has a row"),
+        ({"v": [1, 2, 3]}, "v must be a number or have length 2"),
+        ({"fixed": [1, 2, 3]}, "fixed must be a number or have length 2"),
     ],
 )
 def test_a_structure_that_does_not_fit_together_is_refused(given, fault):
@@ -124,6 +126,15 @@ def test_a_curve_that_cannot_be_compiled_is_refused(curve):
 def test_an_error_in_a_curve_is_told_and_never_taken_for_a_cost(method):
     with pytest.raises(ValueError, match="the cost function raised IndexError"):
         vi.solve(vi.structured(_beyond_its_row, [1.0]), method)
+
+
+@pytest.mark.parametrize("start", [None, [100, 250]])
+@pytest.mark.parametrize("method", [DESCENT, "newton"])
+def test_a_slope_that_is_infinite_at_zero_holds_nothing_back(method, start):
+    limits = {"A": [1, 1], "b": 350, "C": [1, 0], "d": 120, "lower": 0.0}
+    roads = vi.structured(power, [[10, 100, 0.5], [15, 300, 0.5]], fixed=[10, 15], **limits)
+    solution = vi.solve(roads, method, start=start)
+    assert (solution.status, solution.x) == ("solved", pytest.approx([120, 230]))
 
 
 def _beyond_its_row(load, row):

@@ -90,7 +90,7 @@ class Problem:
         if callable(f):
             self.f = partial(_vector_from, "f", f)
         else:
-            costs = self.costs = _vector("f", f, self.size)
+            costs = self.costs = as_vector("f", f, self.size)
             if not np.isfinite(costs).all():
                 raise ValueError("constant costs must be finite")
             self.f = lambda _: costs
@@ -127,15 +127,17 @@ def _size_of(size: int | None, **parts: Any) -> int:
     return int(next(iter(sizes.values())))
 
 
-def _vector(name: str, values: ArrayLike, size: int) -> Floats:
+def as_vector(name: str, values: ArrayLike, size: int) -> Floats:
     if np.ndim(values) > 1:
         raise ValueError(f"{name} must be a number or a vector, and has shape {np.shape(values)}")
+    if np.size(values) not in (1, size):
+        raise ValueError(f"{name} must be a number or have length {size}, and has length {np.size(values)}")
     return np.full(size, values, dtype=float)
 
 
 def _box(lower: ArrayLike, upper: ArrayLike, size: int) -> tuple[Floats, Floats]:
-    low = _vector("lower", lower, size)
-    high = _vector("upper", upper, size)
+    low = as_vector("lower", lower, size)
+    high = as_vector("upper", upper, size)
     sound = (low <= high) & (low < np.inf) & (high > -np.inf)
     if not sound.all():
         at = np.argmin(sound)

@@ -19,7 +19,7 @@ from scipy import sparse
 
 from transeq.arrays import Floats, Ints
 from transeq.matrices import as_matrix
-from transeq.vi.problem import Factored, Matrix, Problem
+from transeq.vi.problem import Factored, Matrix, Problem, as_vector
 
 
 class Columns(NamedTuple):
@@ -224,10 +224,15 @@ def structured(
     pays = adds if P is None else as_matrix(P)
     if adds.shape[0] != len(curves) or pays.shape != adds.shape:
         raise ValueError(f"D and P must have one shape, with a row for each of the {len(curves)} rows of parameters")
-    loads = np.full(len(curves), v, float)
+    loads = as_vector("v", v, len(curves))
     if not all(np.isfinite(part).all() for part in (adds.data, pays.data, loads)):
         raise ValueError("D, P and v must be finite")
-    linear = Problem(np.full(adds.shape[1], fixed, float), A=A, b=b, C=C, d=d, lower=lower, upper=upper)
+    size = adds.shape[1]
+    for name, rows in ("A", A), ("C", C):
+        if rows is not None and np.shape(rows)[-1:] != (size,):
+            source = "parameters has a row" if D is None else "D has a column"
+            raise ValueError(f"{name} must have {size} columns, since {source} for each variable")
+    linear = Problem(as_vector("fixed", fixed, size), A=A, b=b, C=C, d=d, lower=lower, upper=upper)
     return with_curves(linear, curves, adds, pays, loads)
 
 

@@ -70,5 +70,9 @@ def _callback(curve: Callable[[float, Floats], tuple[float, float]], record: np.
             return
         out[0] = cost
         out[1] = slope
+        if not np.isfinite(slope):
+            # As of a square root at zero. Such a tangent cannot be followed, so the next step is found by bisection.
+            out[1] = 0.0
+            out[2] = 0.0
 
     return Callback(tangent, record, cache=False)
