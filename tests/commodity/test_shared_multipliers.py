@@ -170,3 +170,15 @@ def test_the_results_pass_verify(seed, tmp_path):
     results = run_from_files(case | {"data": data}, tmp_path)
     assert "shared_with" in transeq.load_results(results).constraints
     assert_verified(results)
+
+
+@pytest.mark.parametrize("on_offer", [10, 11])
+def test_a_quota_keeps_its_rent_where_supply_just_meets_demand_under_a_duty(on_offer):
+    """Higher prices all round would let the duty take the rent: 20 = 12 + a fifth of (2 + 12) + 5.2."""
+    supply = frame("node commodity quantity cost", ("M", "a", on_offer, 2), ("M", "b", on_offer, 2))
+    demand = frame("node commodity quantity", ("T", "a", 10), ("T", "b", 10))
+    links = frame("from to cost max_flow tariff_rate", ("M", "T", 12, 15, 0.2), ("M", "T", 20, None, 0))
+    result = transeq.transportation(links, supply, demand)
+    assert sorted(result.prices["price"]) == approx([2, 2, 22, 22])
+    assert sorted(result.constraints["multiplier"]) == approx([0, 0, 5.2])
+    assert not result.notices

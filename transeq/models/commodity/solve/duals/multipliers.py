@@ -51,6 +51,7 @@ def share_multipliers(economy: Economy, budget: RunBudget, priced: PricedTrade) 
         return priced, None
     terms = Terms(network, network.without_bound_multipliers(priced.trade))
     can_rise, can_fall = room_to_move(terms, tolerance)
+    can_rise[_level_holders(economy, terms, can_rise, can_fall, tolerance)] = True
     if np.count_nonzero(can_rise & can_fall) > MOST_ARCS:
         return priced, None
 
@@ -82,6 +83,22 @@ def share_multipliers(economy: Economy, budget: RunBudget, priced: PricedTrade) 
     shared_with = pd.Series("", range(len(economy.limits)), dtype="str")
     shared_with.iloc[conditions.limits] = sharing.shared_with
     return priced, pd.Index(shared_with)
+
+
+def _level_holders(economy: Economy, terms: Terms, can_rise: Flags, can_fall: Flags, tolerance: float) -> Ints:
+    """The sold-out suppliers with no rent, in the parts where no market sets the level of prices.
+
+    Duties and losses grow with that level, so the rule could make a limit look worthless by raising it. These
+    suppliers keep it at its lowest, if they are taken to have more to sell.
+    """
+    network = economy.network
+    if not (network.has_markups or network.has_losses):
+        return np.zeros(0, int)
+    markets = np.arange(len(network.arcs))[economy.market_arcs]
+    part = network.sizes.part[network.arcs.home[markets]]
+    has_level = np.isin(part, part[can_rise[markets] & can_fall[markets]])
+    has_no_rent = np.abs(terms.reduced_costs[markets]) <= tolerance * terms.price(markets)
+    return markets[~economy.markets.is_demand & can_fall[markets] & has_no_rent & ~has_level]
 
 
 class _NodeResponse(NamedTuple):
