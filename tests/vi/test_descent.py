@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from tests.vi.problems import INFEASIBLE, SOLVABLE, UNBOUNDED, Known
 from tests.vi.test_known_answers import UNITS, assert_solves
 from transeq import InputError, vi
+from transeq.vi.lagrangian import MultiplierStep
 from transeq.vi.structure import Relaxation
 from transeq.vi.workspace import Workspace
 
@@ -159,6 +160,12 @@ def test_a_relaxed_problem_takes_one_step_of_the_method_of_multipliers(method, h
     solution = vi.solve(relaxed(highest), method, start=vi.Point([0.0], [], [1.0]), tolerance=1e-10)
     assert (solution.status, solution.method) == ("solved", method)
     assert_allclose([*solution.x, *solution.z], [x, z], atol=1e-6)
+
+
+def test_a_trace_of_a_multiplier_on_a_slack_inequality_is_none():
+    step = MultiplierStep(relaxed(bound=9.0), last=np.zeros(1))
+    lifted = vi.Point(np.array([4.0, 0.0]), np.zeros(0), np.zeros(1))
+    assert [step.restored(lifted._replace(z=np.array([z]))).z[0] for z in (1e-13, 0.5)] == [0.0, 0.5]
 
 
 def test_descent_steps_a_relaxed_problem_for_as_long_as_that_pays():

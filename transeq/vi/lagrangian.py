@@ -22,6 +22,9 @@ from transeq.vi.problem import Factored, Point, Problem
 from transeq.vi.residuals import Residuals
 from transeq.vi.structure import StructuredProblem
 
+# A multiplier is only a trace if it is below this share of what its inequality's slack takes off it.
+TRACE = 1e-6
+
 
 def relative_gap(problem: StructuredProblem, x: Floats, reduced_costs: Floats) -> float:
     """What moving every variable to its better bound would save at these costs, as a share of the total cost."""
@@ -78,7 +81,12 @@ class MultiplierStep:
         return point._replace(x=np.concatenate([point.x, given / self._unit, paid_excess]))
 
     def restored(self, lifted: Point) -> Point:
-        return Point(lifted.x[self._x], lifted.y, np.minimum(lifted.z, self._relaxation.highest))
+        x = lifted.x[self._x]
+        z = np.minimum(lifted.z, self._relaxation.highest)
+        # An interior point leaves a trace of a multiplier on every inequality, where the step's rule gives none.
+        unclipped = self._last + self._penalty * (self._relaxed.C @ x - self._relaxed.d)
+        z[z < -TRACE * unclipped] = 0.0
+        return Point(x, lifted.y, z)
 
     def residuals(self, lifted: Point, fx: Floats) -> Residuals:
         """In the relaxation's terms, so that one tolerance serves this step and the model that asked for it."""
