@@ -137,8 +137,8 @@ def _step_by_descent(problem: StructuredProblem, start: Point, options: _Options
     stepped = multiplier_steps(problem, start, options.tolerance)
     x, _, z = stepped.point
     gap = relative_gap(problem, x, problem.reduced_costs(x, z))
-    if may_turn and not gap <= NEAR_ENOUGH * options.tolerance:
-        workspace = options.workspace or Workspace()
+    workspace = options.workspace or Workspace()
+    if may_turn and not workspace.has_linear_form and not gap <= NEAR_ENOUGH * options.tolerance:
         workspace.note_miss(problem, work_of_a_pass(problem), stepped.allowed)
         if workspace.descent_has_stalled:
             finished = _step(problem, "newton", stepped.point, stepped.last_multipliers, options)

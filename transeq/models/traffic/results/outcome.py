@@ -12,15 +12,11 @@ from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.results import analysis, tables
 from transeq.models.traffic.results.duals import share_out_prices
 from transeq.models.traffic.results.links import LinkResults, link_results, objective
-from transeq.models.traffic.results.proportion import proportional
+from transeq.models.traffic.results.proportion import split_by_rule
 from transeq.models.traffic.solve.column_generation import ColumnGeneration
-from transeq.models.traffic.solve.round import Round, measure
+from transeq.models.traffic.solve.round import Round
 from transeq.models.traffic.solve.warm_start import saved_state
 from transeq.vi.driver import Record, Run
-
-# The searches that make flows proportional. Class flows settle in one, and each pair's routes take several.
-SEARCHES_FOR_CLASSES = 1
-SEARCHES_FOR_ROUTES = 6
 
 
 class _Further(NamedTuple):
@@ -35,7 +31,7 @@ def outcome_of(problem: TrafficProblem, rounds: ColumnGeneration, run: Run[Round
     if is_solved and last.prices.any():
         last, shared_with = share_out_prices(problem, last, findings)
     if is_solved:
-        last = _proportional(problem, last, findings)
+        last = split_by_rule(problem, last, findings)
     links = link_results(problem, last)
     further = _further(problem, last, links, is_feasible=rounds.proof is None)
     summary: dict[str, Any] = {
@@ -63,21 +59,6 @@ def outcome_of(problem: TrafficProblem, rounds: ColumnGeneration, run: Run[Round
         matrices=further.matrices,
         state=saved_state(problem, last, rounds.master.penalties.growth),
     )
-
-
-def _proportional(problem: TrafficProblem, last: Round, findings: Findings) -> Round:
-    """Only where some result tells pairs or classes apart, since it takes a few more searches."""
-    wanted = problem.spec.analysis
-    by_route = wanted.routes or wanted.skims or bool(wanted.select_links)
-    if not by_route and len(problem.classes) == 1:
-        return last
-    assignment = proportional(problem, last, SEARCHES_FOR_ROUTES if by_route else SEARCHES_FOR_CLASSES)
-    even = measure(problem, assignment, last.costs, last.prices)
-    if even.residuals.worst <= problem.spec.solver.tolerance:
-        return even
-    text = "Route and class flows are not proportional, as that would have missed the tolerance."
-    findings.notice("not-proportional", text)
-    return last
 
 
 def _further(problem: TrafficProblem, last: Round, links: LinkResults, is_feasible: bool) -> _Further:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Floats, Ints
+from transeq.errors import Findings
 from transeq.models.traffic.build.problem import TrafficProblem
-from transeq.models.traffic.solve.round import Round, search
+from transeq.models.traffic.solve.round import Round, measure, search
 from transeq.network.assignment import Assignment
 from transeq.network.graph import label
 from transeq.network.swaps import equalise
@@ -17,6 +18,24 @@ from transeq.network.swaps import equalise
 # Equally cheap routes that a pair does not yet hold are found by searching with costs nudged up and down at random.
 NUDGE = 1e-4
 MOST_PASSES = 500
+# The searches that make flows proportional. Class flows settle in one, and each pair's routes take several.
+SEARCHES_FOR_CLASSES = 1
+SEARCHES_FOR_ROUTES = 6
+
+
+def split_by_rule(problem: TrafficProblem, last: Round, findings: Findings) -> Round:
+    """Only where some result tells pairs or classes apart, since it takes a few more searches."""
+    wanted = problem.spec.analysis
+    by_route = wanted.routes or wanted.skims or bool(wanted.select_links)
+    if not by_route and len(problem.classes) == 1:
+        return last
+    assignment = proportional(problem, last, SEARCHES_FOR_ROUTES if by_route else SEARCHES_FOR_CLASSES)
+    even = measure(problem, assignment, last.costs, last.prices)
+    if even.residuals.worst <= problem.spec.solver.tolerance:
+        return even
+    text = "Route and class flows are not proportional, as that would have missed the tolerance."
+    findings.notice("not-proportional", text)
+    return last
 
 
 def proportional(problem: TrafficProblem, last: Round, searches: int) -> Assignment:

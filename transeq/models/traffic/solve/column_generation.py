@@ -29,7 +29,7 @@ from transeq.network.curves import CONSTANT
 from transeq.tables.ids import listed
 from transeq.vi import Residuals, Solution
 from transeq.vi.driver import Run
-from transeq.vi.methods import DESCENT
+from transeq.vi.workspace import Workspace
 
 # A new route must save this share of a trip's error.
 LEAST_SAVING = 1e-4
@@ -39,10 +39,6 @@ KEEPING_MARGIN = 0.1
 PROGRESS = 0.7
 # Prices may overshoot into a negative cycle for a while. After this many rounds on end, the limits demand one.
 MOST_ROUNDS_WITH_A_CYCLE = 30
-# With constant costs, coordinate descent finds good routes far faster than the linear program, which finishes from
-# this error, or after this many rounds.
-LINEAR_ERROR = 1e-4
-MOST_ROUNDS_BEFORE_LINEAR = 30
 # A run that is still this far off after this many rounds may have no equilibrium to find.
 FAR_OFF = 0.1
 ROUNDS_BEFORE_DOUBT = 30
@@ -85,16 +81,16 @@ class ColumnGeneration:
         self._problem = problem
         self._clock = clock
         self.last = measure(problem, start.assignment, start.costs, start.prices)
-        self.master = RestrictedMaster(problem, self.last, start.penalty_growth, clock)
+        inequalities = problem.inequalities
+        is_linear = not len(start.costs.curves) and len(inequalities) > 0 and inequalities.symmetric
+        self._workspace = Workspace(has_linear_form=is_linear)
+        self.master = RestrictedMaster(problem, self.last, start.penalty_growth, clock, self._workspace)
         self.feasibility = FeasibilityCheck(problem, start.costs, clock)
         self.proof: Proof | None = None
         self.impasse: str | None = None
         self.methods: list[str] = []
         self.notices: tuple[Notice, ...] = ()
 
-        inequalities = problem.inequalities
-        is_linear = not len(start.costs.curves) and len(inequalities) > 0 and inequalities.symmetric
-        self._finishes_linearly = is_linear and problem.spec.solver.method == "auto"
         self._linear_master: LinearMaster | None = None
         self._rounds = 0
         self._rounds_with_a_cycle = 0
@@ -141,13 +137,11 @@ class ColumnGeneration:
         overruns = now.costs.overruns(now.flows)
         if overruns.any():
             now = replace(now, costs=now.costs.with_less_headroom(overruns))
-        if linear_master := self._choose_linear_master(now):
+        if linear_master := self._linear_master_for(now):
             # The linear program holds on to its routes by their ranks, so none may be dropped.
             return self._after(now, linear_master.step(now), worth=0.0, margin=np.inf)
-        # A linear program is coming, so Newton's method would be wasted.
-        method = DESCENT if self._finishes_linearly else self._problem.spec.solver.method
         trip_error = now.error * now.trip_cost
-        step = self.master.step(now, method)
+        step = self.master.step(now)
         return self._after(now, step, LEAST_SAVING * trip_error, self._keeping_margin(now, trip_error))
 
     def _after(self, now: Round, step: Step, worth: float, margin: float) -> Round:
@@ -163,17 +157,16 @@ class ColumnGeneration:
             raise solution.failure
         self.notices = solution.notices or self.notices
 
-    def _choose_linear_master(self, now: Round) -> LinearMaster | None:
-        """The linear master, in the rounds that are its own."""
-        is_named = self._problem.spec.solver.method == "highs"
-        is_close = now.residuals.worst < LINEAR_ERROR or self._rounds > MOST_ROUNDS_BEFORE_LINEAR
+    def _linear_master_for(self, now: Round) -> LinearMaster | None:
+        """The linear master, from the round in which the core asks for it."""
+        method = self._problem.spec.solver.method
         if self._linear_master is None:
-            if is_named or (self._finishes_linearly and is_close):
+            if self._workspace.wants_linear_form(method, now.residuals.worst, self._rounds):
                 self._linear_master = LinearMaster(self._problem, now, self._clock)
-        elif self._linear_master.is_exhausted and now.own_terms and not is_named:
+        elif self._linear_master.is_exhausted and now.own_terms and method == "auto":
             # It has one tolerance for all its rows and columns, so it cannot finish among far values.
             self._linear_master = None
-            self._finishes_linearly = False
+            self._workspace.has_linear_form = False
         return self._linear_master
 
     def _keeping_margin(self, now: Round, trip_error: float) -> float:

@@ -45,10 +45,12 @@ class RestrictedMaster:
     `is_sorting` once the prices are being stepped so as to sort the classes.
     """
 
-    def __init__(self, problem: TrafficProblem, first: Round, penalty_growth: Floats, clock: Clock) -> None:
+    def __init__(
+        self, problem: TrafficProblem, first: Round, penalty_growth: Floats, clock: Clock, workspace: Workspace
+    ) -> None:
         self._problem = problem
         self._clock = clock
-        self._workspace = Workspace()
+        self._workspace = workspace
         self.penalties = Penalties(problem, first, penalty_growth)
         self.is_sorting = False
 
@@ -61,9 +63,10 @@ class RestrictedMaster:
         self.is_sorting = True
         self.penalties = Penalties(self._problem, now, np.ones(len(now.prices)))
 
-    def step(self, now: Round, method: str) -> Step:
+    def step(self, now: Round) -> Step:
         problem = self._problem
         solver = problem.spec.solver
+        method = solver.method
         self.penalties.adapt(now, by_newton=self._workspace.descent_has_stalled or method == "newton")
         near = self.penalties.near(now)
         last_prices = now.prices[near]

@@ -101,7 +101,10 @@ def measure(
     varying = costs.varying(flows)
     plain = costs.fixed + varying
     added = inequalities.priced.T @ prices
-    assignment, least, cycle = search(problem, assignment, plain, added, worth, margin)
+    searched = search(problem, assignment, plain, added, worth, margin)
+    assignment = searched.assignment
+    least = searched.least
+    cycle = searched.cycle
 
     elastic = problem.demand.elastic
     curves = costs.demand_curves

@@ -2,6 +2,6 @@
 
 from transeq.models.traffic.results.analysis.routes import route_table
 from transeq.models.traffic.results.analysis.select_links import select_link_table
-from transeq.models.traffic.results.analysis.skimming import skims
+from transeq.models.traffic.results.analysis.skim_tables import skims
 
 __all__ = ["route_table", "select_link_table", "skims"]
