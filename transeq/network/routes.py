@@ -1,336 +1,264 @@
-"""Least-cost trees, and the routes that grow from them.
+"""Whole routes, spelled out from the bushes for those who need them: the linear programs, and the table of routes."""
 
-The routes of one origin share their beginnings, so they are stored as a prefix tree in flat arrays: each entry is an
-arc and the entry before it, and a route is its last entry. Parents come before children. Pricing or loading all of an
-origin's routes is then one pass over its entries, however many routes there are.
-"""
-
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from transeq.arrays import Flags, Floats, Ints
-from transeq.jit import inlined, kernel, leaf
-from transeq.network.graph import Arcs
+from transeq.arrays import Floats, Ints
+from transeq.jit import inlined, kernel
+from transeq.network.assignment import Assignment
+from transeq.network.bushes import Bush, Bushes, Pairs, bush_of, load_bush, of_origin
+from transeq.network.graph import FREE, Arcs
+from transeq.network.router import Block, Router
+from transeq.network.search import ABSENT
 
-ABSENT = np.uint32(2**32 - 1)
-
-
-class Pairs(NamedTuple):
-    """A block of origins, each of one class (`group`), with the pairs `first_pair[o]` to `first_pair[o + 1]`."""
-
-    source: Ints  # (origins,) vertex
-    group: Ints  # (origins,)
-    first_pair: Ints  # (origins + 1,)
-    sink: Ints  # (pairs,) vertex
+# A pair's trips are all on routes once less than this share is left.
+LEFT_OVER = 1e-9
 
 
 class Routes(NamedTuple):
-    """The routes of a block. Entries are numbered within their origin, where entry 0 is the empty route."""
+    """Each route's arcs, from its last to its first."""
 
-    first_entry: Ints  # (origins + 1,)
-    parent: Ints  # (entries,)
-    arc: Ints  # (entries,)
-    first_route: Ints  # (pairs + 1,)
-    end: Ints  # (routes,) entry
-    key: Ints  # (routes,) the sum of its arcs' random keys
+    pair: Ints  # (routes,)
     flow: Floats  # (routes,)
+    first: Ints  # (routes + 1,)
+    arc: Ints  # (steps,)
+
+    def take(self, chosen: Ints) -> "Routes":
+        lengths = np.diff(self.first)[chosen]
+        first = np.append(0, np.cumsum(lengths))
+        steps = np.repeat(self.first[chosen] - first[:-1], lengths) + np.arange(first[-1])
+        return Routes(self.pair[chosen], self.flow[chosen], first, self.arc[steps])
+
+    def elements(self, router: Router) -> Ints:
+        """(steps,): the element that each step travels, or FREE."""
+        group = router.group[router.origin_of(self.pair)]
+        return np.asarray(router.element[np.repeat(group, np.diff(self.first)), self.arc])
+
+    def matrix(self, router: Router) -> sparse.csr_array:
+        """(routes, elements): how often each travels each."""
+        element = self.elements(router)
+        route = np.repeat(np.arange(len(self.pair)), np.diff(self.first))
+        travels = element != FREE
+        ones = np.ones(np.count_nonzero(travels))
+        return sparse.csr_array((ones, (route[travels], element[travels])), (len(self.pair), router.size))
 
 
-class Tree(NamedTuple):
-    """One search's labels, and its working space."""
-
-    distance: Floats
-    via: Ints
-    passed: Flags
-    log: Ints
-    heap: Ints
-    heap_key: Floats
-    heap_place: Ints
+def no_routes(pairs: Ints | None = None) -> Routes:
+    """An empty route for each of these pairs."""
+    routes = _room_for(0 if pairs is None else len(pairs), 0)
+    return routes if pairs is None else routes._replace(pair=pairs)
 
 
-def no_routes(pairs: Pairs) -> Routes:
-    origins = len(pairs.source)
-    roots, none = np.zeros(origins, np.uint32), np.zeros(0, np.uint32)
+def joined(parts: list[Routes]) -> Routes:
+    lengths = np.concatenate([np.diff(part.first) for part in parts])
     return Routes(
-        np.arange(origins + 1), roots, roots, np.zeros(len(pairs.sink) + 1, int), none, np.zeros(0, int), np.zeros(0)
+        pair=np.concatenate([part.pair for part in parts]),
+        flow=np.concatenate([part.flow for part in parts]),
+        first=np.append(0, np.cumsum(lengths)),
+        arc=np.concatenate([part.arc for part in parts]),
     )
 
 
-def no_orders(pairs: Pairs, vertices: int) -> Ints:
-    """Room for each origin's order of search: a count, and then that many vertices."""
-    return np.zeros((len(pairs.source), vertices + 1), np.uint32)
+def main_routes(assignment: Assignment, pairs: Ints) -> Routes:
+    """The route along main arcs of each of these pairs, which are in rising order. It is empty for one with no bush."""
+
+    def spell(block: Block, bushes: Bushes, out: Routes) -> tuple[int, int]:
+        begin, stop = np.searchsorted(pairs, [block.span.start, block.span.stop])
+        chosen = pairs[begin:stop].astype(int) - block.span.start
+        return _spell_main(assignment.router.graph.arcs, block.pairs, bushes, chosen, out)
+
+    routes = _spelled(assignment, spell)
+    return routes._replace(flow=assignment.trips[routes.pair])
 
 
-def new_tree(vertices: int) -> Tree:
-    via, log, heap = (np.empty(size, np.uint32) for size in (vertices, 4 * vertices + 2, vertices))
-    place = np.full(vertices, -1, np.int32)
-    return Tree(np.empty(vertices), via, np.empty(vertices, bool), log, heap, np.empty(vertices), place)
+def few_side_routes(assignment: Assignment) -> Routes:
+    """Few routes that, with the pairs' main routes, can carry the assignment's flows on every arc."""
+
+    def spell(block: Block, bushes: Bushes, out: Routes) -> tuple[int, int]:
+        return _spell_few(assignment.router.graph.arcs, block.pairs, assignment.trips[block.span], bushes, out)
+
+    return _spelled(assignment, spell)
 
 
-@inlined
-def _pick(condition: bool, chosen: int, otherwise: int) -> np.uint32:
-    """`chosen if condition else otherwise`, with no branch. Mispredicted branches were half of a search's time."""
-    return np.uint32(otherwise ^ ((otherwise ^ np.uint32(chosen)) & np.uint32(-np.int64(condition))))
+def all_routes(assignment: Assignment) -> Routes:
+    """Every route that has flow, where each vertex's shares apply to all the trips that pass it."""
+
+    def spell(block: Block, bushes: Bushes, out: Routes) -> tuple[int, int]:
+        return _spell_all(assignment.router.graph.arcs, block.pairs, assignment.trips[block.span], bushes, out)
+
+    return _spelled(assignment, spell)
 
 
-@inlined
-def _push(heap: Ints, keys: Floats, place: Ints, size: int, vertex: int, key: float) -> int:
-    """Add a vertex to the heap, or lower its key. Returns the heap's size."""
-    at = np.int64(place[vertex])
-    if at < 0:
-        at, size = np.int64(size), size + 1
-    while at > 0 and keys[(at - 1) >> 1] > key:
-        above = (at - 1) >> 1
-        heap[at], keys[at], place[heap[above]] = heap[above], keys[above], at
-        at = above
-    heap[at], keys[at], place[vertex] = vertex, key, at
-    return size
+def count_routes(assignment: Assignment) -> float:
+    """How many `all_routes` would give. Choices in series multiply, so they can be far too many to list."""
+
+    def count(block: Block, bushes: Bushes) -> float:
+        return _count(assignment.router.graph.arcs, block.pairs, assignment.trips[block.span], bushes)
+
+    return sum(assignment.router.map(count, assignment.blocks))
 
 
-@inlined
-def _pop(heap: Ints, keys: Floats, place: Ints, size: int) -> int:
-    """Remove the heap's top. Returns the heap's size."""
-    size -= 1
-    top, vertex, key = heap[0], heap[size], keys[size]
-    at, below = 0, 1
-    while below < size:
-        below += keys[below + 1] < keys[below]
-        if keys[below] >= key:
-            break
-        heap[at], keys[at], place[heap[below]] = heap[below], keys[below], at
-        at, below = below, 2 * below + 1
-    heap[at], keys[at], place[vertex] = vertex, key, at
-    place[top] = -1
-    return size
+def _spelled(assignment: Assignment, spell: Callable[[Block, Bushes, Routes], tuple[int, int]]) -> Routes:
+    """A kernel that is given no room only counts the routes and their steps. So each runs twice."""
+
+    def of_block(block: Block, bushes: Bushes) -> Routes:
+        routes = _room_for(*spell(block, bushes, _room_for(0, 0)))
+        spell(block, bushes, routes)
+        routes.pair[:] += block.span.start
+        return routes
+
+    return joined(assignment.router.map(of_block, assignment.blocks))
 
 
-@inlined
-def _scan(arcs: Arcs, cost: Floats, tree: Tree, vertex: int, size: int) -> int:
-    """Offer a vertex's distance onwards. A vertex that improves after its turn joins the heap. Returns its size."""
-    distance, via, here = tree.distance, tree.via, tree.distance[vertex]
-    for arc in range(arcs.first[vertex], arcs.first[vertex + 1]):
-        there = arcs.head[arc]
-        offer, known = here + cost[arc], distance[there]
-        distance[there], via[there] = min(offer, known), _pick(offer < known, arc, via[there])
-        # One test that is rarely true, in place of two that the processor cannot predict.
-        if offer + (np.inf, 0.0)[np.uint8(tree.passed[there])] < known:
-            size = _push(tree.heap, tree.heap_key, tree.heap_place, size, there, offer)
-    return size
-
-
-@leaf
-def _search(arcs: Arcs, cost: Floats, source: int, sinks: Ints, order: Ints, tree: Tree) -> None:
-    """The least-cost tree from `source`, as far as the farthest of the `sinks`, for costs >= 0.
-
-    Costs change little between rounds, so vertices are first scanned in the order that worked last time, and only the
-    few that improve after their turn need the heap. Dijkstra's method does whatever that leaves: all, the first time.
-    """
-    distance, via, passed, log, heap, keys, place = tree
-    for vertex in range(len(distance)):
-        distance[vertex], via[vertex], passed[vertex] = np.inf, ABSENT, False
-    distance[source] = 0.0
-    size = turn = scans = 0
-    while size > 0 or (turn < order[0] and scans - turn < len(distance) // 2):
-        if size > 0:
-            vertex = heap[0]
-            size = _pop(heap, keys, place, size)
-        else:
-            turn += 1
-            vertex = order[turn]
-            passed[vertex] = True
-        log[scans], scans = vertex, scans + 1
-        size = _scan(arcs, cost, tree, vertex, size)
-
-    reach = _farthest(distance, sinks)
-    for vertex in range(len(distance)):
-        if not passed[vertex] and (arcs.onward[vertex] or vertex == source):
-            passed[vertex] = True
-            if distance[vertex] < reach:
-                size = _push(heap, keys, place, size, vertex, distance[vertex])
-    while size > 0 and keys[0] < reach:
-        vertex = heap[0]
-        log[scans], scans = vertex, scans + 1
-        size = _scan(arcs, cost, tree, vertex, _pop(heap, keys, place, size))
-        if scans % len(sinks) == 0:
-            reach = _farthest(distance, sinks)
-    for at in range(size):
-        place[heap[at]] = -1
-    if scans > order[0]:
-        _reorder(tree, scans, reach, order)
+def _room_for(routes: int, steps: int) -> Routes:
+    return Routes(np.zeros(routes, int), np.zeros(routes), np.zeros(routes + 1, int), np.zeros(steps, np.uint32))
 
 
 @inlined
-def _farthest(distance: Floats, sinks: Ints) -> float:
-    farthest = 0.0
-    for sink in sinks:
-        farthest = max(farthest, distance[sink])
-    return farthest
+def _emit(out: Routes, routes: int, steps: int, pair: int, flow: float, trail: Ints) -> tuple[int, int]:
+    """Write one more route if there is room. Returns the new counts of routes and steps."""
+    if len(out.pair):
+        out.pair[routes] = pair
+        out.flow[routes] = flow
+        out.first[routes + 1] = steps + len(trail)
+        for step, arc in enumerate(trail):
+            out.arc[steps + step] = arc
+    return routes + 1, steps + len(trail)
 
 
-@inlined
-def _reorder(tree: Tree, scans: int, reach: float, order: Ints) -> None:
-    """Each vertex's last scan came after its parent's, which makes the best order for next time."""
-    kept = scans
-    for scan in range(scans - 1, -1, -1):
-        vertex = tree.log[scan]
-        tree.log[kept - 1] = vertex
-        kept -= tree.passed[vertex] & (tree.distance[vertex] <= reach)
-        tree.passed[vertex] = False
-    order[0] = scans - kept
-    for scan in range(kept, scans):
-        order[scan - kept + 1] = tree.log[scan]
+class _WaysIn(NamedTuple):
+    """A bush by its vertices. Each array is (vertices,)."""
+
+    main: Ints  # arc, or ABSENT
+    first_side: Ints  # entry of the bush
+    stop_side: Ints
 
 
 @kernel
-def grow(
-    arcs: Arcs,
-    costs: Floats,
-    keys: Ints,
-    pairs: Pairs,
-    trips: Floats,
-    old: Routes,
-    orders: Ints,
-    tree: Tree,
-    worth: float,
-    margin: float,
-) -> tuple[Routes, Floats]:
-    """The routes after one search from each origin, and each pair's least cost.
+def _ways_in(arcs: Arcs, bush: Bush) -> _WaysIn:
+    vertices = len(arcs.onward)
+    ways = _WaysIn(np.full(vertices, ABSENT), np.zeros(vertices, np.int32), np.zeros(vertices, np.int32))
+    for arc in bush.main:
+        ways.main[arcs.head[arc]] = arc
+    for side, arc in enumerate(bush.side_arc):
+        vertex = arcs.head[arc]
+        if ways.stop_side[vertex] == 0:
+            ways.first_side[vertex] = side
+        ways.stop_side[vertex] = side + 1
+    return ways
 
-    A pair gains its least-cost route if that saves more than `worth`, and loses unused routes that cost more than
-    `margin` above it. A pair's first route carries its `trips`. `costs` and `keys` are (groups, arcs).
-    """
-    origins, vertices = len(pairs.source), len(tree.distance)
-    largest = 0
-    for origin in range(origins):
-        largest = max(largest, old.first_entry[origin + 1] - old.first_entry[origin])
-    entries, routes = len(old.arc) + origins * vertices, len(old.end) + len(trips)
-    new = Routes(
-        np.zeros(origins + 1, np.int64),
-        np.empty(entries, np.uint32),
-        np.empty(entries, np.uint32),
-        np.zeros(len(trips) + 1, np.int64),
-        np.empty(routes, np.uint32),
-        np.empty(routes, np.int64),
-        np.empty(routes),
-    )
-    least = np.empty(len(trips))
-    moved, entry_at, trail = np.empty(largest, np.uint32), np.empty(vertices, np.uint32), np.empty(vertices, np.uint32)
-    entry_cost, entry_key = np.zeros(largest), np.zeros(largest + vertices, np.int64)
+
+@kernel
+def _spell_main(arcs: Arcs, pairs: Pairs, bushes: Bushes, chosen: Ints, out: Routes) -> tuple[int, int]:
+    trail = np.empty(len(arcs.onward), np.uint32)
     routes = 0
-    for origin in range(origins):
-        cost, key, source = costs[pairs.group[origin]], keys[pairs.group[origin]], pairs.source[origin]
-        sinks = pairs.sink[pairs.first_pair[origin] : pairs.first_pair[origin + 1]]
-        _search(arcs, cost, source, sinks, orders[origin], tree)
-        parent, arc = new.parent[new.first_entry[origin] :], new.arc[new.first_entry[origin] :]
-        size = _carry_over(pairs, old, origin, moved, parent, arc)
-        _price(arcs, cost, key, tree.via, source, parent[:size], arc, entry_cost, entry_key, entry_at)
-        for pair in range(pairs.first_pair[origin], pairs.first_pair[origin + 1]):
-            sink, best = pairs.sink[pair], np.inf
-            least[pair] = tree.distance[sink]
-            for route in range(old.first_route[pair], old.first_route[pair + 1]):
-                end = moved[old.end[route]]
-                if old.flow[route] > 0 or entry_cost[end] <= least[pair] + margin:
-                    new.end[routes], new.key[routes], new.flow[routes] = end, old.key[route], old.flow[route]
-                    routes += 1
-                    best = min(best, entry_cost[end])
-            if best > least[pair] + worth:
-                vertex, steps = sink, 0
-                while entry_at[vertex] == ABSENT:
-                    trail[steps] = vertex
-                    vertex, steps = arcs.tail[tree.via[vertex]], steps + 1
-                end = entry_at[vertex]
-                for step in range(steps - 1, -1, -1):
-                    vertex = trail[step]
-                    parent[size], arc[size] = end, tree.via[vertex]
-                    entry_key[size] = entry_key[end] + key[arc[size]]
-                    entry_at[vertex] = end = np.uint32(size)
-                    size += 1
-                is_first = old.first_route[pair] == old.first_route[pair + 1]
-                new.end[routes], new.key[routes], new.flow[routes] = end, entry_key[end], trips[pair] * is_first
-                routes += 1
-            new.first_route[pair + 1] = routes
-        new.first_entry[origin + 1] = new.first_entry[origin] + size
-    entries = new.first_entry[origins]
-    kept = new.parent[:entries].copy(), new.arc[:entries].copy()
-    return Routes(
-        new.first_entry, kept[0], kept[1], new.first_route, new.end[:routes], new.key[:routes], new.flow[:routes]
-    ), least
-
-
-@kernel
-def _carry_over(pairs: Pairs, old: Routes, origin: int, moved: Ints, parent: Ints, arc: Ints) -> int:
-    """Copy the origin's entries that some route still uses, noting where each `moved`. Returns how many."""
-    begin, stop = old.first_entry[origin], old.first_entry[origin + 1]
-    old_parent, old_arc = old.parent[begin:stop], old.arc[begin:stop]
-    moved[: stop - begin] = 0
-    for route in range(old.first_route[pairs.first_pair[origin]], old.first_route[pairs.first_pair[origin + 1]]):
-        moved[old.end[route]] = 1
-    for entry in range(stop - begin - 1, 0, -1):
-        moved[old_parent[entry]] |= moved[entry]
-    moved[0] = parent[0] = arc[0] = 0
-    size = 1
-    for entry in range(1, stop - begin):
-        if moved[entry]:
-            moved[entry], parent[size], arc[size] = size, moved[old_parent[entry]], old_arc[entry]
-            size += 1
-    return size
-
-
-@kernel
-def _price(
-    arcs: Arcs,
-    cost: Floats,
-    key: Ints,
-    via: Ints,
-    source: int,
-    parent: Ints,
-    arc: Ints,
-    entry_cost: Floats,
-    entry_key: Ints,
-    entry_at: Ints,
-) -> None:
-    """Each entry's cost and key, and for each vertex the entry, if any, that is its path in the tree."""
-    entry_at[:] = ABSENT
-    entry_at[source] = 0
-    for entry in range(1, len(parent)):
-        before, step = parent[entry], arc[entry]
-        entry_cost[entry], entry_key[entry] = entry_cost[before] + cost[step], entry_key[before] + key[step]
-        vertex = arcs.head[step]
-        on_tree = (via[vertex] == step) & (entry_at[arcs.tail[step]] == before)
-        entry_at[vertex] = _pick(on_tree, entry, entry_at[vertex])
-
-
-@kernel
-def load(pairs: Pairs, routes: Routes, flows: Floats) -> Floats:
-    """Add the routes' flows to `flows`, which is (groups, arcs). Returns each pair's total."""
-    totals = np.zeros(len(pairs.sink))
+    steps = 0
     for origin in range(len(pairs.source)):
-        begin, stop = routes.first_entry[origin], routes.first_entry[origin + 1]
-        parent, arc, onto = routes.parent[begin:stop], routes.arc[begin:stop], flows[pairs.group[origin]]
-        carried = np.zeros(stop - begin)
-        for pair in range(pairs.first_pair[origin], pairs.first_pair[origin + 1]):
-            for route in range(routes.first_route[pair], routes.first_route[pair + 1]):
-                carried[routes.end[route]] += routes.flow[route]
-                totals[pair] += routes.flow[route]
-        for entry in range(stop - begin - 1, 0, -1):
-            carried[parent[entry]] += carried[entry]
-            onto[arc[entry]] += carried[entry]
-    return totals
+        if routes == len(chosen) or chosen[routes] >= pairs.first_pair[origin + 1]:
+            continue
+        main = _ways_in(arcs, bush_of(bushes, origin)).main
+        while routes < len(chosen) and chosen[routes] < pairs.first_pair[origin + 1]:
+            vertex = pairs.sink[chosen[routes]]
+            length = 0
+            while main[vertex] != ABSENT:
+                trail[length] = main[vertex]
+                vertex = arcs.tail[main[vertex]]
+                length += 1
+            routes, steps = _emit(out, routes, steps, chosen[routes], 0.0, trail[:length])
+    return routes, steps
 
 
 @kernel
-def sum_along(pairs: Pairs, routes: Routes, values: Floats) -> Floats:
-    """For each route, the sum of `values` over its arcs. `values` is (groups, arcs)."""
-    sums = np.empty(len(routes.end))
+def _spell_few(arcs: Arcs, pairs: Pairs, trips: Floats, bushes: Bushes, out: Routes) -> tuple[int, int]:
+    """Each pair in turn takes the arcs with the most flow left. A route uses up a pair's trips or an arc's flow."""
+    trail = np.empty(len(arcs.onward), np.uint32)
+    through = np.empty(len(arcs.onward))
+    routes = 0
+    steps = 0
     for origin in range(len(pairs.source)):
-        begin, stop = routes.first_entry[origin], routes.first_entry[origin + 1]
-        parent, arc, value = routes.parent[begin:stop], routes.arc[begin:stop], values[pairs.group[origin]]
-        so_far = np.zeros(stop - begin)
-        for entry in range(1, stop - begin):
-            so_far[entry] = so_far[parent[entry]] + value[arc[entry]]
-        for route in range(
-            routes.first_route[pairs.first_pair[origin]], routes.first_route[pairs.first_pair[origin + 1]]
-        ):
-            sums[route] = so_far[routes.end[route]]
-    return sums
+        bush = bush_of(bushes, origin)
+        if not len(bush.side_arc):
+            continue
+        ways = _ways_in(arcs, bush)
+        left = np.zeros(len(arcs.head))
+        load_bush(arcs, bush, of_origin(pairs.sink, pairs, origin), of_origin(trips, pairs, origin), through, left)
+        for pair in range(pairs.first_pair[origin], pairs.first_pair[origin + 1]):
+            unrouted = trips[pair]
+            while unrouted > LEFT_OVER * trips[pair]:
+                vertex = pairs.sink[pair]
+                flow = unrouted
+                length = 0
+                leaves_main = False
+                while ways.main[vertex] != ABSENT:
+                    fullest = ways.main[vertex]
+                    for arc in bush.side_arc[ways.first_side[vertex] : ways.stop_side[vertex]]:
+                        fullest = arc if left[arc] > left[fullest] else fullest
+                    leaves_main |= fullest != ways.main[vertex]
+                    flow = min(flow, left[fullest])
+                    trail[length] = fullest
+                    length += 1
+                    vertex = arcs.tail[fullest]
+                if flow <= 0:
+                    break
+                unrouted -= flow
+                for arc in trail[:length]:
+                    left[arc] -= flow
+                if leaves_main:
+                    routes, steps = _emit(out, routes, steps, pair, flow, trail[:length])
+    return routes, steps
+
+
+@kernel
+def _spell_all(arcs: Arcs, pairs: Pairs, trips: Floats, bushes: Bushes, out: Routes) -> tuple[int, int]:
+    """A depth-first search back from each sink. It follows main arcs, and stacks the side arcs that it passes."""
+    trail = np.empty(len(arcs.onward), np.uint32)
+    routes = 0
+    steps = 0
+    for origin in range(len(pairs.source)):
+        bush = bush_of(bushes, origin)
+        ways = _ways_in(arcs, bush)
+        for pair in range(pairs.first_pair[origin], pairs.first_pair[origin + 1]):
+            # Each branch is the steps that it shares with the trail, its next arc, and its flow.
+            branches = [(0, ABSENT, trips[pair])]
+            while branches:
+                length, arc, flow = branches.pop()
+                vertex = pairs.sink[pair]
+                if arc != ABSENT:
+                    trail[length] = arc
+                    length += 1
+                    vertex = arcs.tail[arc]
+                while ways.main[vertex] != ABSENT:
+                    arriving = flow
+                    for side in range(ways.first_side[vertex], ways.stop_side[vertex]):
+                        if bush.side_share[side] > 0:
+                            branches.append((length, bush.side_arc[side], arriving * bush.side_share[side]))
+                            flow -= arriving * bush.side_share[side]
+                    trail[length] = ways.main[vertex]
+                    length += 1
+                    vertex = arcs.tail[ways.main[vertex]]
+                if flow > 0:
+                    routes, steps = _emit(out, routes, steps, pair, flow, trail[:length])
+    return routes, steps
+
+
+@kernel
+def _count(arcs: Arcs, pairs: Pairs, trips: Floats, bushes: Bushes) -> float:
+    routes_to = np.empty(len(arcs.onward))
+    total = 0.0
+    for origin in range(len(pairs.source)):
+        bush = bush_of(bushes, origin)
+        routes_to[:] = 0.0
+        routes_to[pairs.source[origin]] = 1.0
+        side = 0
+        for place, main in enumerate(bush.main):
+            routes = routes_to[arcs.tail[main]]
+            while side < len(bush.side_arc) and bush.side_place[side] == place:
+                routes += routes_to[arcs.tail[bush.side_arc[side]]] if bush.side_share[side] > 0 else 0.0
+                side += 1
+            routes_to[arcs.head[main]] = routes
+        for pair in range(pairs.first_pair[origin], pairs.first_pair[origin + 1]):
+            total += routes_to[pairs.sink[pair]] if trips[pair] > 0 else 0.0
+    return total

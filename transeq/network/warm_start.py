@@ -1,4 +1,8 @@
-"""Routes saved by one run, set into the graph of another, which may have changed."""
+"""Flows saved by one run, set into the graph of another, which may have changed.
+
+Each origin keeps the saved arcs that still exist, with their shares. Any vertex that they no longer reach, such as
+the end of a closed road or a new destination, falls back on the least-cost tree.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,89 +10,115 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from transeq.arrays import Flags, Floats, Ints
+from transeq.arrays import Floats, Ints
 from transeq.jit import inlined, kernel
-from transeq.network.assignment import Assignment, Router
+from transeq.network.assignment import Assignment
+from transeq.network.bushes import Bushes, Pairs, of_origin
+from transeq.network.draft import Draft, admit, clear, new_draft, room_for, settle, trimmed
 from transeq.network.graph import Arcs, label
-from transeq.network.routes import Pairs, Routes
+from transeq.network.router import Block, Router
+from transeq.network.search import ABSENT, Tree, new_tree, search
 
 # In place of a number: what a label stood for is not there.
 MISSING = -1
 
 
 class Saved(NamedTuple):
-    """All blocks of `Routes` as one, with labels to find their arcs, origins and pairs by."""
+    """The bushes of all origins, with labels to find their arcs, origins and elastic pairs by.
+
+    Each arc is listed after one that leads to it. A main arc has the share that its vertex's side arcs leave.
+    """
 
     arc_label: Ints  # (arcs,)
     origin_label: Ints  # (origins,)
-    pair_label: Ints  # (pairs,)
-    entries: Ints  # (origins,) how many each has
-    parent: Ints  # (entries,)
-    arc: Ints  # (entries,)
-    routes: Ints  # (pairs,) how many each has
-    end: Ints  # (routes,)
-    flow: Floats  # (routes,)
+    elastic_label: Ints  # (elastic pairs,)
+    mains: Ints  # (origins,) how many each has
+    main: Ints  # (main arcs,)
+    sides: Ints  # (origins,) how many each has
+    side_arc: Ints  # (side arcs,)
+    side_share: Floats  # (side arcs,)
+    elastic_trips: Floats  # (elastic pairs,)
+    arc_flow: Floats  # (arcs,) of all classes together
+
+
+class Restored(NamedTuple):
+    assignment: Assignment
+    origins: int  # how many had saved flows that could be used
 
 
 def save(assignment: Assignment, group_label: Ints) -> Saved:
+    router = assignment.router
     blocks = assignment.blocks
-
-    def joined(parts: list[Ints]) -> Ints:
-        smallest = np.min_scalar_type(max(int(part.max(initial=0)) for part in parts))
-        return np.concatenate(parts, dtype=smallest, casting="unsafe")
-
-    origin_label, pair_label = _labels(assignment.router, group_label)
+    arc_type = np.min_scalar_type(len(router.graph.element))
+    origin_label = origin_labels(router, group_label)
     return Saved(
-        arc_label=assignment.router.graph.arc_label,
+        arc_label=router.graph.arc_label,
         origin_label=origin_label,
-        pair_label=pair_label,
-        entries=joined([np.diff(routes.first_entry) for routes in blocks]),
-        parent=joined([routes.parent for routes in blocks]),
-        arc=joined([routes.arc for routes in blocks]),
-        routes=joined([np.diff(routes.first_route) for routes in blocks]),
-        end=joined([routes.end for routes in blocks]),
-        flow=assignment.flow,
+        elastic_label=_elastic_labels(router, origin_label),
+        mains=np.concatenate([np.diff(bushes.first_main) for bushes in blocks]).astype(np.uint32),
+        main=np.concatenate([bushes.main for bushes in blocks], dtype=arc_type, casting="unsafe"),
+        sides=np.concatenate([np.diff(bushes.first_side) for bushes in blocks]).astype(np.uint32),
+        side_arc=np.concatenate([bushes.side_arc for bushes in blocks], dtype=arc_type, casting="unsafe"),
+        side_share=np.concatenate([bushes.side_share for bushes in blocks]),
+        elastic_trips=assignment.trips[router.elastic],
+        arc_flow=_arc_flows(assignment),
     )
 
 
 def read_saved(arrays: Mapping[str, np.ndarray]) -> Saved | None:
-    """None unless the arrays are whole and agree, since the kernel trusts their lengths."""
+    """None unless the arrays are whole and agree, since the kernel trusts them."""
     if not all(name in arrays and arrays[name].ndim == 1 for name in Saved._fields):
         return None
     saved = Saved(*(arrays[name] for name in Saved._fields))
-    if any(part.dtype.kind != "u" for part in saved[:-1]) or saved.flow.dtype != float:
+    amounts = saved.side_share, saved.elastic_trips, saved.arc_flow
+    if any(part.dtype.kind != "u" for part in saved[: -len(amounts)]) or not all(map(are_amounts, amounts)):
         return None
     whole = (
-        len(saved.entries) == len(saved.origin_label)
-        and len(saved.routes) == len(saved.pair_label)
-        and saved.entries.sum(dtype=float) == len(saved.parent) == len(saved.arc)
-        and saved.routes.sum(dtype=float) == len(saved.end) == len(saved.flow)
+        len(saved.mains) == len(saved.sides) == len(saved.origin_label)
+        and len(saved.elastic_trips) == len(saved.elastic_label)
+        and saved.mains.sum(dtype=float) == len(saved.main)
+        and saved.sides.sum(dtype=float) == len(saved.side_arc) == len(saved.side_share)
+        and max(saved.main.max(initial=0), saved.side_arc.max(initial=0)) < len(saved.arc_label) == len(saved.arc_flow)
     )
-    return saved if whole and np.isfinite(saved.flow).all() and (saved.flow >= 0).all() else None
+    return saved if whole else None
 
 
-def restore(saved: Saved, router: Router, group_label: Ints) -> Assignment:
-    """The saved routes that can still be travelled, with their saved flows."""
-    origin_label, pair_label = _labels(router, group_label)
-    new_arc = find_labels(saved.arc_label, router.graph.arc_label)
+def are_amounts(values: np.ndarray) -> bool:
+    return bool(values.dtype == float and np.isfinite(values).all() and (values >= 0).all())
+
+
+def saved_flows(saved: Saved, router: Router) -> Floats:
+    """Flows on the elements that load each link as the saved ones did. They are all the first class's."""
+    arc_flows = np.zeros(router.element.shape)
+    arc_flows[0] = np.append(saved.arc_flow, 0.0)[find_labels(router.graph.arc_label, saved.arc_label)]
+    return router.on_elements(arc_flows, router.trips)
+
+
+def restore(saved: Saved, router: Router, group_label: Ints, costs: Floats) -> Restored:
+    """What is not saved is routed at these `costs`. May raise `NegativeCycle`."""
+    arcs = router.graph.arcs
+    arc_costs = router.arc_costs(costs).reduced
+    origin_label = origin_labels(router, group_label)
     old_origin = find_labels(origin_label, saved.origin_label)
-    old_pair = find_labels(pair_label, saved.pair_label)
-    old = Routes(
-        first_entry=np.append(0, np.cumsum(saved.entries, dtype=int)),
-        parent=saved.parent.astype(np.uint32),
-        arc=saved.arc.astype(np.uint32),
-        first_route=np.append(0, np.cumsum(saved.routes, dtype=int)),
-        end=saved.end.astype(np.uint32),
-        key=np.zeros(0, int),
-        flow=saved.flow.copy(),
+    new_arc = find_labels(saved.arc_label, router.graph.arc_label)
+    old = Bushes(
+        first_main=np.append(0, np.cumsum(saved.mains, dtype=int)),
+        first_side=np.append(0, np.cumsum(saved.sides, dtype=int)),
+        main=saved.main,
+        side_place=np.zeros(0, np.uint32),
+        side_arc=saved.side_arc,
+        side_share=saved.side_share,
     )
-    block_ends = np.cumsum([len(pairs.source) for pairs in router.blocks])
-    old_origins = np.split(old_origin, block_ends[:-1])
+    trips = _trips(saved, router, origin_label)
 
-    def block(pairs: Pairs, span: slice, origins: Ints) -> Routes:
-        return _retrace(router.graph.arcs, router.barred, router.keys, pairs, old, new_arc, origins, old_pair[span])
+    def of_block(block: Block) -> tuple[Bushes, int]:
+        own = _of_origins(old, old_origin[block.origins], new_arc)
+        scratch = block.orders, new_tree(router.graph.size), new_draft(arcs)
+        bushes, count = _restore(arcs, arc_costs[block.group], block.pairs, trips[block.span], own, *scratch)
+        return trimmed(bushes), count
 
-    return Assignment(router, router.workers.map(block, router.blocks, router.spans, old_origins))
+    blocks, counts = zip(*router.map(of_block), strict=True)
+    return Restored(Assignment.of(router, list(blocks), trips), sum(counts))
 
 
 def find_labels(wanted: Ints, known: Ints) -> Ints:
@@ -100,80 +130,94 @@ def find_labels(wanted: Ints, known: Ints) -> Ints:
     return np.append(distinct, MISSING)[place]
 
 
-def _labels(router: Router, group_label: Ints) -> tuple[Ints, Ints]:
-    """The labels of the origins, and of the pairs."""
-    vertex_label = router.graph.vertex_label
-    group = router.group[router.starts]
-    source = router.source[router.starts]
-    origin_label = label(group_label[group], vertex_label[source])
-    pairs_each = np.diff(router.starts, append=len(router.sink))
-    pair_label = np.repeat(origin_label, pairs_each) ^ vertex_label[router.sink]
-    return origin_label, pair_label
+def origin_labels(router: Router, group_label: Ints) -> Ints:
+    return label(group_label[router.group], router.graph.vertex_label[router.pairs.source])
+
+
+def _elastic_labels(router: Router, origin_label: Ints) -> Ints:
+    pairs = np.flatnonzero(router.elastic)
+    return np.asarray(origin_label[router.origin_of(pairs)] ^ router.graph.vertex_label[router.pairs.sink[pairs]])
+
+
+def _arc_flows(assignment: Assignment) -> Floats:
+    """Under a limit on hops a link has several arcs, and its flow is given to the first."""
+    router = assignment.router
+    _, first_arcs = np.unique(router.graph.element, return_index=True)
+    flows = np.zeros(len(router.graph.element))
+    flows[first_arcs] = router.on_arcs(assignment.flows).sum(axis=0)[first_arcs]
+    return flows
+
+
+def _trips(saved: Saved, router: Router, origin_label: Ints) -> Floats:
+    """Elastic pairs make the trips that were saved for them, if they made any."""
+    if not router.has_homes:
+        return router.trips
+    found = find_labels(_elastic_labels(router, origin_label), saved.elastic_label)
+    saved_trips = np.append(saved.elastic_trips, 0.0)[found]
+    trips = router.trips.copy()
+    trips[router.elastic] = np.where(saved_trips > 0, saved_trips, trips[router.elastic])
+    return trips
+
+
+def _of_origins(old: Bushes, origins: Ints, new_arc: Ints) -> Bushes:
+    """The saved bushes of these origins, of which the `MISSING` get empty ones. An arc that is gone is ABSENT."""
+    renumbered = np.where(new_arc == MISSING, ABSENT, new_arc).astype(np.uint32)
+
+    def gathered(first: Ints, values: np.ndarray) -> list[np.ndarray]:
+        return [values[:0] if was == MISSING else values[first[was] : first[was + 1]] for was in origins]
+
+    mains = gathered(old.first_main, old.main)
+    sides = gathered(old.first_side, old.side_arc)
+    return old._replace(
+        first_main=np.cumsum([0, *map(len, mains)]),
+        first_side=np.cumsum([0, *map(len, sides)]),
+        main=renumbered[np.concatenate(mains)],
+        side_arc=renumbered[np.concatenate(sides)],
+        side_share=np.concatenate(gathered(old.first_side, old.side_share)),
+    )
 
 
 @kernel
-def _retrace(
-    arcs: Arcs, barred: Flags, keys: Ints, pairs: Pairs, old: Routes, new_arc: Ints, old_origin: Ints, old_pair: Ints
-) -> Routes:
-    """A block's saved routes. Every step is checked against the new graph, so a route is kept only if it is a real one.
+def _restore(
+    arcs: Arcs, cost: Floats, pairs: Pairs, trips: Floats, old: Bushes, orders: Ints, tree: Tree, draft: Draft
+) -> tuple[Bushes, int]:
+    """A block's bushes, and how many of its origins kept some saved arc. The shares stand in for flows."""
+    origins = len(pairs.source)
+    new = room_for(origins, origins * len(arcs.onward), len(old.main) + len(old.side_arc))
+    saved_main = np.empty(len(arcs.onward), np.uint32)
+    restored = 0
+    for origin in range(origins):
+        source = pairs.source[origin]
+        sinks = of_origin(pairs.sink, pairs, origin)
+        search(arcs, cost, source, sinks, orders[origin], tree)
+        clear(draft)
+        for vertex, arc in enumerate(tree.via):
+            draft.fallback[vertex] = arc
+        saved_main[:] = ABSENT
 
-    barred, keys: (groups, arcs) of the new graph.
-    new_arc: (old arcs,) the new number of each, or `MISSING`.
-    old_origin: (origins,) and old_pair: (pairs,) the old number of each of the block's, or `MISSING`.
-    """
-    most_entries = len(old_origin)
-    for was in old_origin:
-        most_entries += _count(old.first_entry, was)
-    most_routes = 0
-    for was in old_pair:
-        most_routes += _count(old.first_route, was)
-    first_entry = np.zeros(len(old_origin) + 1, np.int64)
-    parent = np.zeros(most_entries, np.uint32)
-    arc = np.zeros(most_entries, np.uint32)
-    first_route = np.zeros(len(old_pair) + 1, np.int64)
-    end = np.empty(most_routes, np.uint32)
-    key = np.empty(most_routes, np.int64)
-    flow = np.empty(most_routes)
-
-    routes = 0
-    for origin, was in enumerate(old_origin):
-        begin = first_entry[origin]
-        group = pairs.group[origin]
-        size = max(1, _count(old.first_entry, was))  # a new origin still has its empty route
-        first_entry[origin + 1] = begin + size
-
-        # Follow the saved prefix tree, and note where each entry arrives.
-        vertex = np.full(size, MISSING)
-        vertex[0] = pairs.source[origin]
-        key_so_far = np.zeros(size, np.int64)
-        for entry in range(1, size):
-            before = old.parent[old.first_entry[was] + entry]
-            old_arc = old.arc[old.first_entry[was] + entry]
-            new = new_arc[old_arc] if old_arc < len(new_arc) else MISSING
-            if new == MISSING or barred[group, new]:
-                continue
-            if before < entry and arcs.tail[new] == vertex[before]:
-                parent[begin + entry] = before
-                arc[begin + entry] = new
-                vertex[entry] = arcs.head[new]
-                key_so_far[entry] = key_so_far[before] + keys[group, new]
-
-        # Keep the routes that have flow, and still arrive at their pair's sink.
-        for pair in range(pairs.first_pair[origin], pairs.first_pair[origin + 1]):
-            for nth in range(_count(old.first_route, old_pair[pair])):
-                route = old.first_route[old_pair[pair]] + nth
-                last = old.end[route]
-                if last < size and vertex[last] == pairs.sink[pair] and old.flow[route] > 0:
-                    end[routes] = last
-                    key[routes] = key_so_far[last]
-                    flow[routes] = old.flow[route]
-                    routes += 1
-            first_route[pair + 1] = routes
-    entries = first_entry[-1]
-    return Routes(first_entry, parent[:entries], arc[:entries], first_route, end[:routes], key[:routes], flow[:routes])
+        kept = False
+        for arc in old.main[old.first_main[origin] : old.first_main[origin + 1]]:
+            if _can_be_used(arcs, cost, draft, source, arc):
+                admit(arcs, draft, arc)
+                draft.flow[arc] = 1.0
+                saved_main[arcs.head[arc]] = arc
+                kept = True
+        for side in range(old.first_side[origin], old.first_side[origin + 1]):
+            arc = old.side_arc[side]
+            if old.side_share[side] > 0 and _can_be_used(arcs, cost, draft, source, arc):
+                admit(arcs, draft, arc)
+                draft.flow[arc] += old.side_share[side]
+                main = saved_main[arcs.head[arc]]
+                if main != ABSENT:
+                    draft.flow[main] = max(draft.flow[main] - old.side_share[side], 0.0)
+                kept = True
+        settle(arcs, draft, source, sinks, of_origin(trips, pairs, origin), new, origin)
+        restored += kept
+    return new, restored
 
 
 @inlined
-def _count(first: Ints, owner: int) -> int:
-    """How many items lie from `first[owner]` to `first[owner + 1]`; none if the owner is `MISSING`."""
-    return 0 if owner == MISSING else first[owner + 1] - first[owner]
+def _can_be_used(arcs: Arcs, cost: Floats, draft: Draft, source: int, arc: int) -> bool:
+    if arc == ABSENT or cost[arc] == np.inf or arcs.head[arc] == source:
+        return False
+    return bool(arcs.tail[arc] == source or draft.fallback[arcs.tail[arc]] != ABSENT)

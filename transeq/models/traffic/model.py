@@ -19,7 +19,7 @@ from transeq.models.traffic.solve.kernels import load_kernels
 from transeq.models.traffic.solve.round import Round, measure
 from transeq.models.traffic.solve.warm_start import start
 from transeq.models.traffic.spec import TrafficSpec
-from transeq.network.assignment import Router
+from transeq.network.router import Router
 from transeq.tables.table import Table
 from transeq.vi.driver import Progress, Run, Stop, drive
 

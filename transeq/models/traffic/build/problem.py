@@ -22,8 +22,8 @@ from transeq.models.traffic.build.reference import EmptyNetwork, empty_networks,
 from transeq.models.traffic.build.roads import Roads, build_roads, road_graph
 from transeq.models.traffic.build.unused import warn_of_unused
 from transeq.models.traffic.spec import TrafficSpec
-from transeq.network.assignment import Router
 from transeq.network.graph import Graph
+from transeq.network.router import Router
 from transeq.tables.table import Table
 from transeq.tables.topology import build_topology
 

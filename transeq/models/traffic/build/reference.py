@@ -19,11 +19,12 @@ from transeq.models.traffic.build.demand import Demand
 from transeq.models.traffic.build.roads import Roads, build_roads, cycle_refusal, road_graph
 from transeq.models.traffic.columns import UNEDITED_LINKS
 from transeq.models.traffic.spec import TrafficSpec
-from transeq.network.assignment import Router
 from transeq.network.curves import evaluate
 from transeq.network.graph import Graph
+from transeq.network.loading import all_or_nothing
 from transeq.network.potentials import NegativeCycle
 from transeq.network.reach import reachable
+from transeq.network.router import Router
 from transeq.tables.ids import locate
 from transeq.tables.table import MOST_FAULTS_OF_A_KIND, Table
 from transeq.tables.topology import Topology, build_topology
@@ -52,11 +53,10 @@ class EmptyNetwork:
         elastic = np.zeros(len(self.pairs), bool)
         router = Router(self.graph, self.classes.allowed, group, self.origin, self.destination, trips, elastic, workers)
         try:
-            _, least = router.empty().with_shortest_paths(costs.ravel())
+            return all_or_nothing(router, costs.ravel()).least
         except NegativeCycle as cycle:
             advice = "Check their tolls: a subsidy there outweighs the cost of driving round."
             raise cycle_refusal(self.roads, cycle, "on the empty network, before any link edits, ", advice) from None
-        return least
 
     def _times(self, own: OwnCost | None) -> Floats:
         links = len(self.roads.links)

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from transeq.arrays import Floats, Ints
+from transeq.arrays import Floats
 from transeq.errors import Findings
 from transeq.models.limits.sharing import share
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.solve.round import Round, measure
-from transeq.network.assignment import Swaps
+from transeq.network.loading import all_or_nothing
 from transeq.network.potentials import NegativeCycle
+from transeq.network.routes import main_routes
 
 # Flows are right to about the root of the tolerance, as a share of a typical one. A route with less than this share of
 # that error is what the solver has yet to clear, and does not count as in use.
@@ -72,15 +73,15 @@ def _priced_by_limit(problem: TrafficProblem) -> sparse.csr_array:
 
 def _swaps_in_use(problem: TrafficProblem, last: Round) -> sparse.csr_array:
     """(swaps, elements), of the swaps that could move flow either way."""
-    at_home = np.where(problem.demand.elastic, problem.trips, 0.0)
-    swaps = Swaps(last.assignment, at_home)
+    # The last round's own swaps are no guide, since its urgent shifts may have left the others no range.
+    swaps = measure(problem, last.assignment, last.costs, last.prices).swaps
     lesser_flow = np.minimum(swaps.upper, -swaps.lower)
     trace = np.sqrt(problem.spec.solver.tolerance) * TRACE_OF_FLOW * problem.typical_flow
     return swaps.matrix[lesser_flow > trace]
 
 
 class _Undercuts:
-    """Finds the routes that trial prices make cheaper than each pair's busiest, beyond what they already were.
+    """Finds the routes that trial prices make cheaper than each pair's main route, beyond what they already were.
 
     What no trial changes is found on the first, since most runs need none.
     """
@@ -95,7 +96,7 @@ class _Undercuts:
         assignment = self._last.assignment
         costs = self._unpriced_costs + self._priced.T @ trial
         try:
-            best, least = assignment.router.empty().with_shortest_paths(costs)
+            best, least = all_or_nothing(assignment.router, costs)
         except NegativeCycle as cycle:
             # To drive round the cycle undercuts not to.
             visits = np.bincount(cycle.elements, minlength=assignment.router.size)
@@ -106,8 +107,8 @@ class _Undercuts:
         rounding = SAME_COST * (np.abs(least) + np.median(np.abs(least)))
         pairs = np.flatnonzero(saving > self._allowed_saving + rounding)
         travels = sparse.diags_array(np.where(self._last.trips[pairs] > 0, 1.0, 0.0))
-        busiest_routes = travels @ assignment.matrix(self._busiest[pairs])
-        change_of_route = best.matrix(pairs) - busiest_routes
+        routes_in_use = travels @ main_routes(assignment, pairs).matrix(assignment.router)
+        change_of_route = main_routes(best, pairs).matrix(assignment.router) - routes_in_use
         return change_of_route @ self._priced.T, -saving[pairs]
 
     @cached_property
@@ -115,12 +116,8 @@ class _Undercuts:
         return self._last.costs.at(self._last.flows)
 
     @cached_property
-    def _busiest(self) -> Ints:
-        return self._last.assignment.busiest()
-
-    @cached_property
     def _allowed_saving(self) -> Floats:
-        """How far each pair's busiest route may be undercut."""
+        """How far each pair's main route may be undercut."""
         last = self._last
         costs = self._unpriced_costs + self._problem.inequalities.priced.T @ last.prices
         present_saving = np.maximum(self._paid(costs) - last.least, 0.0)
@@ -128,8 +125,9 @@ class _Undercuts:
         return present_saving + SHARE_OF_TOLERANCE * tolerance * np.abs(last.least)
 
     def _paid(self, costs: Floats) -> Floats:
-        """The cost of each pair's busiest route, or of staying at home where nobody travels."""
-        assignment = self._last.assignment
-        on_busiest = assignment.sums(costs)[self._busiest]
-        at_home = costs[assignment.router.home]
-        return np.where(self._last.trips > 0, on_busiest, at_home)
+        """The cost of each pair's main route, or of staying at home where nobody travels."""
+        paid = self._last.assignment.main_sums(costs)
+        stays_at_home = self._last.trips == 0
+        at_home = costs[self._problem.classes.allowed.size :]
+        paid[stays_at_home] = at_home[stays_at_home[self._problem.demand.elastic]]
+        return paid

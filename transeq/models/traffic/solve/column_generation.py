@@ -26,6 +26,7 @@ from transeq.models.traffic.solve.restricted_master import RestrictedMaster
 from transeq.models.traffic.solve.round import Round, Step, measure
 from transeq.models.traffic.solve.warm_start import Start
 from transeq.network.curves import CONSTANT
+from transeq.network.shifts import Thresholds
 from transeq.tables.ids import listed
 from transeq.vi import Residuals, Solution
 from transeq.vi.driver import Run
@@ -33,6 +34,8 @@ from transeq.vi.workspace import Workspace
 
 # A new route must save this share of a trip's error.
 LEAST_SAVING = 1e-4
+# A shift that saves this share of a trip's error will probably be wanted in full.
+URGENT_SAVING = 1.0
 # An unused route stays while it is within this share of a trip's error of the best.
 KEEPING_MARGIN = 0.1
 # Under limits, unused routes are dropped only when the residuals are this share of what they were at the last drop.
@@ -138,15 +141,18 @@ class ColumnGeneration:
         if overruns.any():
             now = replace(now, costs=now.costs.with_less_headroom(overruns))
         if linear_master := self._linear_master_for(now):
-            # The linear program holds on to its routes by their ranks, so none may be dropped.
-            return self._after(now, linear_master.step(now), worth=0.0, margin=np.inf)
+            return self._after(now, linear_master.step(now), Thresholds())
         trip_error = now.error * now.trip_cost
-        step = self.master.step(now)
-        return self._after(now, step, LEAST_SAVING * trip_error, self._keeping_margin(now, trip_error))
+        thresholds = Thresholds(
+            worth=LEAST_SAVING * trip_error,
+            margin=self._keeping_margin(now, trip_error),
+            urgent=URGENT_SAVING * trip_error,
+        )
+        return self._after(now, self.master.step(now), thresholds)
 
-    def _after(self, now: Round, step: Step, worth: float, margin: float) -> Round:
+    def _after(self, now: Round, step: Step, thresholds: Thresholds) -> Round:
         self._take_note(step.solution)
-        return measure(self._problem, step.assignment, now.costs, step.prices, worth, margin)
+        return measure(self._problem, step.assignment, now.costs, step.prices, thresholds)
 
     def _take_note(self, solution: Solution) -> None:
         """What ended the core's solve ends the whole run too, which keeps its own best round."""

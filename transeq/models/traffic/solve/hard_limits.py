@@ -23,6 +23,7 @@ from transeq.models.traffic.build.inequalities import Inequalities
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.solve.route_program import Loosening, RouteOptimum, RouteProgram
 from transeq.network.assignment import Assignment
+from transeq.network.loading import all_or_nothing
 from transeq.network.potentials import NegativeCycle
 from transeq.tables.topology import link_names
 
@@ -173,14 +174,13 @@ class HardLimits:
             unit_cost=1.0,
             unit_flow=problem.typical_flow,
         )
-        while optimum := program.solve(assignment):
+        while optimum := program.solve():
             priced = inequalities.counted.T @ optimum.prices
             exact = np.where(np.abs(priced) > LEAST_ELEMENT_PRICE, priced, 0.0)
             try:
                 # Breaking ties finds useful routes sooner, but only the prices alone can show that none is left.
                 for costs in (priced + self._tie_breaks, exact):
-                    assignment, _ = assignment.with_shortest_paths(costs, 0.0, np.inf)
-                    if program.add_best(assignment):
+                    if program.add_best(all_or_nothing(assignment.router, costs).assignment):
                         break
                 else:
                     return optimum
@@ -196,7 +196,7 @@ class HardLimits:
         cancels = np.abs(on_elements) <= EQUAL_SUMS * (abs(counted).T @ weights)
         on_elements[cancels] = 0.0
         try:
-            _, least = assignment.router.empty().with_shortest_paths(on_elements)
+            least = all_or_nothing(assignment.router, on_elements).least
         except NegativeCycle:
             return None
         largest_subsidy = -on_elements.min(initial=0.0)

@@ -14,6 +14,7 @@ from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.solve.hard_limits import HardLimits
 from transeq.models.traffic.solve.round import Round
 from transeq.models.traffic.solve.sorting import cannot_be_sorted
+from transeq.network.loading import all_or_nothing
 from transeq.network.potentials import NegativeCycle
 from transeq.tables.ids import listed
 
@@ -83,7 +84,7 @@ def _endless_trips(problem: TrafficProblem, now: Round) -> str | None:
     beyond_any_subsidy = 2 * np.abs(dearest).sum() + 1
     dearest[varies | is_held] = beyond_any_subsidy
     try:
-        _, least = now.assignment.router.empty().with_shortest_paths(dearest)
+        least = all_or_nothing(now.assignment.router, dearest).least
     except NegativeCycle:
         return None
     pairs = problem.demand.elastic & (least <= 0)

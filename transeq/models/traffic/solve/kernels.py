@@ -6,9 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from transeq.jit import Workers
-from transeq.network.assignment import Router, Swaps
+from transeq.network.assignment import Assignment
 from transeq.network.curves import CURVE, TANGENT_OF_CURVE, evaluate
 from transeq.network.graph import Turns, build_graph, label
+from transeq.network.loading import all_or_nothing
+from transeq.network.pricing import price
+from transeq.network.router import Router
+from transeq.network.shifts import Thresholds
 from transeq.vi.descent.kernel import ROW, TANGENT, Loads, descend
 from transeq.vi.structure import Columns, CompiledCurves
 
@@ -23,12 +27,13 @@ def load_kernels() -> None:
     graph = build_graph(zero, one, np.ones(2, bool), no_turns, None, label([0, 1]), label(0))
     with Workers(1) as workers:
         router = Router(graph, np.ones((1, 1), bool), zero, zero, one, np.ones(1), np.zeros(1, bool), workers)
-        assignment, _ = router.empty().with_shortest_paths(np.ones(1))
-        flows, _ = assignment.loaded()
+        costs = np.ones(1)
+        assignment = Assignment.of(router, all_or_nothing(router, costs).assignment.blocks, router.trips)
+        assignment.means(costs)
         curves = np.zeros(1, CURVE)
-        evaluate(curves, flows)
+        evaluate(curves, assignment.flows)
 
-        swaps = Swaps(assignment, np.zeros(1))
+        swaps = price(assignment, costs, Thresholds()).swaps
         columns = Columns(*swaps.rows(sparse.eye_array(1, format="csr"), np.zeros(1)))
         loads = Loads(CompiledCurves(curves, TANGENT_OF_CURVE.address), np.zeros(0, ROW), np.zeros(1, TANGENT))
         moves = np.zeros(0)

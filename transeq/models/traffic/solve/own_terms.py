@@ -2,14 +2,15 @@
 
 The usual relative gap is a mean weighted by cost, so one vast term hides any error in the rest. Two things undo that.
 
-- **Far costs are set apart.** Where two routes share one it cancels exactly, and they are compared on what remains.
-- **Small flows are judged without large ones.** The routes of each connected part are ranked by their total cost, and
-  the relative gap is taken of all up to each rank. None is judged on less than the total of the lowest tier.
+- **Far costs are set apart.** Routes are compared by the swaps between them, in which a far cost that they share
+  cancels exactly.
+- **Small flows are judged without large ones.** The pairs and swaps of each connected part are ranked by their total
+  cost, and the relative gap is taken of all up to each rank. None is judged on less than the total of the lowest tier.
 
 A tier is found by thresholds, and some table of trips stays under each. So before a run ends, the same gaps are taken
 up from the very smallest pair, with no tier and a wider leeway.
 
-An elastic pair's demand curve is ranked too, after the pairs or routes, with its reference trips times its price.
+An elastic pair's demand curve is ranked too, with its reference trips times its price.
 """
 
 from contextlib import suppress
@@ -17,15 +18,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
 from transeq.arrays import Floats, Ints
 from transeq.models.traffic.build.costs import Costs
 from transeq.models.traffic.build.magnitudes import NEW_TIER, Octaves, in_lowest_tier
 from transeq.models.traffic.build.problem import TrafficProblem
-from transeq.network.assignment import Assignment
 from transeq.network.potentials import NegativeCycle
+from transeq.network.pricing import price
+from transeq.network.shifts import Thresholds
+from transeq.network.swaps import Swaps
 
 # A share of the trips may be this many times further from equilibrium than the tolerance lets the whole be.
 LEEWAY = 10.0
@@ -33,8 +34,6 @@ LEEWAY = 10.0
 WIDEST_LEEWAY = 1e3
 # A far cost that varies with flow is known only to this share.
 FAR_COST_PRECISION = 1e-14
-# Far elements are marked with random whole numbers below this, so that a float holds a route's sum of them exactly.
-LARGEST_MARK = 2**40
 
 
 class Costed(NamedTuple):
@@ -70,60 +69,57 @@ class _Split(NamedTuple):
     blur: Floats
 
 
-class _Compared(NamedTuple):
-    """What each route costs beyond its pair's best and what that is judged against; and the latter for each pair."""
+class _Judged(NamedTuple):
+    """Some pairs, curves or swaps: the cost of each, what it could save, and its connected part."""
 
-    excess: Floats
-    terms: Floats
-    pair_terms: Floats
+    sizes: Floats
+    errors: Floats
+    part: Ints
 
 
 def own_terms(
-    problem: TrafficProblem, assignment: Assignment, now: Costed, may_end: bool
-) -> tuple[Assignment, OwnTerms | None]:
-    """None where no value is far, so that the usual gap sees everything. The assignment may gain routes.
+    problem: TrafficProblem, swaps: Swaps, now: Costed, thresholds: Thresholds, may_end: bool
+) -> tuple[Swaps, OwnTerms | None]:
+    """None where no value is far, so that the usual gap sees everything. The swaps may be replaced by better ones.
 
     `may_end` says whether the usual gap is within the tolerance.
     """
+    assignment = swaps.assignment
     split = _split(problem, now)
-    compared = None
-    if split.far[now.flows > 0].any():
-        assignment = _with_best_near_routes(assignment, split)
-        compared = _compared_exactly(assignment, split)
-    pair_terms = compared.pair_terms if compared else np.abs(now.least)
+    has_far_costs = bool(split.far[now.flows > 0].any())
+    pair_terms = np.nan_to_num(assignment.means(np.abs(split.near))) if has_far_costs else np.abs(now.least)
 
     magnitudes = problem.magnitudes
     curves = now.costs.demand_curves
     curve_sizes = curves["scale"] * curves["base"]
-    curve_part = magnitudes.pair_part[problem.demand.elastic]
-    sizes = np.append(problem.trips * pair_terms, curve_sizes)
-    part = np.append(magnitudes.pair_part, curve_part)
+    sizes = _with_curves(problem.trips * pair_terms, curve_sizes)
+    part = _with_curves(magnitudes.pair_part, magnitudes.element_part[problem.classes.allowed.size :])
     floors = np.bincount(part, sizes * in_lowest_tier(sizes, part, magnitudes.parts), magnitudes.parts)
     if not floors.any():
-        return assignment, None
-    has_far_values = compared is not None or LEEWAY * floors[floors > 0].min() < sizes.sum()
+        return swaps, None
+    has_far_values = has_far_costs or LEEWAY * floors[floors > 0].min() < sizes.sum()
     if not (has_far_values or may_end):
-        return assignment, None
+        return swaps, None
 
-    if compared is None:
-        excess = assignment.sums(split.near + split.far) - now.least[assignment.pair]
-        compared = _Compared(excess, pair_terms[assignment.pair], pair_terms)
-    route_errors = assignment.flow * np.maximum(compared.excess, 0.0)
+    if has_far_costs:
+        swaps = _to_best_near_routes(swaps, split, thresholds)
+        pairs = _Judged(sizes, _with_curves(np.zeros(len(pair_terms)), now.off_curve), part)
+        judged = _Judged(*map(np.append, pairs, _judged_swaps(problem, swaps, split)))
+    else:
+        excess = np.nan_to_num(assignment.means(split.near + split.far) - now.least)
+        judged = _Judged(sizes, _with_curves(assignment.trips * np.maximum(excess, 0.0), now.off_curve), part)
+    ranks = Octaves(judged.sizes, judged.part, magnitudes.parts)
+    errors = ranks.up_to(judged.errors)
+    totals = ranks.up_to(judged.sizes)
     if may_end:
-        pair_errors = np.bincount(assignment.pair, route_errors, len(problem.trips))
-        neglected = _neglected(problem, sizes, part, np.append(pair_errors, now.off_curve))
-        neglected = np.minimum(neglected, _neglected_by_limits(problem, sizes, part, now))
+        neglected = np.minimum(_neglected(problem, errors, totals), _neglected_by_limits(problem, sizes, part, now))
         if not has_far_values and np.isinf(neglected).all():
-            return assignment, None
+            return swaps, None
         floors = np.minimum(floors, neglected)
 
     floor = float(floors[floors > 0].min())
-    route_sizes = np.append(assignment.flow * compared.terms, curve_sizes)
-    route_part = np.append(magnitudes.pair_part[assignment.pair], curve_part)
-    ranks = Octaves(route_sizes, route_part, magnitudes.parts)
-    errors = ranks.up_to(np.append(route_errors, now.off_curve))
-    totals = np.maximum(ranks.up_to(route_sizes), np.maximum(floors, floor)[:, None])
-    return assignment, OwnTerms(
+    totals = np.maximum(totals, np.maximum(floors, floor)[:, None])
+    return swaps, OwnTerms(
         gap=float((errors / totals).max()) / LEEWAY,
         floor=floor,
         trip_cost=float(pair_terms[pair_terms > 0].min(initial=floor / problem.typical_flow)),
@@ -131,12 +127,14 @@ def own_terms(
     )
 
 
-def _neglected(problem: TrafficProblem, sizes: Floats, part: Ints, errors: Floats) -> Floats:
+def _with_curves(of_pairs: np.ndarray, of_curves: np.ndarray) -> np.ndarray:
+    return np.append(of_pairs, of_curves) if len(of_curves) else of_pairs
+
+
+def _neglected(problem: TrafficProblem, errors: Floats, totals: Floats) -> Floats:
     """For each part, the least total of its smallest pairs whose gap is beyond the widest leeway; else infinite."""
-    ranks = Octaves(sizes, part, problem.magnitudes.parts)
-    totals = ranks.up_to(sizes)
     allowed = WIDEST_LEEWAY * problem.spec.solver.tolerance * totals
-    is_beyond = (totals > 0) & (ranks.up_to(errors) > allowed)
+    is_beyond = (totals > 0) & (errors > allowed)
     return np.asarray(np.where(is_beyond, totals, np.inf).min(axis=1))
 
 
@@ -170,46 +168,26 @@ def _split(problem: TrafficProblem, now: Costed) -> _Split:
     return _Split(near=(kinds - far).sum(axis=0), far=far.sum(axis=0), blur=blur.sum(axis=0))
 
 
-def _with_best_near_routes(assignment: Assignment, split: _Split) -> Assignment:
+def _to_best_near_routes(swaps: Swaps, split: _Split, thresholds: Thresholds) -> Swaps:
     """The usual search cannot see the near costs of a pair that must pay a far one, so this one sets those apart."""
     far_charges = np.maximum(split.far, 0.0)
     far_subsidies = split.far - far_charges
     # The near costs may have a negative cycle that the whole costs lack.
     with suppress(NegativeCycle):
-        assignment, _ = assignment.with_shortest_paths(split.near + far_subsidies, 0.0, np.inf, far_charges)
-    return assignment
+        return price(swaps.assignment, split.near + far_subsidies, thresholds._replace(worth=0.0), far_charges).swaps
+    return swaps
 
 
-def _compared_exactly(assignment: Assignment, split: _Split) -> _Compared:
-    pair = assignment.pair
-    near = assignment.sums(split.near)
-    near_terms = assignment.sums(np.abs(split.near))
-
-    # First among the routes that take the same far elements, which have the same sum of marks.
-    random_marks = np.random.default_rng(0).integers(1, LARGEST_MARK, len(split.far)).astype(float)
-    marks = assignment.sums(np.where(split.far != 0, random_marks, 0.0))
-    excess = near - pd.Series(near).groupby([pair, marks]).transform("min").to_numpy()
-    terms = near_terms.copy()
-
-    # Then, for pairs with a choice of far elements, against their best route by the elements in which they differ.
-    marks_of_nearest = marks[assignment.least(near)]
-    has_far_choice = np.bincount(pair, marks != marks_of_nearest[pair]) > 0
-    routes = np.flatnonzero(has_far_choice[pair])
-    elements = assignment.matrix(routes)
-
-    def differences_from(standard: Ints) -> sparse.csr_array:
-        return elements - elements[np.searchsorted(routes, standard[pair[routes]])]
-
-    from_busiest = differences_from(assignment.busiest())
-    ranking = near.copy()
-    ranking[routes] = from_busiest @ split.far + from_busiest @ split.near
-    best = assignment.least(ranking)
-    from_best = differences_from(best)
-    far_excess = from_best @ split.far + from_best @ split.near
-    far_terms = near_terms[best[pair[routes]]] + abs(from_best) @ split.blur
-
-    # Rounding blurs the choice between far links, but not that between routes which take the same ones.
-    is_worse = far_excess * terms[routes] >= excess[routes] * far_terms
-    excess[routes[is_worse]] = far_excess[is_worse]
-    terms[routes[is_worse]] = far_terms[is_worse]
-    return _Compared(excess, terms, near_terms[best])
+def _judged_swaps(problem: TrafficProblem, swaps: Swaps, split: _Split) -> _Judged:
+    """The swaps between roads, each by the flow that is on its dearer side. Demand curves are judged by themselves."""
+    travels = abs(swaps.matrix)
+    extra_cost = swaps.sums(split.far) + swaps.sums(split.near)
+    on_dearer_side = np.where(extra_cost > 0, -swaps.lower, swaps.upper)
+    is_home = np.arange(problem.size) >= problem.classes.allowed.size
+    chosen = (np.diff(travels.indptr) > 0) & (travels @ is_home == 0)
+    terms = travels @ (np.abs(split.near) + split.blur)
+    return _Judged(
+        sizes=(on_dearer_side * terms)[chosen],
+        errors=(on_dearer_side * np.abs(extra_cost))[chosen],
+        part=problem.magnitudes.part_of_rows(travels[chosen]),
+    )

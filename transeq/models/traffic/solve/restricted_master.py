@@ -1,7 +1,7 @@
 """The restricted master problem: the equilibrium among the routes found so far, as a VI for the core.
 
-Its variables are swaps. A swap moves flow from one stretch of road to another, for all the pairs that choose between
-those two, as Bar-Gera's paired alternative segments do (TAPAS, 2010). A swap keeps every pair's trips, so the problem
+Its variables are swaps. A swap moves flow from one stretch of road to another, for all the origins that choose
+between those two, as Bar-Gera's paired alternative segments do (TAPAS, 2010). A swap keeps every pair's trips, so the problem
 has no equations: only a box, and the limits as inequalities. Its costs have the core's structure,
 
     f(x) = fixed + P^T g(v + D x),
@@ -26,8 +26,8 @@ from transeq.models.traffic.build.inequalities import Inequalities
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.solve.penalties import Penalties
 from transeq.models.traffic.solve.round import Round, Step
-from transeq.network.assignment import Swaps
 from transeq.network.curves import TANGENT_OF_CURVE
+from transeq.network.swaps import Swaps
 from transeq.vi.structure import Columns, CompiledCurves, Relaxation, StructuredProblem
 from transeq.vi.workspace import Workspace
 
@@ -78,9 +78,7 @@ class RestrictedMaster:
             costs = replace(costs, fixed=costs.fixed + surcharges)
             inequalities = replace(inequalities, priced=inequalities.counted)
 
-        # An elastic pair may double its trips in one round, or go back to its reference trips.
-        more_trips = np.where(problem.demand.elastic, np.maximum(now.trips, problem.trips), 0.0)
-        swaps = Swaps(now.assignment, more_trips)
+        swaps = now.swaps
         is_adm = method == "adm"
         solution = vi.solve(
             _problem_of(swaps, now, costs, inequalities, self.penalties.values[near]),
@@ -95,7 +93,8 @@ class RestrictedMaster:
         )
         prices = np.zeros(len(now.prices))
         prices[near] = solution.z
-        return Step(swaps.applied(solution.x), prices, solution)
+        # Prices can swing back to a route that has just been emptied.
+        return Step(swaps.applied(solution.x, remember=len(prices) > 0), prices, solution)
 
 
 @dataclass(frozen=True)
@@ -151,7 +150,6 @@ def _relaxation(swaps: Swaps, now: Round, inequalities: Inequalities, penalty: F
     if now.own_terms:
         dilution = abs(swaps.matrix) @ now.own_terms.of_elements / now.floor
         ceiling = np.inf
-    router = now.assignment.router
     return Relaxation(
         penalty=penalty,
         highest=inequalities.highest,
@@ -159,5 +157,5 @@ def _relaxation(swaps: Swaps, now: Round, inequalities: Inequalities, penalty: F
         breaches=partial(inequalities.breaches, total_cost=ceiling, floor=now.floor),
         total_cost=now.floor,
         dilution=dilution,
-        work=WORK_FOR_AN_ARC * len(router.starts) * len(router.graph.element),
+        work=WORK_FOR_AN_ARC * now.assignment.router.search_work,
     )

@@ -5,12 +5,15 @@ of what they would pay on those routes. An elastic pair adds its distance from i
 also the pricing step of column generation, so one search serves both.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from transeq.arrays import Floats
+from transeq.errors import InputError
 from transeq.models.traffic.build.costs import Costs
 from transeq.models.traffic.build.elastic import trips_wanted
 from transeq.models.traffic.build.problem import TrafficProblem
@@ -18,6 +21,9 @@ from transeq.models.traffic.build.roads import cycle_refusal
 from transeq.models.traffic.solve.own_terms import LEEWAY, Costed, OwnTerms, own_terms
 from transeq.network.assignment import Assignment
 from transeq.network.potentials import NegativeCycle
+from transeq.network.pricing import price
+from transeq.network.shifts import Thresholds
+from transeq.network.swaps import Swaps
 from transeq.vi import Residuals, Solution
 
 # While the usual gap is above this, the run is unfinished on any terms, and early congestion can look far.
@@ -27,21 +33,24 @@ ERROR_WITH_A_CYCLE = 1e-3
 # The shares of the limits' subsidies that a search tries in turn, until one makes no negative cycle.
 SHARES_OF_SUBSIDY = (1.0, 0.9, 0.7, 0.4, 0.1, 0.0)
 
+EVERY_SHIFT = Thresholds()
+
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Round:
-    """`flows` are by element, `trips` and `least` costs by pair, and `prices` and `excess` by inequality.
+    """`least` costs are by pair, and `prices` and `excess` by inequality.
 
-    The assignment already holds the least-cost routes at these flows and prices, with no flow on the new ones.
-    `total_cost` is the cost of all trips on those routes. Where the prices make a negative `cycle`, there is no
+    The `swaps` are the ways to change the assignment, among them those to the least-cost routes at these flows and
+    prices. `total_cost` is the cost of all trips on those routes. Where the prices make a negative `cycle`, there is no
     least cost: the routes are those of milder prices, and the gap is NaN. `own_terms` are given where far values
     would hide errors from the usual gap.
     """
 
     assignment: Assignment
+    swaps: Swaps
     costs: Costs
-    flows: Floats
-    trips: Floats
     least: Floats
     prices: Floats
     excess: Floats
@@ -49,6 +58,16 @@ class Round:
     residuals: Residuals
     cycle: NegativeCycle | None
     own_terms: OwnTerms | None
+
+    @property
+    def flows(self) -> Floats:
+        """By element."""
+        return self.assignment.flows
+
+    @property
+    def trips(self) -> Floats:
+        """By pair."""
+        return self.assignment.trips
 
     @property
     def floor(self) -> float:
@@ -60,7 +79,7 @@ class Round:
         """The cost of a trip against which a saving is weighed: the mean, or the least where values are far."""
         if self.own_terms:
             return self.own_terms.trip_cost
-        return self.total_cost / float(self.assignment.router.trips.sum())
+        return self.total_cost / self.assignment.router.total_trips
 
     @property
     def error(self) -> float:
@@ -78,46 +97,37 @@ class Step(NamedTuple):
     solution: Solution
 
 
-class Searched(NamedTuple):
-    """The routes with the new ones, each pair's least cost, and any negative cycle that the full prices make."""
-
-    assignment: Assignment
-    least: Floats
-    cycle: NegativeCycle | None
-
-
 def measure(
-    problem: TrafficProblem,
-    assignment: Assignment,
-    costs: Costs,
-    prices: Floats,
-    worth: float = 0.0,
-    margin: float = 0.0,
+    problem: TrafficProblem, assignment: Assignment, costs: Costs, prices: Floats, thresholds: Thresholds = EVERY_SHIFT
 ) -> Round:
-    """Load the routes afresh, search for better ones, and compute the residuals. See `routes.grow` for the rest."""
+    """Search for better routes, and compute the residuals."""
     inequalities = problem.inequalities
     tolerance = problem.spec.solver.tolerance
-    flows, trips = assignment.loaded()
+    flows = assignment.flows
+    trips = assignment.trips
     varying = costs.varying(flows)
     plain = costs.fixed + varying
     added = inequalities.priced.T @ prices
-    searched = search(problem, assignment, plain, added, worth, margin)
-    assignment = searched.assignment
-    least = searched.least
-    cycle = searched.cycle
+    priced, cycle = search(problem, partial(price, assignment, thresholds=thresholds), plain, added)
+    swaps = priced.swaps
+    least = priced.least
 
-    elastic = problem.demand.elastic
     curves = costs.demand_curves
-    off_curve = np.abs(trips[elastic] - trips_wanted(curves, least[elastic])) * curves["base"]
+    off_curve = np.zeros(0)
+    if len(curves):
+        elastic = problem.demand.elastic
+        off_curve = np.abs(trips[elastic] - trips_wanted(curves, least[elastic])) * curves["base"]
     paid = float(np.vdot(problem.by_class(flows), problem.by_class(plain + added)))
-    overpaid = paid - float(trips @ least) + float(off_curve.sum())
-    total = float(trips @ np.abs(least)) or float(curves["scale"] @ curves["base"]) or abs(paid) or 1.0
+    least_total = float(trips @ least)
+    overpaid = paid - least_total + float(off_curve.sum())
+    in_size = least_total if least.min() >= 0 else float(trips @ np.abs(least))
+    total = in_size or float(curves["scale"] @ curves["base"]) or abs(paid) or 1.0
     gap = np.nan if cycle else max(overpaid, 0.0) / total
 
     terms = None
     if gap <= max(CLOSE, tolerance):
         costed = Costed(costs, flows, prices, varying, added, least, off_curve)
-        assignment, terms = own_terms(problem, assignment, costed, may_end=gap <= tolerance)
+        swaps, terms = own_terms(problem, swaps, costed, thresholds, may_end=gap <= tolerance)
     floor = total
     if terms:
         gap = max(gap, terms.gap)
@@ -127,26 +137,24 @@ def measure(
     violation, complementarity = inequalities.judged_at(flows).breaches(excess, prices, total, floor)
     overrun = float(costs.overruns(flows).max(initial=0.0))
     residuals = Residuals(gap, max(violation, min(1.0, overrun)), complementarity)
-    return Round(assignment, costs, flows, trips, least, prices, excess, total, residuals, cycle, terms)
+    return Round(assignment, swaps, costs, least, prices, excess, total, residuals, cycle, terms)
 
 
 def search(
-    problem: TrafficProblem,
-    assignment: Assignment,
-    plain: Floats,
-    added: Floats,
-    worth: float = 0.0,
-    margin: float = 0.0,
-) -> Searched:
-    """Add the shortest paths at the `plain` costs plus what limits have `added`, less subsidies that make a cycle."""
+    problem: TrafficProblem, search_at: Callable[[Floats], T], plain: Floats, added: Floats | float = 0.0
+) -> tuple[T, NegativeCycle | None]:
+    """Search at the `plain` costs plus what limits have `added`, less any subsidies that make a cycle, which is given."""
     cycles: list[NegativeCycle] = []
     for share in SHARES_OF_SUBSIDY:
-        costs = plain + np.maximum(added, share * added)
         try:
-            extended, least = assignment.with_shortest_paths(costs, worth, margin)
+            found = search_at(plain + np.maximum(added, share * added))
         except NegativeCycle as cycle:
             cycles.append(cycle)
         else:
-            return Searched(extended, least, cycles[0] if cycles else None)
+            return found, cycles[0] if cycles else None
+    raise subsidy_refusal(problem, cycles[-1])
+
+
+def subsidy_refusal(problem: TrafficProblem, cycle: NegativeCycle) -> InputError:
     advice = "Check their tolls: a subsidy there outweighs the cost of driving round."
-    raise cycle_refusal(problem.roads, cycles[-1], "", advice)
+    return cycle_refusal(problem.roads, cycle, "", advice)

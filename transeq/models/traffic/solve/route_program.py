@@ -20,10 +20,10 @@ from transeq.clock import Clock
 from transeq.matrices import ones_at
 from transeq.models.traffic.build.inequalities import Inequalities
 from transeq.network.assignment import Assignment
+from transeq.network.rerouting import on_main_routes, rerouted
+from transeq.network.routes import Routes, few_side_routes, joined, main_routes, no_routes
 from transeq.vi.workspace import Workspace
 
-# In place of a route's rank within its pair: the trips that go unserved.
-UNSERVED = -1
 # In place of a pair's row, where it has none.
 NO_ROW = -1
 # A column must save this share of a typical cost to be added.
@@ -32,8 +32,6 @@ LEAST_SAVING = 1e-11
 MOST_NEW_COLUMNS = 5000
 # HiGHS's own tolerance, in the program's units.
 TOLERANCE = 1e-10
-# Where its alternatives take all but this share of a pair's trips, the rest is rounding.
-DUST = 1e-14
 
 
 class Loosening(NamedTuple):
@@ -44,19 +42,19 @@ class Loosening(NamedTuple):
 
 
 class RouteOptimum(NamedTuple):
-    """`prices` are by inequality, `unserved` by pair, and `excess` by way of loosening."""
+    """`prices` are by inequality, `unserved` by pair, `excess` by way of loosening, and `moved` by alternative."""
 
-    assignment: Assignment
     prices: Floats
     unserved: Floats
     excess: Floats
+    moved: Floats
 
 
 class RouteProgram:
     """Routes cost `costs` by element, and unserved trips `unserved_costs` by pair, which may be infinite.
 
-    Later assignments must keep every route of earlier ones. The core sees costs in units of `unit_cost`, and flows in
-    units of `unit_flow`.
+    The keys are the main routes of the `assignment`. The core sees costs in units of `unit_cost`, and flows in units of
+    `unit_flow`.
     """
 
     last_solution: vi.Solution
@@ -85,17 +83,17 @@ class RouteProgram:
         self._prices = np.zeros(len(inequalities))
         self._cycles: set[frozenset[int]] = set()
 
-        self._key_rank = assignment.busiest() - assignment.first_route
+        self._router = assignment.router
+        self._keys = on_main_routes(assignment, trips)
         self._row_of_pair = np.full(len(trips), NO_ROW)
-        # Of each alternative: its pair, its rank among that pair's routes, and its column.
-        self._pair = np.zeros(0, int)
-        self._rank = np.zeros(0, int)
+        # Of each alternative: its route, which is empty for trips that go unserved, what it changes, and its column.
+        self._routes = no_routes()
+        self._changes = sparse.csr_array((0, len(costs)))
         self._column = np.zeros(0, int)
 
         per_weight = sparse.diags_array(1 / inequalities.weight)
         self._counted = per_weight @ inequalities.counted
-        on_keys, _ = assignment.with_flow(self._on_keys(assignment, trips)).loaded()
-        slack = inequalities.bound - inequalities.counted @ on_keys
+        slack = inequalities.bound - inequalities.counted @ self._keys.flows
         self._d = slack / inequalities.weight / unit_flow
 
         steps = sparse.csc_array(per_weight @ loosening.steps)
@@ -109,30 +107,31 @@ class RouteProgram:
     def price_loosening(self, costs: Floats) -> None:
         self._costs[: self._ways] = costs * self._way_unit / self._unit_cost
 
+    @property
+    def limit_prices(self) -> Floats:
+        """What the last prices add to each element's cost."""
+        return np.asarray(self._inequalities.counted.T @ self._prices)
+
     def add_used(self, assignment: Assignment) -> None:
-        """Add the routes that carry flow, which is a good start where they were chosen at the same costs."""
-        pair = assignment.pair
-        rank = np.arange(len(pair)) - assignment.first_route[pair]
-        is_used = (assignment.flow > 0) & (rank != self._key_rank[pair])
-        self._add_alternatives(assignment, pair[is_used], rank[is_used])
+        """Add routes that can carry its flows, which is a good start where those were chosen at the same costs."""
+        self._add_alternatives(few_side_routes(assignment))
 
-    def add_best(self, assignment: Assignment) -> int:
-        """Add the columns that save most at the last prices. Returns how many."""
-        first = assignment.first_route
-        route_costs = assignment.sums(self._element_costs + self._inequalities.counted.T @ self._prices)
-        held_costs = route_costs[first[self._pair] + self._rank]
-        held_costs = np.where(self._rank == UNSERVED, self._unserved_costs[self._pair], held_costs)
-        least_held = route_costs[first + self._key_rank]
-        np.minimum.at(least_held, self._pair, held_costs)
+    def add_best(self, offered: Assignment) -> int:
+        """Add the columns that save most at the last prices, from the `offered` main routes. Returns how many."""
+        costs = self._element_costs + self.limit_prices
+        key_costs = self._keys.main_sums(costs)
+        held = self._routes
+        held_costs = key_costs[held.pair] + self._changes @ costs + self._unserved_costs_of(held)
+        least_held = key_costs.copy()
+        np.minimum.at(least_held, held.pair, held_costs)
 
-        cheapest = assignment.least(route_costs)
-        least = route_costs[cheapest]
-        rank = np.where(self._unserved_costs < least, UNSERVED, cheapest - first)
+        least = offered.main_sums(costs)
         saving = least_held - np.minimum(least, self._unserved_costs)
         pairs = np.flatnonzero((saving > LEAST_SAVING * self._unit_cost) & (self._trips > 0))
         best_first = np.argsort(-saving[pairs] * self._trips[pairs], kind="stable")
         pairs = np.sort(pairs[best_first[:MOST_NEW_COLUMNS]])
-        self._add_alternatives(assignment, pairs, rank[pairs])
+        goes_unserved = self._unserved_costs[pairs] < least[pairs]
+        self._add_alternatives(joined([main_routes(offered, pairs[~goes_unserved]), no_routes(pairs[goes_unserved])]))
         return len(pairs)
 
     def add_cycle(self, elements: Ints) -> bool:
@@ -145,7 +144,7 @@ class RouteProgram:
         self._add_columns(self._over_all_rows(counts[:, None]), np.zeros(1), np.full(1, np.inf))
         return True
 
-    def solve(self, assignment: Assignment) -> RouteOptimum | None:
+    def solve(self) -> RouteOptimum | None:
         """None if no optimum was found in the time."""
         problem = vi.Problem(self._costs, C=self._C, d=self._d, lower=0.0, upper=self._upper)
         self.last_solution = solution = vi.solve(
@@ -162,56 +161,45 @@ class RouteProgram:
         if solution.status != "solved" and not solution.iterations:
             return None
         self._prices = solution.z[: len(self._inequalities)] * self._unit_cost / self._inequalities.weight
-        return self._optimum(assignment, solution.x * self._unit_flow)
+        return self._optimum(solution.x * self._unit_flow)
 
-    def _optimum(self, assignment: Assignment, amounts: Floats) -> RouteOptimum:
-        pairs = len(self._trips)
+    def assignment(self, optimum: RouteOptimum) -> Assignment:
+        """The flows of the last optimum, in which all trips must be served."""
+        return rerouted(self._keys, self._routes._replace(flow=optimum.moved))
+
+    def _optimum(self, amounts: Floats) -> RouteOptimum:
         moved = amounts[self._column]
-        left = self._trips - np.bincount(self._pair, moved, pairs)
-        flow = self._on_keys(assignment, np.where(left > DUST * self._trips, left, 0.0))
-        is_route = self._rank != UNSERVED
-        routes = assignment.first_route[self._pair] + self._rank
-        flow[routes[is_route]] = moved[is_route]
-        return RouteOptimum(
-            assignment=assignment.with_flow(flow),
-            prices=self._prices,
-            unserved=np.bincount(self._pair[~is_route], moved[~is_route], pairs).astype(float),
-            excess=amounts[: self._ways] * self._way_unit,
-        )
+        is_unserved = np.diff(self._routes.first) == 0
+        unserved = np.bincount(self._routes.pair[is_unserved], moved[is_unserved], len(self._trips))
+        return RouteOptimum(self._prices, unserved.astype(float), amounts[: self._ways] * self._way_unit, moved)
 
-    def _on_keys(self, assignment: Assignment, trips: Floats) -> Floats:
-        """The route flows that put these trips on their pairs' keys."""
-        flow = np.zeros(len(assignment.flow))
-        flow[assignment.first_route + self._key_rank] = trips
-        return flow
+    def _unserved_costs_of(self, routes: Routes) -> Floats:
+        return np.where(np.diff(routes.first) == 0, self._unserved_costs[routes.pair], 0.0)
 
-    def _add_alternatives(self, assignment: Assignment, pair: Ints, rank: Ints) -> None:
-        """They come in the order of their routes."""
-        if not len(pair):
+    def _add_alternatives(self, routes: Routes) -> None:
+        if not len(routes.pair):
             return
+        routes = routes.take(np.argsort(routes.pair, kind="stable"))
+        pair = routes.pair
         self._add_pair_rows(pair)
-        first = assignment.first_route[pair]
-        routed = np.flatnonzero(rank != UNSERVED)
-        placing = ones_at(routed, np.arange(len(routed)), (len(pair), len(routed)))
-        taken = placing @ assignment.matrix((first + rank)[routed])
-        changes = taken - assignment.matrix(first + self._key_rank[pair])
-        costs = changes @ self._element_costs + np.where(rank == UNSERVED, self._unserved_costs[pair], 0.0)
+        changes = routes.matrix(self._router) - main_routes(self._keys, pair).matrix(self._router)
+        costs = changes @ self._element_costs + self._unserved_costs_of(routes)
 
         with_row = np.flatnonzero(self._row_of_pair[pair] != NO_ROW)
         in_pair_rows = ones_at(self._row_of_pair[pair[with_row]], with_row, (len(self._d), len(pair)))
         columns = self._over_all_rows(self._counted @ changes.T) + in_pair_rows
-        self._pair = np.append(self._pair, pair)
-        self._rank = np.append(self._rank, rank)
+        self._routes = joined([self._routes, routes])
+        self._changes = sparse.vstack([self._changes, changes], format="csr")
         self._column = np.append(self._column, len(self._costs) + np.arange(len(pair)))
         self._add_columns(columns, costs / self._unit_cost, self._trips[pair] / self._unit_flow)
 
     def _add_pair_rows(self, pair: Ints) -> None:
         """A pair with several alternatives needs a row, so that together they take no more than its trips."""
-        alternatives = np.bincount(np.append(self._pair, pair), minlength=len(self._trips))
+        alternatives = np.bincount(np.append(self._routes.pair, pair), minlength=len(self._trips))
         new = np.flatnonzero((alternatives > 1) & (self._row_of_pair == NO_ROW))
         old_rows = len(self._d)
         self._row_of_pair[new] = old_rows + np.arange(len(new))
-        row = self._row_of_pair[self._pair]
+        row = self._row_of_pair[self._routes.pair]
         held = np.flatnonzero(row >= old_rows)
         rows = ones_at(row[held] - old_rows, self._column[held], (len(new), len(self._costs)))
         self._C = sparse.vstack([self._C, rows], format="csr")

@@ -21,7 +21,7 @@ from transeq.clock import Clock
 from transeq.matrices import ones_at
 from transeq.models.traffic.build.costs import Costs
 from transeq.models.traffic.build.problem import TrafficProblem
-from transeq.network.assignment import Router
+from transeq.network.router import Router
 
 # The search is exponential at worst, so it is given up beyond this many arcs of all origins, cuts and branches.
 MOST_ARCS = 10_000
@@ -47,7 +47,7 @@ class _Entries(NamedTuple):
 
 def cannot_be_sorted(problem: TrafficProblem, router: Router, costs: Costs, clock: Clock) -> bool:
     """True only if some flow meets the limits and none that does is an equilibrium. False may mean either."""
-    if len(router.starts) * len(problem.graph.element) > MOST_ARCS:
+    if router.search_work > MOST_ARCS:
         return False
     # Leaving elastic trips at home uses no arc and breaks no limit, unless some limit needs flow.
     elastic = problem.demand.elastic
@@ -75,7 +75,7 @@ def cannot_be_sorted(problem: TrafficProblem, router: Router, costs: Costs, cloc
 def _entries(problem: TrafficProblem, router: Router) -> _Entries:
     arcs = problem.graph.arcs
     vertices = problem.graph.size
-    groups = router.group[router.starts]
+    groups = router.group
     origin, arc = np.nonzero(~router.barred[groups])
     entry = np.arange(len(arc))
     element = router.element[groups[origin], arc]
@@ -93,13 +93,13 @@ class _FlowProgram:
     def __init__(self, problem: TrafficProblem, router: Router, entries: _Entries, clock: Clock) -> None:
         self._clock = clock
         self._incidence = entries.incidence
-        origin = np.searchsorted(router.starts, np.arange(len(router.trips)), "right") - 1
+        origin = router.origin_of(np.arange(len(router.trips)))
         trips = np.where(router.elastic, 0.0, router.trips)
         totals = np.bincount(origin, trips)
         shares = trips / np.where(totals > 0, totals, 1.0)[origin]
         first_row = origin * problem.graph.size
-        starting = np.bincount(first_row + router.source, shares, entries.incidence.shape[0])
-        ending = np.bincount(first_row + router.sink, shares, entries.incidence.shape[0])
+        starting = np.bincount(first_row + router.pairs.source[origin], shares, entries.incidence.shape[0])
+        ending = np.bincount(first_row + router.pairs.sink, shares, entries.incidence.shape[0])
         self._supply = starting - ending
 
         inequalities = problem.inequalities

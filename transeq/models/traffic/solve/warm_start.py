@@ -1,8 +1,9 @@
-"""Where the rounds begin: with every trip on its best route of the empty network, or where an earlier run ended.
+"""Where the rounds begin: with each origin's trips on a tree of good routes, or where an earlier run ended.
 
-A saved state names its links, pairs and limits by their ids, so whatever still exists is used, in any order.
+A saved state names its links, origins and limits by their ids, so whatever still exists is used, in any order.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,14 @@ from transeq.models.traffic.build.costs import Costs
 from transeq.models.traffic.build.elastic import demand_curves
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.build.reference import reference_prices
-from transeq.models.traffic.solve.round import Round, search
-from transeq.network.assignment import Assignment, Router
+from transeq.models.traffic.solve.round import Round, search, subsidy_refusal
+from transeq.network.assignment import Assignment
 from transeq.network.graph import label
-from transeq.network.warm_start import find_labels, read_saved, restore, save
+from transeq.network.loading import in_batches
+from transeq.network.potentials import NegativeCycle
+from transeq.network.router import Router
+from transeq.network.saved_routes import from_routes
+from transeq.network.warm_start import find_labels, read_saved, restore, save, saved_flows
 
 # A penalty that the end of one run needed would only slow the start of the next.
 MOST_GROWTH_KEPT = 30.0
@@ -41,50 +46,46 @@ class _SavedLimits(NamedTuple):
 
 def start(problem: TrafficProblem, router: Router, costs: Costs, state: State | None, findings: Findings) -> Start:
     """`costs` gain the demand curves, which need a search of the empty network."""
-    if problem.demand.elastic.any():
+    all_costs = costs
+    if router.has_homes:
         prices = reference_prices(problem.demand, problem.empty_networks, costs.own, router.workers)
-        costs = costs.with_demand(demand_curves(problem, prices))
-    if state is None:
-        return _cold_start(problem, router, costs)
-    if warm := _warm_start(problem, router, costs, state, findings):
-        return warm
-    findings.notice("cold-start", "The saved state holds no route that fits this model, so the run started afresh.")
-    return _cold_start(problem, router, costs)
+        all_costs = costs.with_demand(demand_curves(problem, prices))
+    if state is not None:
+        if warm := _warm_start(problem, router, costs, state, findings):
+            return warm._replace(costs=all_costs)
+        findings.notice("cold-start", "The saved state holds no route that fits this model, so the run started afresh.")
+    return _cold_start(problem, router, costs)._replace(costs=all_costs)
 
 
 def saved_state(problem: TrafficProblem, last: Round, penalty_growth: Floats) -> State:
-    routes = save(last.assignment, _class_labels(problem))
-    return routes._asdict() | {LABELS: _inequality_labels(problem), PRICES: last.prices, GROWTH: penalty_growth}
+    flows = save(last.assignment, _class_labels(problem))
+    return flows._asdict() | {LABELS: _inequality_labels(problem), PRICES: last.prices, GROWTH: penalty_growth}
 
 
 def _cold_start(problem: TrafficProblem, router: Router, costs: Costs) -> Start:
-    nothing = np.zeros(problem.size)
-    all_or_nothing = search(problem, router.empty(), costs.at(nothing), nothing).assignment
+    try:
+        assignment = in_batches(router, costs.at)
+    except NegativeCycle as cycle:
+        raise subsidy_refusal(problem, cycle) from None
     count = len(problem.inequalities)
-    return Start(all_or_nothing, costs, np.zeros(count), np.ones(count))
+    return Start(assignment, costs, np.zeros(count), np.ones(count))
 
 
 def _warm_start(
     problem: TrafficProblem, router: Router, costs: Costs, state: State, findings: Findings
 ) -> Start | None:
-    routes = read_saved(state)
+    saved = read_saved(state) or from_routes(state, router.graph.vertex_label[np.unique(router.pairs.sink)])
     limits = _saved_limits(problem, state)
-    if routes is None or limits is None:
+    if saved is None or limits is None:
         return None
-    assignment = restore(routes, router, _class_labels(problem))
-    flows, carried = assignment.loaded()
-    if not carried.any():
+    plain = costs.at(saved_flows(saved, router))
+    added = problem.inequalities.priced.T @ limits.prices
+    restored, _ = search(problem, partial(restore, saved, router, _class_labels(problem)), plain, added)
+    if not restored.origins:
         return None
-
-    wanted = np.where(problem.demand.elastic, carried, problem.trips)
-    scale = wanted[assignment.pair] / carried[assignment.pair]
-    assignment = assignment.with_flow(assignment.flow * scale)
-    if not carried.all():
-        added = problem.inequalities.priced.T @ limits.prices
-        assignment = search(problem, assignment, costs.at(flows), added).assignment
-    text = f"Started from the saved routes of {np.count_nonzero(carried):,} of {len(carried):,} pairs."
+    text = f"Started from the saved flows of {restored.origins:,} of {router.origins:,} origins."
     findings.notice("warm-start", text)
-    return Start(assignment, costs, limits.prices, limits.penalty_growth)
+    return Start(restored.assignment, costs, limits.prices, limits.penalty_growth)
 
 
 def _saved_limits(problem: TrafficProblem, state: State) -> _SavedLimits | None:

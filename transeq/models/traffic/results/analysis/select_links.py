@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from transeq.models.traffic.build.problem import TrafficProblem
-from transeq.models.traffic.results.analysis.routes import pair_totals
 from transeq.models.traffic.results.tables import link_keys, pair_keys
 from transeq.models.traffic.solve.round import Round
 
@@ -18,7 +17,7 @@ def select_link_table(problem: TrafficProblem, last: Round) -> pd.DataFrame:
 def _users_of(problem: TrafficProblem, last: Round, link: int) -> pd.DataFrame:
     on_link = np.zeros(problem.classes.allowed.shape)
     on_link[:, link] = 1.0
-    flow = pair_totals(last.assignment, on_link.ravel())
+    flow = last.trips * last.assignment.means(on_link.ravel())
     users = np.flatnonzero(flow > 0)
     pce = problem.classes.pce[problem.demand.group[users]]
     same_link = np.full(len(users), link)

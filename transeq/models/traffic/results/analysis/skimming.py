@@ -1,13 +1,16 @@
 """Skims: the time, distance, toll and limit price between all zones, for each class."""
 
+from functools import partial
+
 import numpy as np
 
 from transeq.arrays import Floats, Ints
 from transeq.models.traffic.build.problem import TrafficProblem
-from transeq.models.traffic.results.analysis.routes import pair_totals
 from transeq.models.traffic.results.links import LinkResults
 from transeq.models.traffic.solve.round import Round, search
-from transeq.network.assignment import Assignment, Router
+from transeq.network.assignment import Assignment
+from transeq.network.loading import all_or_nothing
+from transeq.network.router import Router
 
 
 def class_skims(problem: TrafficProblem, last: Round, links: LinkResults, nodes: Ints, group: int) -> dict[str, Floats]:
@@ -20,9 +23,8 @@ def class_skims(problem: TrafficProblem, last: Round, links: LinkResults, nodes:
     best = _best_routes(problem, last, links, nodes, group)
     squares = {}
     for name, values in _measures(problem, links).items():
-        square = np.full((len(nodes), len(nodes)), np.nan)
-        square.flat[best.pair] = best.sums(values)
-        square[origin, destination] = pair_totals(last.assignment, values)[travels] / last.trips[travels]
+        square = best.means(values).reshape(len(nodes), len(nodes))
+        square[origin, destination] = last.assignment.means(values)[travels]
         np.fill_diagonal(square, 0.0)
         squares[name] = square
     return squares
@@ -38,7 +40,8 @@ def _best_routes(problem: TrafficProblem, last: Round, links: LinkResults, nodes
     workers = last.assignment.router.workers
     router = Router(problem.graph, problem.classes.allowed, groups, origin, destination, trips, elastic, workers)
     costs = problem.by_class(last.costs.at(last.flows))
-    return search(problem, router.empty(), costs.ravel(), links.limit_price.ravel()).assignment
+    shortest, _ = search(problem, partial(all_or_nothing, router), costs.ravel(), links.limit_price.ravel())
+    return shortest.assignment
 
 
 def _measures(problem: TrafficProblem, links: LinkResults) -> dict[str, Floats]:

@@ -1,0 +1,146 @@
+"""Putting all the trips of each origin on its least-cost tree: all or nothing, or a few origins at a time."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from transeq.arrays import Floats, Ints
+from transeq.jit import kernel, leaf
+from transeq.network.assignment import Assignment
+from transeq.network.bushes import Bush, Bushes, Pairs, load_bush, of_origin
+from transeq.network.graph import Arcs
+from transeq.network.router import Block, Router
+from transeq.network.search import ABSENT, Tree, new_tree, search
+
+# A batch must search this many arcs to be worth the new costs that follow it.
+BATCH_WORK = 300_000
+# Beyond this many batches, the flows are no nearer to equilibrium.
+MOST_BATCHES = 60
+# Each origin is loaded this many times: the first trees were chosen on roads that were still nearly empty.
+LOADINGS = 2
+# A batch is divided among the threads in this many parts, whatever their number.
+PARTS = 4
+
+
+class Shortest(NamedTuple):
+    """Every pair's trips on one least-cost route, and its cost, which is infinite for a pair that has no route."""
+
+    assignment: Assignment
+    least: Floats
+
+
+def all_or_nothing(router: Router, costs: Floats) -> Shortest:
+    """May raise `NegativeCycle`."""
+    arc_costs = router.arc_costs(costs)
+    least = np.empty(len(router.trips))
+    trees: list[Ints] = [np.zeros(0, np.uint32)] * router.origins
+
+    def load(block: Block) -> Floats:
+        origins = np.arange(block.origins.start, block.origins.stop)
+        flow = _load_origins(router, arc_costs.reduced[block.group], origins, trees, least)
+        least[block.span] += arc_costs.offsets(block)
+        return flow
+
+    flows = router.map(load)
+    return Shortest(Assignment.of(router, _as_bushes(router, trees), router.trips, flows), least)
+
+
+def in_batches(router: Router, costs_at: Callable[[Floats], Floats]) -> Assignment:
+    """Load the origins in random batches, each at the costs that the others' flows make. May raise `NegativeCycle`.
+
+    All or nothing puts many times their capacity on the best roads. This starts far nearer to equilibrium, for the
+    price of a few searches, and spares the rounds that have the most shifts.
+    """
+    count = min(router.search_work // BATCH_WORK, MOST_BATCHES, router.origins // PARTS)
+    flows = np.zeros(router.size)
+    if count <= 1:
+        return all_or_nothing(router, costs_at(flows)).assignment
+    shuffled = np.random.default_rng(0).permutation(router.origins)
+    batches = [np.sort(batch) for batch in np.array_split(shuffled, count)]
+    trees: list[Ints] = [np.zeros(0, np.uint32)] * router.origins
+    batch_flows = np.zeros((count, router.roads))
+    for _ in range(LOADINGS):
+        for batch, own_flows in zip(batches, batch_flows, strict=True):
+            arc_flows = _load_batch(router, router.arc_costs(costs_at(flows)).reduced, batch, trees)
+            flows[: router.roads] -= own_flows
+            own_flows[:] = router.on_elements(arc_flows, router.trips)[: router.roads]
+            flows[: router.roads] += own_flows
+    return Assignment.of(router, _as_bushes(router, trees), router.trips)
+
+
+def _load_batch(router: Router, costs: Floats, batch: Ints, trees: list[Ints]) -> Floats:
+    """The batch's flows. They and the costs are (groups, arcs)."""
+    new_groups = np.flatnonzero(np.diff(router.group[batch])) + 1
+    edges = np.union1d(new_groups, np.arange(1, PARTS) * len(batch) // PARTS)
+    parts = np.split(batch, edges)
+
+    def load(origins: Ints) -> Floats:
+        return _load_origins(router, costs[router.group[origins[0]]], origins, trees, np.zeros(0))
+
+    arc_flows = np.zeros(costs.shape)
+    for origins, flow in zip(parts, router.workers.map(load, parts), strict=True):
+        arc_flows[router.group[origins[0]]] += flow
+    return arc_flows
+
+
+def _load_origins(router: Router, cost: Floats, origins: Ints, trees: list[Ints], least: Floats) -> Floats:
+    """(arcs,): the flows of these origins of one group. Sets their `trees`, and their `least` costs unless it is empty."""
+    graph = router.graph
+    tree = new_tree(graph.size)
+    first, main, flow = _load(graph.arcs, cost, router.pairs, router.trips, origins, router.orders, tree, least)
+    for origin, own in zip(origins, np.split(main[: first[-1]].copy(), first[1:-1]), strict=True):
+        trees[origin] = own
+    return flow
+
+
+def _as_bushes(router: Router, trees: list[Ints]) -> list[Bushes]:
+    none = np.zeros(0, np.uint32)
+    blocks = []
+    for block in router.blocks:
+        own = trees[block.origins]
+        first_main = np.cumsum([0, *map(len, own)])
+        blocks.append(Bushes(first_main, np.zeros_like(first_main), np.concatenate(own), none, none, np.zeros(0)))
+    return blocks
+
+
+@kernel
+def _load(
+    arcs: Arcs, cost: Floats, pairs: Pairs, trips: Floats, origins: Ints, orders: Ints, tree: Tree, least: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """Where each origin's main arcs begin, those arcs, and the flow on every arc."""
+    vertices = len(arcs.onward)
+    first = np.zeros(len(origins) + 1, np.int64)
+    main = np.empty(len(origins) * vertices, np.uint32)
+    flow = np.zeros(len(arcs.head))
+    through = np.empty(vertices)
+    none = np.zeros(0, np.uint32)
+    for nth, origin in enumerate(origins):
+        sinks = of_origin(pairs.sink, pairs, origin)
+        search(arcs, cost, pairs.source[origin], sinks, orders[origin], tree)
+        if len(least):
+            for pair in range(pairs.first_pair[origin], pairs.first_pair[origin + 1]):
+                least[pair] = tree.distance[pairs.sink[pair]]
+        first[nth + 1] = first[nth] + _arcs_to(arcs, sinks, tree, main[first[nth] :])
+        bush = Bush(main[first[nth] : first[nth + 1]], none, none, through[:0])
+        load_bush(arcs, bush, sinks, of_origin(trips, pairs, origin), through, flow)
+    return first, main, flow
+
+
+@leaf
+def _arcs_to(arcs: Arcs, sinks: Ints, tree: Tree, main: Ints) -> int:
+    """Move the tree's arcs that lead to some sink into `main`, each after the one before it. Returns how many."""
+    size = 0
+    for sink in sinks:
+        steps = 0
+        vertex = sink
+        while tree.via[vertex] != ABSENT:
+            arc = tree.via[vertex]
+            tree.via[vertex] = ABSENT
+            tree.log[steps] = arc
+            steps += 1
+            vertex = arcs.tail[arc]
+        for step in range(steps):
+            main[size + step] = tree.log[steps - 1 - step]
+        size += steps
+    return size
