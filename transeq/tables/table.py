@@ -69,13 +69,13 @@ class Table:
         message: str,
         suggestion: str | Callable[[str], str | None] | None = None,
     ) -> None:
-        """Record a fault for each `wrong` row. `message` follows the cell's value: "is negative"."""
+        """Record a fault for each `wrong` row. `message` follows the value, or "the cell" if blank: "is negative"."""
         rows = np.flatnonzero(wrong)
         faults = []
         for row in rows[:MOST_FAULTS_OF_A_KIND]:
             value = self._shown(column, row)
             advice = suggestion(value or "") if callable(suggestion) else suggestion
-            said = f"the cell {message}" if value is None and message.startswith("is ") else message
+            said = f"the cell {message}" if value is None else message
             faults.append(Fault(said, self.file, int(self.frame.index[row]), self._header(column, row), value, advice))
         # The two rows of a two-way link are one row of the file, and have one fault.
         distinct = list(dict.fromkeys(faults))
