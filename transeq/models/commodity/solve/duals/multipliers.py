@@ -223,18 +223,21 @@ def _node_response(network: Network, interior: Ints, weights: sparse.csr_array) 
     # The last node of each tree is its root, so the outside is one.
     roots = np.zeros(tree.max() + 1, int)
     np.maximum.at(roots, tree, np.arange(count))
-    children, parents, arcs = _forest(network, interior, roots)
+    forest = _forest(network, interior, roots)
 
     # On each arc of the forest, markup * the change at its tail - kept * that at its head + weights @ change = 0.
-    is_head = network.arcs.head[arcs] == children
-    at_child = np.where(is_head, -network.arcs.kept[arcs], network.arcs.markup[arcs])
-    at_parent = np.where(is_head, network.arcs.markup[arcs], -network.arcs.kept[arcs])
-    from_parent = sparse.csr_array((-at_parent / at_child, (children, parents)), shape=(count, count))
-    from_arc = sparse.csr_array((-1 / at_child, (children, np.arange(len(arcs)))), shape=(count, len(arcs)))
+    markup = network.arcs.markup[forest.arcs]
+    kept = network.arcs.kept[forest.arcs]
+    is_head = network.arcs.head[forest.arcs] == forest.children
+    at_child = np.where(is_head, -kept, markup)
+    at_parent = np.where(is_head, markup, -kept)
+    arc_count = len(forest.arcs)
+    from_parent = sparse.csr_array((-at_parent / at_child, (forest.children, forest.parents)), shape=(count, count))
+    from_arc = sparse.csr_array((-1 / at_child, (forest.children, np.arange(arc_count))), shape=(count, arc_count))
     floating_roots = roots[roots != network.outside]
     at_roots = sparse.eye_array(count, format="csc")[:, floating_roots]
 
-    to_multipliers = _summed_from_roots(from_parent, from_arc @ weights[:, arcs].T)
+    to_multipliers = _summed_from_roots(from_parent, from_arc @ weights[:, forest.arcs].T)
     to_levels = _summed_from_roots(from_parent, at_roots)
     return _with_levels_pinned(network, interior, weights, _NodeResponse(to_multipliers, to_levels))
 
