@@ -78,6 +78,17 @@ def test_a_market_of_several_rows_is_cut_off_once():
     assert "No route brings goods to 1. " in repr(result)
 
 
+def test_a_numbered_row_of_a_saved_infeasible_run_stands_at_its_node(tmp_path):
+    """`B` has two rows, so a name that only looks like that of a third stands nowhere."""
+    haul({"node": ["B", "B"], "quantity": [1, 2]}, {"node": ["Town"], "quantity": 10}, [("B", "Town")]).save(
+        tmp_path, ["csv"]
+    )
+    result = transeq.load_results(tmp_path)
+    assert result.status == "infeasible"
+    located = described(result).nodes_of_limits(pd.Index(["supply[B#1]", "supply[B#2]", "supply[B#3]"]))
+    assert located.to_dict() == {"supply[B#1]": "B", "supply[B#2]": "B"}
+
+
 def test_a_limit_is_made_by_the_entry_that_names_it_and_not_by_one_that_starts_alike():
     entries = [{"name": "cap", "each": True, "max": 6}, {"name": "cap[all]", "max": 50, "penalty": 1}]
     run = described(haul({"node": ["1"], "quantity": 20}, {"node": ["2"], "quantity": 10}, constraints=entries))

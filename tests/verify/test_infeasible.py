@@ -9,6 +9,7 @@ import pytest
 from tests.verify import examples
 from tests.verify.examples import frame
 from tests.verify.folders import assert_verified, edit_cells, edit_summary, edit_table, failures, run_from_files
+from tests.verify.spoiling import restored
 from tests.verify.test_commodity import two_lanes
 from tests.verify.test_traffic import roads, two_roads
 from transeq.errors import Findings
@@ -232,3 +233,22 @@ def test_a_table_with_far_more_lanes_than_nodes_is_sifted():
     lanes = economy(links, supply, pd.DataFrame({"node": towns, "quantity": 10}), constraints=[gate])
     assert failed_checks(lanes, 3.0, ["gate"], ("gate", 7, 3.0)) == ""
     assert "agrees on shortfall" in failed_checks(lanes, 13.0, ["gate"], ("gate", 7, 3.0))
+
+
+@pytest.fixture(scope="module")
+def two_shifts(tmp_path_factory):
+    """The mill's two rows can sell 8 and 5, and the railway takes 10 of the 30 that the city needs."""
+    data = {
+        "links": frame("from to cost max_flow", ("Mill", "City", 1, 10)),
+        "supply": frame("node intercept slope capacity", ("Mill", 2, 0.5, 8), ("Mill", 3, 1, 5)),
+        "demand": frame("node quantity", ("City", 30)),
+    }
+    return run_from_files({"model": "spatial-price", "data": data}, tmp_path_factory.mktemp("shifts"), "infeasible")
+
+
+@pytest.mark.parametrize("column", ["quantity", "marginal", "rent"])
+def test_the_market_rows_of_an_infeasible_run_are_checked(two_shifts, column):
+    assert_verified(two_shifts)
+    with restored(two_shifts / "markets.csv"):
+        edit_cells(two_shifts / "markets.csv", column, {"supply": 4.25})
+        assert f"markets.csv agrees{' on ' if column == 'quantity' else ': '}{column}" in failures(two_shifts)

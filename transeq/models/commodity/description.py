@@ -6,6 +6,7 @@ from typing import Self
 
 import pandas as pd
 
+from transeq.models.commodity.names import MARKET_KEYS, market_places, market_row_names
 from transeq.models.commodity.result_columns import CATALOGUE, GAINS
 from transeq.models.description import Description, GainRoles, LimitRow, PriceRoles
 from transeq.tables.catalogue import UnitLabels
@@ -14,9 +15,6 @@ from transeq.tables.phrases import amount, counted, listed
 
 # The kinds of limit that stand at a node. A demand that is named in a conflict may be no row of `constraints` at all.
 _KINDS_AT_NODES = ("supply", "demand", "max_throughput")
-# The rows of one market are numbered, as in `supply[Gary/coils#2]`, and an infeasible run does not record how many
-# there are. So the number is taken off, and the rest of the name is looked up among those that the nodes can have.
-_ROW_NUMBER = r"#\d+\]$"
 
 
 class CommodityDescription(Description):
@@ -103,26 +101,26 @@ class CommodityDescription(Description):
         names = names[~is_among(names, on_links)].astype("str")
         if names.empty:
             return pd.DataFrame(columns=["kind", "node", "place"], dtype="str")
-        unnumbered = names.str.replace(_ROW_NUMBER, "]", regex=True)
-        known = pd.concat(self._limits_at_nodes_among(names.append(unnumbered)))
-        known = known[~known.index.duplicated()]
-        keys = names.where(is_among(names, known.index), unnumbered)
-        return known.reindex(keys).set_axis(names).dropna()
+        known = pd.concat([part[is_among(part["name"], names)] for part in self._possible_limits_at_nodes()])
+        return known.drop_duplicates("name").set_index("name").reindex(names).dropna()
 
-    def _limits_at_nodes_among(self, names: pd.Index) -> Iterator[pd.DataFrame]:
-        """Names every limit that a node could have, and keeps those wanted. `place` is the part in brackets."""
-
-        def among_names(kind: str, nodes: "pd.Series[str]", places: "pd.Series[str]") -> pd.DataFrame:
-            possible = pd.DataFrame({"name": f"{kind}[" + places + "]", "node": nodes, "place": places})
-            return possible[is_among(possible["name"], names)].assign(kind=kind).set_index("name")
-
-        prices = self.outcome.prices
-        markets = prices["node"] + "/" + prices["commodity"] if "commodity" in prices else prices["node"]
-        for side in "supply", "demand":
-            yield among_names(side, prices["node"], markets)
+    def _possible_limits_at_nodes(self) -> Iterator[pd.DataFrame]:
+        """Every limit that a node could have, under the name that it would be given."""
+        rows = self._market_rows()
+        yield pd.DataFrame(
+            {"name": market_row_names(rows), "kind": rows["side"], "node": rows["node"], "place": market_places(rows)}
+        )
         nodes = self.outcome.nodes["node"]
         for way in "", "/in", "/out":
-            yield among_names("max_throughput", nodes, nodes + way)
+            names = "max_throughput[" + nodes + f"{way}]"
+            yield pd.DataFrame({"name": names, "kind": "max_throughput", "node": nodes, "place": nodes})
+
+    def _market_rows(self) -> pd.DataFrame:
+        """The keys of the market rows. A run with no table of them has at most one on each side of each place."""
+        if "markets" in self.outcome.tables:
+            return self.outcome.tables["markets"]
+        places = self.outcome.prices.filter(MARKET_KEYS)
+        return pd.concat([places.assign(side=side) for side in ("supply", "demand")], ignore_index=True)
 
     # Comparison
 

@@ -89,6 +89,8 @@ class CommodityModel:
         unknown = {key: None for key in _OF_AN_EQUILIBRIUM if key in outcome.summary}
         summary = {**outcome.summary, **unknown, **explanation.summary, "violation": infeasible.violation}
         tables = {"constraint_links": outcome.tables["constraint_links"], **explanation.tables}
+        if self._economy.markets.has_numbered_rows:  # Only this table says which row is `demand[Gary#2]`.
+            tables["markets"] = outcome.tables["markets"]
         return replace(outcome, summary=summary, tables=tables)
 
     def _outcome(self, budget: RunBudget, final: FinalTrade) -> Outcome:

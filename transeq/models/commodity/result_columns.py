@@ -12,7 +12,6 @@ from transeq.models.result_columns import (
 )
 from transeq.tables.catalogue import Catalogue, ResultColumn, ResultTable
 
-_FEASIBLE = "Unless the run is infeasible."
 _COMMODITY = ResultColumn("commodity", "text", "", "The commodity.", when="Where the tables name commodities.")
 _PLACE_KEYS = (ResultColumn("node", "text", "", "The node's id."), _COMMODITY)
 _MARKET = (
@@ -72,7 +71,7 @@ MARKETS = ResultTable(
         ResultColumn("marginal", "number", "cost", "Its own price at that quantity. Blank if the quantity is fixed."),
         ResultColumn("rent", "number", "cost", "The multiplier of its capacity."),
     ),
-    when=_FEASIBLE,
+    when="Unless the run is infeasible and no market has several rows.",
 )
 WELFARE = ResultTable(
     "welfare",
@@ -92,7 +91,7 @@ WELFARE = ResultTable(
         ResultColumn("quota_rent", "number", "total", "Flow times the rest of the limit price."),
         ResultColumn("note", "text", "", "Why a surplus is blank."),
     ),
-    when=_FEASIBLE,
+    when="Unless the run is infeasible.",
     title="Who pays and who earns",
 )
 

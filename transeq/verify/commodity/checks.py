@@ -62,6 +62,8 @@ def _check_infeasible(lanes: StatedLanes, result: Result, audit: Audit) -> Repor
     shortfall = ReportedShortfall(lanes, result)
     shortfall.check_flows(audit)
     shortfall.check_tables(audit)
+    if "markets" in result.tables:
+        shortfall.check_markets(result.tables["markets"], audit)
     shortfall.check_service(audit)
     shortfall.check_totals(audit)
     return shortfall
@@ -76,8 +78,10 @@ def _contents(lanes: StatedLanes, result: Result) -> ExpectedContents:
         columns.append(("flows", "duty"))
     if lanes.stopping().any():
         columns.append(("prices", "departure_price"))
+    # An infeasible run lists its market rows where they are numbered, but version 0.1.0 did not.
+    lists_rows = lanes.markets.has_numbered_rows and "markets" in result.tables
     return ExpectedContents(
-        tables={"loosening": infeasible, "markets": not infeasible, "welfare": not infeasible},
+        tables={"loosening": infeasible, "markets": lists_rows or not infeasible, "welfare": not infeasible},
         columns=columns,
         keys={
             "welfare": result.summary["model"] == "spatial-price",

@@ -166,6 +166,10 @@ class StatedMarkets:
         return flat if self.effects is None else flat & (np.diff(self.effects.indptr) == 0)
 
     @property
+    def has_numbered_rows(self) -> bool:
+        return bool(self.rows.duplicated(["side", "place"]).any())
+
+    @property
     def may_go_short(self) -> bool:
         return not np.isnan(self.shortage_cost).all()
 

@@ -5,11 +5,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from transeq.arrays import Flags, Floats
 from transeq.result import Result
 from transeq.verify.commodity.accounts import check_mean
 from transeq.verify.commodity.lanes import StatedLanes
+from transeq.verify.commodity.markets import row_names
+from transeq.verify.commodity.terms import ConditionSizes
 from transeq.verify.infeasible.remedies import RUN_ACCURACY
 from transeq.verify.limits.reported import ReportedLimits
 from transeq.verify.limits.stated import excess_over
@@ -19,7 +22,7 @@ from transeq.verify.shared.cells import Unusable, figure, in_order, labels, numb
 
 
 class ReportedShortfall:
-    """What such a run reports. It has no markets.csv, so a market row's quantity is known only if a limit shows it."""
+    """What such a run reports. It may have no markets.csv, so these checks know a row's quantity by its limit."""
 
     def __init__(self, lanes: StatedLanes, result: Result) -> None:
         self._lanes = lanes
@@ -101,6 +104,29 @@ class ReportedShortfall:
         if len(lanes.limits):
             self.constraints.check_columns(self._values, self._limit_sizes, audit)
             self.constraints.check_unpriced(audit)
+
+    def check_markets(self, table: pd.DataFrame, audit: Audit) -> None:
+        """The rows add up to what their places trade, and each has its curve's price and no rent."""
+        lanes = self._lanes
+        markets = lanes.markets
+        rows = in_order(table, row_names(table), markets.names, "markets.csv")
+        traded = numbers(rows, "quantity", "markets.csv")
+        rounding = AGREEMENT * self._throughput[markets.place]
+        least = self._least_traded - rounding
+        most = self._most_traded + rounding
+        audit.agree_between("markets.csv", "quantity", traded, least, most, markets.names)
+
+        of_places: dict[str, WithTerms] = {
+            "supply": (lanes.at_places(traded * ~markets.buys), 0.0),
+            "demand": (lanes.at_places(traded * markets.buys), 0.0),
+        }
+        audit.agree("prices.csv", self._places, of_places, lanes.places)
+
+        marginals = np.where(markets.is_fixed, np.nan, markets.marginals(traded))
+        sizes = ConditionSizes(lanes, np.r_[self.flow, traded])
+        _, marginal_terms = lanes.split(np.abs(sizes.constant) + np.abs(sizes.varying))
+        of_rows: dict[str, WithTerms] = {"marginal": (marginals, marginal_terms), "rent": (np.zeros(len(rows)), 0.0)}
+        audit.agree("markets.csv", rows, of_rows, markets.names)
 
     def check_service(self, audit: Audit) -> None:
         """Where serving less is enough, the flows keep every hard limit and leave just the shortfall unserved."""

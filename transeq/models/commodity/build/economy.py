@@ -26,6 +26,7 @@ from transeq.models.commodity.build.sizes import (
     stated_flows,
     stated_prices,
 )
+from transeq.models.commodity.names import market_row_names
 from transeq.models.commodity.spec import CommoditySpec
 from transeq.models.limits.build import build_limits
 from transeq.models.limits.rows import Limits, OneSided, largest_in_rows
@@ -96,23 +97,20 @@ def read_economy(spec: CommoditySpec, tables: Mapping[str, Table], findings: Fin
     )
     findings.raise_faults()
 
-    labels = _market_labels(markets, geography)
+    labels = pd.Index(market_row_names(market_keys(markets, geography)))
     limits = all_limits(link_limits, geography, markets, labels, findings)
     findings.raise_faults()
     network = _network(spec, geography, markets, cross, limits)
     return Economy(geography, markets, labels, cross, limits, network)
 
 
-def _market_labels(markets: Markets, geography: Geography) -> pd.Index:
-    """`supply[Gary/coils]`, or `supply[Gary/coils#2]` where a market has several rows."""
-    opening = pd.Index(np.where(markets.is_demand, "demand[", "supply["))
-    place = geography.topology.node_ids.take(markets.node)
+def market_keys(markets: Markets, geography: Geography) -> pd.DataFrame:
+    """The side, the node and any commodity of each market row."""
+    sides = pd.Index(["supply", "demand"]).take(markets.is_demand.astype(int))
+    keys = pd.DataFrame({"side": sides, "node": geography.topology.node_ids.take(markets.node)})
     if len(geography.commodities):
-        place = place + "/" + geography.commodities.take(markets.commodity)
-    by_market = pd.Series(markets.market).groupby(markets.market)
-    numbers = "#" + (by_market.cumcount() + 1).astype("str")
-    step = pd.Index(numbers.where(by_market.transform("size") > 1, ""))
-    return opening + place + step + "]"
+        keys["commodity"] = geography.commodities.take(markets.commodity)
+    return keys
 
 
 def _network(

@@ -61,6 +61,11 @@ class Markets:
         """A number that the rows of one side, node and commodity share."""
         return self.market_of(self.is_demand, self.node, self.commodity)
 
+    @property
+    def has_numbered_rows(self) -> bool:
+        """Whether some market has several rows."""
+        return len(np.unique(self.market)) < len(self)
+
     def market_of(self, is_demand: Flags, node: Ints, commodity: Ints) -> Ints:
         commodities = int(self.commodity.max()) + 2  # one more, so that an unknown commodity, -1, matches none
         place = node * commodities + commodity

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Flags, Floats, Ints
-from transeq.models.commodity.build.economy import Economy
+from transeq.models.commodity.build.economy import Economy, market_keys
 from transeq.models.commodity.build.geography import Geography
 from transeq.models.commodity.build.network import Trade, totals
 from transeq.models.commodity.results.welfare.accounts import Shipments, TradeAccounts
@@ -73,9 +73,7 @@ def price_table(accounts: TradeAccounts, priced: PricedTrade) -> pd.DataFrame:
 
 
 def market_table(accounts: TradeAccounts) -> pd.DataFrame:
-    markets = accounts.economy.markets
-    table = _place_keys(accounts.economy.geography, markets.node, markets.commodity)
-    table.insert(0, "side", np.where(markets.is_demand, "demand", "supply"))
+    table = market_keys(accounts.economy.markets, accounts.economy.geography)
     return table.assign(quantity=accounts.quantity, marginal=accounts.marginal, rent=accounts.rent)
 
 
