@@ -35,6 +35,12 @@ def bound_set_by(key: str) -> VariedBound | None:
     return VariedBound(*found.groups()) if found else None
 
 
+def constraint_changed_by(key: str, names: Iterable[str]) -> str | None:
+    """The constraint that a dotted key belongs to. A name may hold dots, so as in overrides it is the longest."""
+    fitting = [name for name in names if key.startswith(f"constraints.{name}.")]
+    return max(fitting, key=len, default=None)
+
+
 @dataclass(frozen=True)
 class PlannedRun:
     """`settings` has the value of each axis. `parent` is the position of the run that it starts from."""

@@ -16,8 +16,8 @@ from transeq.arrays import Floats
 from transeq.report import words
 from transeq.report.magnitudes import far_from, ordinary_sizes
 from transeq.scenario import Scenario
-from transeq.sweep.plan import VARIANT, bound_set_by, main_axis
-from transeq.sweep.table import SweepTable, SweptLimit
+from transeq.sweep.plan import VARIANT, bound_set_by, constraint_changed_by, main_axis
+from transeq.sweep.table import SweepTable
 from transeq.sweep.values import spelt
 
 # More panels or names than these could not be read on one page.
@@ -80,7 +80,7 @@ def draw(table: SweepTable, scenario: Scenario, path: Path) -> None:
     frame = table.frame
     along = main_axis(table.axes)
     others = [key for key, values in table.axes.items() if key != along and len(values) > 1]
-    quantities = [*_multipliers(table, scenario), *_totals(frame, scenario)]
+    quantities = [*_multipliers(table, scenario), *_totals(table)]
     has_gaps = (frame["status"] != "solved").any()
 
     size = "several" if others else "one curve"
@@ -112,36 +112,24 @@ def draw(table: SweepTable, scenario: Scenario, path: Path) -> None:
 
 def _multipliers(table: SweepTable, scenario: Scenario) -> list[_Quantity]:
     """Those of the limits that are varied, or else those that move most."""
-
-    def is_varied(limit: SweptLimit) -> bool:
-        section = f"constraints.{limit.constraint}."
-        return limit.constraint is not None and any(key.startswith(section) for key in table.axes)
-
+    constraints = {limit.constraint for limit in table.limits if limit.constraint}
+    constraints |= {constraint.name for constraint in scenario.constraints}
+    varied_constraints = {constraint_changed_by(key, constraints) for key in table.axes} - {None}
     spans = {limit: np.ptp(table.frame[limit.column].dropna()) for limit in table.limits}
-    varied = [limit for limit in table.limits if is_varied(limit)]
+    varied = [limit for limit in table.limits if limit.constraint in varied_constraints]
     moving = [limit for limit in table.limits if spans[limit]]
     shown = sorted(varied or moving, key=lambda limit: -spans[limit])[:MOST_LIMITS]
-
-    units = scenario.output.units
-    charged = [constraint.name for constraint in scenario.constraints if constraint.enforced_by == "charge"]
-    quantities = []
-    for limit in shown:
-        in_money = scenario.model == "traffic" and limit.constraint in charged
-        title = words.labelled(f"Multiplier of {limit.name}", units.money if in_money else units.cost)
-        quantities.append(_Quantity(limit.column, title, from_zero=True))
-    return quantities
+    return [
+        _Quantity(limit.column, words.labelled(f"Multiplier of {limit.name}", limit.unit), from_zero=True)
+        for limit in shown
+    ]
 
 
-def _totals(frame: pd.DataFrame, scenario: Scenario) -> list[_Quantity]:
-    units = scenario.output.units
-    unit = "" if "/" in units.cost else units.cost  # A rate, such as EUR/t, is not the unit of a total.
-    title = "Total cost"
-    if scenario.model != "traffic":
-        unit = units.money or unit
-        title = "Total transport cost"
-    quantities = [_Quantity("total_cost", words.labelled(title, unit))]
-    if frame["welfare"].notna().any():
-        quantities.append(_Quantity("welfare", words.labelled("Welfare", unit)))
+def _totals(table: SweepTable) -> list[_Quantity]:
+    labels = table.total_labels
+    quantities = [_Quantity("total_cost", words.labelled(labels.cost_name, labels.unit))]
+    if table.frame["welfare"].notna().any():
+        quantities.append(_Quantity("welfare", words.labelled("Welfare", labels.unit)))
     return quantities
 
 

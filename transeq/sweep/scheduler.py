@@ -149,7 +149,7 @@ class Scheduler:
         return table
 
     def _plot(self, table: SweepTable, path: Path) -> None:
-        """The title and the units are those of the first run that was made."""
+        """The title is that of the first run that was made."""
         made = table.frame.index[table.frame["status"] != FAILED]
         if len(made):
             from transeq.sweep.plot import draw

@@ -1,6 +1,7 @@
 """sweep.csv: a row for each run."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,7 +9,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from transeq.errors import InputError, Notice
+from transeq.models.description import Description
 from transeq.report import words
+from transeq.report.answer import described
 from transeq.result import Result
 from transeq.sweep.plan import SweepPlan
 from transeq.sweep.values import SweptValues, is_number, spelt
@@ -25,17 +28,32 @@ MOST_OTHER_LIMITS = 100
 INTEGER_OVERFLOW = 2**63
 
 
+class TotalLabels(NamedTuple):
+    """What a run's model calls its total cost, and the unit of its totals."""
+
+    cost_name: str = ""
+    unit: str = ""
+
+
+class LimitLabels(NamedTuple):
+    """The scenario's constraint that made a limit, None if an input table did; and the unit of its multiplier."""
+
+    constraint: str | None = None
+    unit: str = ""
+
+
 @dataclass(frozen=True)
 class RunFigures:
     """What one run gives the table. `multipliers` has every limit, and `values` the scenario's single constraints.
 
-    `constraint_of` names the scenario's constraint behind each single or priced limit that has one.
+    `limit_labels` are those of the limits that may get a column.
     """
 
     row: dict[str, Any]
     multipliers: "pd.Series[float]" = field(default_factory=lambda: pd.Series(dtype=float))
     values: dict[str, float] = field(default_factory=dict)
-    constraint_of: dict[str, str] = field(default_factory=dict)
+    limit_labels: dict[str, LimitLabels] = field(default_factory=dict)
+    total_labels: TotalLabels = field(default_factory=TotalLabels)
     warnings: list[Notice] = field(default_factory=list)
 
 
@@ -45,14 +63,16 @@ class SweptLimit(NamedTuple):
     name: str
     column: str
     constraint: str | None
+    unit: str
 
 
 class SweepTable(NamedTuple):
-    """The table, with the varied keys and the limits that have columns in it."""
+    """The table, with the varied keys, the limits that have columns in it, and the words for its totals."""
 
     frame: pd.DataFrame
     axes: SweptValues
     limits: list[SweptLimit]
+    total_labels: TotalLabels
 
     @property
     def unanswered(self) -> pd.DataFrame:
@@ -61,42 +81,37 @@ class SweepTable(NamedTuple):
 
 def figures_of(result: Result) -> RunFigures:
     summary: Mapping[str, Any] = result.summary
+    run = described(result)
+    total_labels = TotalLabels(run.total_cost_name, run.units.total)
     warnings = [notice for notice in result.notices if notice.level == "warning"]
     row = {name: summary.get(name) for name in ("status", "reason", "shortfall", "iterations")}
     row["seconds"] = summary["seconds"]["solve"]
     if result.status == "infeasible":  # Its flows break the limits, so their totals belong on no curve.
         if summary.get("conflict"):
             row["reason"] = f"{row['reason']} To blame: {words.listed(summary['conflict'])}."
-        return RunFigures(row, warnings=warnings)
+        return RunFigures(row, total_labels=total_labels, warnings=warnings)
 
     for name in (*TOTALS, *EFFORT):
         row.setdefault(name, summary.get(name))
     if "trips" in summary:
         row["quantity"] = summary["trips"]["assigned"]
     limits = result.constraints.set_index("name")
-    stated = [constraint["name"] for constraint in result.scenario.get("constraints", ())]
+    stated = [entry["name"] for entry in run.constraint_entries]
     values = {name: limits["value"][name] for name in stated if name in limits.index}
-    constraint_of = {name: name for name in values} | _priced_by_each(result)
-    return RunFigures(row, limits["multiplier"], values, constraint_of, warnings)
+    return RunFigures(row, limits["multiplier"], values, _limit_labels(run, list(values)), total_labels, warnings)
 
 
-def _priced_by_each(result: Result) -> dict[str, str]:
-    """Each priced limit that a constraint with `each` put on a link, and that constraint's name."""
-    limits = result.constraints
-    priced = limits["name"][(limits["kind"] == "each") & (limits["multiplier"] > 0)]
-    if priced.empty:
-        return {}
-    covered = result.tables["constraint_links"]
-    covered = covered[covered["name"].isin(priced)]
-    links = covered["link_id"]
-    if "direction" in covered:
-        links = (links + "/" + covered["direction"]).fillna(links)
-
-    found: dict[str, str] = {}
-    for constraint in result.scenario["constraints"]:
-        is_its_own = covered["name"] == f"{constraint['name']}[" + links + "]"
-        found |= dict.fromkeys(covered["name"][is_its_own], constraint["name"])
-    return found
+def _limit_labels(run: Description, single: list[str]) -> dict[str, LimitLabels]:
+    """Those of the `single` constraints and of the dearest others. Any limit that gets a column is such in some run."""
+    limits = run.outcome.constraints
+    is_single = limits["name"].isin(single)
+    dearest = limits[~is_single & (limits["multiplier"] > 0)].sort_values("name")
+    dearest = dearest.nlargest(MOST_OTHER_LIMITS, "multiplier")
+    labels = {}
+    for row in pd.concat([limits[is_single], dearest]).to_dict("records"):
+        constraint = run.entry_of(row["name"]).get("name")
+        labels[row["name"]] = LimitLabels(constraint, run.multiplier_unit(row))
+    return labels
 
 
 def failure(error: Exception) -> RunFigures:
@@ -127,7 +142,8 @@ def sweep_table(plan: SweepPlan, ended: Mapping[int, RunFigures]) -> SweepTable:
         rows[EFFORT].astype(float).astype({"iterations": "Int64"}),
         rows[["reason"]].astype("str"),
     ]
-    return SweepTable(pd.concat(parts, axis=1), plan.axes, limits)
+    made = (run.total_labels for run in figures if run.row["status"] not in (FAILED, PENDING))
+    return SweepTable(pd.concat(parts, axis=1), plan.axes, limits, next(made, TotalLabels()))
 
 
 def _shown(values: list[Any]) -> list[Any]:
@@ -143,7 +159,7 @@ def _limits_shown(figures: list[RunFigures], single: list[str]) -> list[SweptLim
     highest = priced.drop(single, errors="ignore").groupby(level=0).max()
     dearest = highest.nlargest(MOST_OTHER_LIMITS).index
 
-    constraint_of: dict[str, str] = {}
-    for run in figures:
-        constraint_of |= run.constraint_of
-    return [SweptLimit(name, f"multiplier[{name}]", constraint_of.get(name)) for name in [*single, *dearest]]
+    labels: dict[str, LimitLabels] = defaultdict(LimitLabels)
+    for run in reversed(figures):  # Where the runs differ, the first has its way.
+        labels |= run.limit_labels
+    return [SweptLimit(name, f"multiplier[{name}]", *labels[name]) for name in [*single, *dearest]]
