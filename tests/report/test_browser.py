@@ -3,11 +3,13 @@
 import shutil
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 from tests.report import samples
-from transeq import compare
+from transeq import compare, transportation
 from transeq.report.maps.measures import LOAD_LEGEND
+from transeq.report.maps.scene import HEAT, INK
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
@@ -117,6 +119,20 @@ def test_an_infeasible_run_has_the_conflict_on_its_map(report):
     page = report(samples.infeasible(samples.roads()), ["html"])
     assert "must go unserved is 40 trips" in page.inner_text(".answer")
     assert hover(page, "#d55e00")["limits"] == "bridge"
+
+
+def test_a_label_stands_where_it_hides_no_link(report):
+    """The first place for the callout of the southern lane is up and to the right, across the northern one."""
+    links = pd.DataFrame({"from": ["A", "C"], "to": ["B", "D"], "cost": 1, "max_flow": [4, None]})
+    links.loc[2] = ["A", "C", 5, None]
+    links.loc[3] = ["D", "B", 5, None]
+    nodes = pd.DataFrame({"node": list("ABCD"), "x": [0, 100, 0, 100], "y": [0, 0, 4, 4]})
+    supply = pd.DataFrame({"node": ["A"], "quantity": [20]})
+    demand = pd.DataFrame({"node": ["B"], "quantity": [10]})
+    page = report(transportation(links, supply, demand, nodes=nodes), ["html"])
+    _, callout_y, _ = find(page, INK)
+    _, southern_y, _ = find(page, HEAT[2])
+    assert callout_y > southern_y + 10
 
 
 def test_a_comparison_shows_the_change(report):

@@ -15,7 +15,7 @@ SLATE = "#7b8da0"
 LOAD_STEPS = (0.5, 0.75, 0.9, 1.0, 1.25)
 LOAD_LEGEND = [
     ("No capacity given", QUIET),
-    ("Under 0.5", "#9cc7e4"),
+    ("Up to 0.5", "#9cc7e4"),
     ("0.5 to 0.75", "#4a90c4"),
     ("0.75 to 0.9", HEAT[1]),
     ("0.9 to 1", HEAT[2]),

@@ -40,7 +40,7 @@ class Chart(NamedTuple):
 
 
 def convergence_chart(history: pd.DataFrame, tolerance: float | None) -> Chart | None:
-    """Zero is drawn at the bottom. A single iteration has no chart."""
+    """Zero is drawn at the bottom, and an unknown residual at the top. A single iteration has no chart."""
     if len(history) < 2:
         return None
     evenly_spread = np.linspace(0, len(history) - 1, MOST_POINTS).round().astype(int)
@@ -52,6 +52,13 @@ def convergence_chart(history: pd.DataFrame, tolerance: float | None) -> Chart |
     in_view = [*powers[residuals > 0], math.log10(tolerance or USUAL_TOLERANCE)]
     lowest = math.floor(min(in_view) - ROOM_BELOW)
     highest = math.ceil(max(in_view) + ROOM_ABOVE)
+    powers_apart = math.ceil((highest - lowest) / MOST_LEVELS)
+    ticks = {power: f"1e{power}" if power else "1" for power in range(highest, lowest - 1, -powers_apart)}
+    is_zero = residuals == 0
+    if is_zero.any():  # It has no place on a log scale, so it takes a level of its own under all the others.
+        lowest = min(ticks) if min(ticks) == lowest else min(ticks) - powers_apart
+        ticks[lowest] = "0"
+        powers[is_zero] = lowest
     last = max(int(rows["iteration"].max()), 1)
 
     def across(iteration: Any) -> Any:
@@ -61,14 +68,13 @@ def convergence_chart(history: pd.DataFrame, tolerance: float | None) -> Chart |
         return (highest - power) * HEIGHT / (highest - lowest)
 
     lines = []
-    for name, colour, own_powers in zip(RESIDUALS, CATEGORIES, powers.clip(lowest).T, strict=False):
+    for name, colour, own_powers in zip(RESIDUALS, CATEGORIES, powers.clip(lowest, highest).T, strict=False):
         points = zip(across(rows["iteration"]), down(own_powers), strict=True)
         lines.append(ChartLine(name, colour, " ".join(f"{x:.1f},{y:.1f}" for x, y in points)))
-    powers_apart = math.ceil((highest - lowest) / MOST_LEVELS)
     iterations_apart = math.ceil(last / MOST_STEPS)
     return Chart(
         lines,
-        levels=[(down(power), f"1e{power}" if power else "1") for power in range(highest, lowest - 1, -powers_apart)],
+        levels=[(down(power), label) for power, label in ticks.items()],
         steps=[(across(step), f"{step:,}") for step in range(0, last + 1, iterations_apart)],
         tolerance=down(math.log10(tolerance)) if tolerance else None,
     )

@@ -117,4 +117,10 @@ def _further_listing(run: Description, table: ResultTable) -> Listing:
     rows = listed_columns(run.outcome.tables[table.name], table)
     says_something = (rows.notna() & rows.ne(0) & rows.ne("")).any()
     rows = rows.loc[:, says_something]
-    return Listing(table.title, rows, headings_of(rows, table, run.units, with_units=False), table.file, table.note)
+    # Such tables are wide, so a unit that all their numbers share is said once.
+    units = {run.units.of(table[name].unit) for name in rows.select_dtypes("number")}
+    headings = headings_of(rows, table, run.units, with_units=len(units) > 1)
+    note = table.note
+    if len(units) == 1 and (unit := units.pop()):
+        note = f"{note} Amounts are in {unit}.".lstrip()
+    return Listing(table.title, rows, headings, table.file, note)

@@ -1,8 +1,16 @@
-// Paints the scene that page.py describes. Widths and the gap between directions are in pixels, whatever the zoom.
+// Paints the scene that scene_data.py describes. Widths and the gap between directions are in pixels, whatever the zoom.
 const scene = JSON.parse(document.getElementById("scene").textContent);
 const canvas = document.getElementById("map");
 const pen = canvas.getContext("2d");
 const INK = "#1b1f24", GREY = "#555d66", MOST_NODES_NAMED = 80, MOST_LINKS_WITH_ARROWS = 200;
+// The directions in which a label may stand from its spot, the best first.
+const SIDES = [[0.7, -0.7], [-0.7, -0.7], [0, -1], [0.7, 0.7], [-0.7, 0.7], [0, 1], [1, 0], [-1, 0]];
+// Among more links than this no label finds a clear place, and looking for one would slow each frame.
+const MOST_LINKS_AVOIDED = 400;
+// Samples are closer than a label is high, in pixels. Zoomed far in, most of a segment is off the screen.
+const INK_SPACING = 6, MOST_SAMPLES_ON_A_SEGMENT = 200;
+// A label across a marked link would be taken for that link's own, so its ink counts this many times.
+const MARKED_INK = 5;
 const markedLinks = new Set(scene.markedLinks), markedNodes = new Set(scene.markedNodes);
 const nodeCount = scene.places.length / 2;
 
@@ -116,30 +124,61 @@ function paintNode({ node, x, y, r }) {
   Object.assign(pen, { strokeStyle: marked ? INK : GREY, lineWidth: (marked ? 2.6 : 1) * Math.min(r / 4, 1) }).stroke();
 }
 
-// The first free box of this size round (x, y), which is then taken.
-function freeBox(x, y, w, h, distances, taken) {
-  for (const distance of distances) {
-    for (const [east, south] of [[0.7, -0.7], [-0.7, -0.7], [0, -1], [0.7, 0.7], [-0.7, 0.7], [0, 1], [1, 0], [-1, 0]]) {
-      const box = { x: x + east * distance + ((Math.sign(east) - 1) * w) / 2, y: y + south * distance + ((Math.sign(south) - 1) * h) / 2, w, h };
-      const inside = box.x > 0 && box.y > 0 && box.x + w < width && box.y + h < height;
-      if (inside && !taken.some((o) => box.x < o.x + o.w && o.x < box.x + w && box.y < o.y + o.h && o.y < box.y + h)) {
-        return taken[taken.push(box) - 1];
+// Points along the links, a few pixels apart, to tell how much of the network a label would hide.
+function inkSamples(bands) {
+  const samples = [];
+  if (bands.length > MOST_LINKS_AVOIDED) return samples;
+  for (const { link, line } of bands) {
+    const weight = markedLinks.has(link) ? MARKED_INK : 1;
+    for (let i = 2; i < line.length; i += 2) {
+      const dx = line[i] - line[i - 2];
+      const dy = line[i + 1] - line[i - 1];
+      const count = Math.min(Math.ceil(Math.hypot(dx, dy) / INK_SPACING), MOST_SAMPLES_ON_A_SEGMENT);
+      for (let step = 0; step < count; step++) {
+        samples.push({ x: line[i - 2] + (dx * step) / count, y: line[i - 1] + (dy * step) / count, weight });
       }
     }
   }
+  return samples;
+}
+
+const overlap = (a, b) => a.x < b.x + b.w && b.x < a.x + a.w && a.y < b.y + b.h && b.y < a.y + a.h;
+const holds = (box, { x, y }) => x > box.x && x < box.x + box.w && y > box.y && y < box.y + box.h;
+
+// Of the free boxes of this size round (x, y), the first that hides least ink, which is then taken.
+function freeBox(x, y, w, h, distances, taken, ink) {
+  const reach = Math.max(...distances);
+  const near = ink.filter((sample) => Math.abs(sample.x - x) < reach + w && Math.abs(sample.y - y) < reach + h);
+  let best;
+  let least = Infinity;
+  for (const distance of distances) {
+    for (const [east, south] of SIDES) {
+      const box = { x: x + east * distance + ((Math.sign(east) - 1) * w) / 2, y: y + south * distance + ((Math.sign(south) - 1) * h) / 2, w, h };
+      const inside = box.x > 0 && box.y > 0 && box.x + w < width && box.y + h < height;
+      if (!inside || taken.some((other) => overlap(box, other))) continue;
+      const hidden = near.reduce((sum, sample) => sum + holds(box, sample) * sample.weight, 0);
+      if (hidden < least) {
+        best = box;
+        least = hidden;
+      }
+    }
+  }
+  if (best) taken.push(best);
+  return best;
 }
 
 function paintLabels(nodes) {
   const named = nodes.length <= MOST_NODES_NAMED ? [...nodes].sort((a, b) => b.r - a.r) : [];
   const taken = named.map(({ x, y, r }) => ({ x: x - r, y: y - r, w: 2 * r, h: 2 * r }));
+  const ink = inkSamples(painted.bands);
   for (const { node, x, y, r } of named) {
-    const text = scene.nodes[0][1][node], box = freeBox(x, y, pen.measureText(text).width, 13, [1.45 * r + 1], taken);
+    const text = scene.nodes[0][1][node], box = freeBox(x, y, pen.measureText(text).width, 13, [1.45 * r + 1], taken, ink);
     if (!box) continue;
     Object.assign(pen, { strokeStyle: "white", lineWidth: 3 }).strokeText(text, box.x, box.y + 7);
     Object.assign(pen, { fillStyle: INK }).fillText(text, box.x, box.y + 7);
   }
   for (const [sceneX, sceneY, text] of scene.callouts) {
-    const [x, y] = onScreen([sceneX, sceneY]), box = freeBox(x, y, pen.measureText(text).width + 12, 21, [26, 48, 74], taken);
+    const [x, y] = onScreen([sceneX, sceneY]), box = freeBox(x, y, pen.measureText(text).width + 12, 21, [26, 48, 74], taken, ink);
     if (!box) continue;
     stroke([[x, y, Math.min(Math.max(x, box.x), box.x + box.w), Math.min(Math.max(y, box.y), box.y + box.h)]], INK, 1);
     Object.assign(pen, { fillStyle: INK }).fillRect(box.x, box.y, box.w, box.h - 2);
