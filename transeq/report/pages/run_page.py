@@ -118,7 +118,7 @@ def _further_listing(run: Description, table: ResultTable) -> Listing:
     says_something = (rows.notna() & rows.ne(0) & rows.ne("")).any()
     rows = rows.loc[:, says_something]
     # Such tables are wide, so a unit that all their numbers share is said once.
-    units = {run.units.of(table[name].unit) for name in rows.select_dtypes("number")}
+    units = {run.units.of(table[name].unit) for name in rows.select_dtypes("number").columns}
     headings = headings_of(rows, table, run.units, with_units=len(units) > 1)
     note = table.note
     if len(units) == 1 and (unit := units.pop()):
