@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from transeq.arrays import Flags, Floats
 from transeq.formats import numerals, shapes
 from transeq.formats.request import Request
+from transeq.tables.codes import CodedIds, recoded
 from transeq.tables.columns import Column
 from transeq.tables.ids import did_you_mean, squash, text_array
 from transeq.tables.table import Table
@@ -28,7 +29,7 @@ CODE = r"(?i)^(\+|-?0\d|-?\d{16,}$|-?(nan|inf))"
 
 def convert(raw: Table, request: Request) -> Table:
     """The table with each of its layout's columns checked and typed, and the user's others as numbers or text."""
-    cells = {name: _cells(raw.frame[name], raw.layout.get(name)) for name in raw.frame.columns}
+    cells = {name: _cells_of(raw, name) for name in raw.frame.columns}
     numbers = [column.name for column in raw.layout.columns if column.kind == "number"]
     mark = _decimal_mark({name: cells[name] for name in numbers if _is_text(cells.get(name))}, raw, request)
     typed = {}
@@ -49,6 +50,16 @@ def as_text(value: object) -> str:
 
 def _is_text(cells: Any) -> bool:
     return isinstance(cells, pa.Array)
+
+
+def _cells_of(raw: Table, name: str) -> Any:
+    """The labels of a matrix stay as codes, so that each is trimmed and checked once."""
+    series = raw.frame[name]
+    column = raw.layout.get(name)
+    if raw.square and isinstance(series.array, pd.Categorical):
+        labels = _cells(pd.Series(series.array.categories), column)
+        return recoded(pd.array(labels, dtype="str"), series.array.codes)
+    return _cells(series, column)
 
 
 def _cells(series: pd.Series, column: Column | None) -> Any:
@@ -154,10 +165,14 @@ class _ColumnCheck:
             "." if self.column.required and not self.raw.square else ", or leave the cell empty."
         )
 
-    def _ids(self, text: Any, _: Flags) -> Any:
+    def _ids(self, cells: Any, _: Flags) -> Any:
+        text = cells if _is_text(cells) else text_array(cells.categories)
         if b"#" in letters(text):
-            self._report(numerals.matches(text, SPREADSHEET_ERROR), "is a spreadsheet's error", "Mend its formula.")
-        return pd.array(text, dtype="str")
+            wrong = numerals.matches(text, SPREADSHEET_ERROR)
+            if not _is_text(cells):
+                wrong = CodedIds(cells.codes, cells.categories).spread(wrong, False)
+            self._report(wrong, "is a spreadsheet's error", "Mend its formula.")
+        return pd.array(text, dtype="str") if _is_text(cells) else cells
 
     def _flags(self, text: Any, blank: Flags) -> Any:
         lower = pc.utf8_lower(text)

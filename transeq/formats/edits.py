@@ -93,7 +93,7 @@ class _Edit:
         cells = {column: [as_text(self.given[key])] for key, column in names.items() if column}
         layout = Layout("links", tuple(links.layout.get(name) or _own_column(name, links) for name in cells))
         raw = _placed(pd.DataFrame(cells, index=[NO_ROW], dtype="str"), layout, self.place)
-        request = Request(TableSource(decimal="."), layout, self.place, self.findings, {})
+        request = Request(TableSource(decimal="."), layout, self.place, self.findings)
         typed = convert(raw, request).frame
         checked: dict[str, Any] = {name: typed[name].iloc[0] if name in typed else None for name in cells}
         roads = links.layout.get("free_flow_time") is not None

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from transeq.errors import Fault, InputError
+from transeq.models.memory import GIB, memory_limit
 from transeq.tables.ids import did_you_mean
 
-GIB = 2**30
 MOST_BYTES = 4 * GIB
 MOST_ZONES = 30_000
 MOST_CELLS = 200_000_000
@@ -31,7 +31,7 @@ def foreign_errors(kind: str) -> Iterator[None]:
     """Libraries raise all manner of errors on a damaged file."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         refuse(f"cannot be read as {kind} ({str(error)[:150] or type(error).__name__})")
@@ -44,6 +44,8 @@ def read_bytes(path: Path, hashes: dict[str, str], most: int = MOST_BYTES) -> by
             _refuse_absent(path)
         if path.stat().st_size > most:
             refuse(f"the file is larger than the limit of {most / 2**20:,.0f} MiB")
+        if path.stat().st_size > memory_limit().size:
+            refuse(f"the file is larger than the memory that this process can have, {memory_limit()}")
         data = path.read_bytes()
     except OSError as error:
         refuse(f"cannot be read: {error.strerror}", "If another program has it open, close it there.")

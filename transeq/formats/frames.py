@@ -1,4 +1,4 @@
-"""Tables that are already in memory: DataFrames, GeoDataFrames and networkx graphs, OSMnx's among them."""
+"""Tables already in memory: DataFrames, GeoDataFrames, numpy arrays and networkx graphs, OSMnx's among them."""
 
 import io
 from typing import Any
@@ -10,6 +10,7 @@ from transeq.formats import grid
 from transeq.formats.cells import as_text
 from transeq.formats.files import foreign_errors, refuse
 from transeq.formats.headers import likeness
+from transeq.formats.matrix import check_layout, check_square, numbered_zones, read_matrix
 from transeq.formats.request import Request
 from transeq.tables.table import Table
 
@@ -23,8 +24,11 @@ def read_content(content: Any, request: Request) -> Table:
         return from_graph(content, request)
     if content is None:
         refuse("names no file", 'Give it file = "...".')
+    if isinstance(content, np.ndarray):
+        return _from_array(content, request)
     if not isinstance(content, pd.DataFrame):
-        refuse(f"is a {type(content).__name__}", "Give a path, a DataFrame, a GeoDataFrame or a networkx graph.")
+        advice = "Give a path, a DataFrame, a GeoDataFrame, a square numpy array or a networkx graph."
+        refuse(f"is a {type(content).__name__}", advice)
     return _from_matrix(content, request) if _is_matrix(content, request) else from_frame(content, request)
 
 
@@ -53,8 +57,18 @@ def _from_matrix(frame: pd.DataFrame, request: Request) -> Table:
     down = pd.array([as_text(label) for label in frame.index], dtype="str")
     across = pd.array([as_text(label) for label in frame.columns], dtype="str")
     values = frame.to_numpy(np.float64, na_value=np.nan)
-    rows, columns = np.nonzero(~np.isnan(values) if request.layout.name == "links" else values != 0)
-    return grid.square(down.take(rows), across.take(columns), values[rows, columns], rows + 1, request)
+    return read_matrix(values, down, across, request, is_cost=pd.notna)
+
+
+def _from_array(array: Any, request: Request) -> Table:
+    """A masked cell is a blank one."""
+    check_layout(request)
+    check_square(array)
+    if request.source.lookup is not None or request.source.matrix is not None:
+        refuse("is an array, which has no `lookup` or `matrix`", "To name its zones, give DataFrame(array, ids, ids).")
+    values = np.ma.filled(array.astype(np.float64), np.nan) if np.ma.isMaskedArray(array) else array
+    labels = numbered_zones(len(values), "an array has no labels", request)
+    return read_matrix(np.asarray(values), labels, labels, request)
 
 
 def from_graph(graph: Any, request: Request) -> Table:

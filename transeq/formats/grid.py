@@ -11,10 +11,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from transeq.arrays import Ints
 from transeq.formats.files import MOST_CELLS, MOST_ZONES, refuse
 from transeq.formats.headers import likeness
 from transeq.formats.numerals import matches
 from transeq.formats.request import Request
+from transeq.tables.codes import recoded
 from transeq.tables.ids import text_array
 from transeq.tables.table import Table
 
@@ -170,11 +172,21 @@ def melt(frame: pd.DataFrame, request: Request) -> Table:
     request.notice(
         "read-as-matrix", f"it is read as a matrix, with each row's {request.layout.matrix[0]} in its first column"
     )
-    return square(down.array.take(rows), across.array.take(columns), values, frame.index[rows], request)
+    origins = labelled(down.array, rows, request)
+    destinations = labelled(across.array, columns, request)
+    return square(origins, destinations, values, frame.index[rows], request)
+
+
+def labelled(labels: Any, places: Ints, request: Request) -> Any:
+    """The label at each place along one side of a matrix. Those of trips, which are many, are kept as codes."""
+    if request.layout.name == "links":
+        return labels.take(places)
+    return recoded(labels, places)
 
 
 def square(down: Any, across: Any, values: Any, rows: Any, request: Request) -> Table:
     """The raw table of a matrix's cells."""
     assert request.layout.matrix
-    frame = pd.DataFrame(dict(zip(request.layout.matrix, (down, across, values), strict=True)), index=rows)
+    columns = dict(zip(request.layout.matrix, (down, across, values), strict=True))
+    frame = pd.DataFrame(columns, index=pd.Index(rows, copy=False), copy=False)
     return replace(request.raw(frame), square=True)

@@ -12,7 +12,7 @@ from transeq.formats.edits import edit_links
 from transeq.formats.frames import is_graph
 from transeq.formats.links import read_links
 from transeq.formats.nodes import read_nodes
-from transeq.formats.request import Request
+from transeq.formats.request import Reading, Request
 from transeq.formats.turns import read_turns
 from transeq.models.commodity.build.lanes import make_lanes
 from transeq.models.commodity.spec import CommoditySpec
@@ -49,19 +49,23 @@ def read_inputs(spec: TrafficSpec | CommoditySpec, findings: Findings) -> Inputs
 def read_tables(sources: Sources, data: NetworkData, findings: Findings) -> Inputs:
     """Read every source. Faults in cells go to `findings`; if a table cannot be used at all, all faults are raised."""
     sources = _with_graph_nodes(sources)
-    inputs = Inputs({}, {})
+    tables: dict[str, Table] = {}
+    reading = Reading()
     names = _names(sources)
     # Lines may need the nodes, and turns the links.
-    for key in sorted(sources, key=lambda key: (key != "nodes", key != "links")):
-        request = Request(*sources[key], names[key], findings, inputs.hashes)
+    waiting = sorted(sources, key=lambda key: (key != "nodes", key != "links"))
+    while waiting and not reading.is_full:
+        key = waiting.pop(0)
+        request = Request(*sources[key], names[key], findings, reading)
         try:
             with request.naming_faults():
-                inputs.tables[key] = _read(request, data, inputs.tables)
+                tables[key] = _read(request, data, tables)
         except InputError as error:
             findings.add(*error.faults)
-    if len(inputs.tables) < len(sources):
+        reading.keep_only({Path(sources[later][0].file or "") for later in waiting})
+    if len(tables) < len(sources):
         findings.raise_faults()
-    return inputs
+    return Inputs(tables, reading.hashes)
 
 
 def _read(request: Request, data: NetworkData, earlier: Mapping[str, Table]) -> Table:

@@ -1,18 +1,37 @@
 """What a reader is asked for."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
-from transeq.errors import Findings, InputError
+from transeq.errors import Fault, Findings, InputError
 from transeq.formats.files import read_bytes, refuse
+from transeq.models.memory import memory_limit
 from transeq.tables.columns import Layout
 from transeq.tables.ids import did_you_mean, listed
 from transeq.tables.source import TableSource
 from transeq.tables.table import Table
+
+
+@dataclass
+class Reading:
+    """What the tables of one scenario share while they are read.
+
+    `contents` holds the bytes of files by their paths, so that one with a matrix for each class is read and hashed
+    once. `trip_cells` counts the filled cells of the matrices of trips so far, and `is_full` says that there is
+    no memory for more.
+    """
+
+    hashes: dict[str, str] = field(default_factory=dict)
+    contents: dict[Path, bytes] = field(default_factory=dict)
+    trip_cells: int = 0
+    is_full: bool = False
+
+    def keep_only(self, paths: Collection[Path]) -> None:
+        self.contents = {path: data for path, data in self.contents.items() if path in paths}
 
 
 @dataclass(frozen=True)
@@ -23,7 +42,7 @@ class Request:
     layout: Layout
     name: str
     findings: Findings
-    hashes: dict[str, str]
+    shared: Reading = field(default_factory=Reading)
 
     @property
     def path(self) -> Path:
@@ -39,7 +58,10 @@ class Request:
         return Table(frame, self.layout, self.name, declared or {})
 
     def read(self, path: Path | None = None) -> bytes:
-        return read_bytes(path or self.path, self.hashes)
+        path = path or self.path
+        if path not in self.shared.contents:
+            self.shared.contents[path] = read_bytes(path, self.shared.hashes)
+        return self.shared.contents[path]
 
     def beside(self, name: str, layout: Layout) -> "Request | None":
         """A request for the file of this name in the same folder, if there is one, gzipped or not."""
@@ -47,7 +69,7 @@ class Request:
         path = next((place for place in places if place.is_file()), None)
         if path is None:
             return None
-        return Request(TableSource(file=str(path)), layout, path.name, self.findings, self.hashes)
+        return Request(TableSource(file=str(path)), layout, path.name, self.findings, self.shared)
 
     @contextmanager
     def naming_faults(self) -> Iterator[None]:
@@ -56,6 +78,9 @@ class Request:
             yield
         except InputError as error:
             raise InputError(replace(fault, file=fault.file or self.name) for fault in error.faults) from None
+        except MemoryError:
+            self.shared.is_full = True
+            raise InputError(Fault(f"is too large to read in {memory_limit()}", self.name)) from None
 
     def choose(self, key: str, names: Sequence[str]) -> str:
         """The sheet, layer, matrix or lookup that the source's `key` names, or else the only one."""

@@ -77,10 +77,11 @@ def closest(word: str, known: Iterable[Any]) -> str | None:
     return str(folded[close[0]]) if close else None
 
 
-def listed(names: Iterable[Any], most: int = 5, before_last: str = ", ") -> str:
-    """The first few names, and a count of the rest."""
+def listed(names: Iterable[Any], most: int = 5, before_last: str = ", ", count: int = 0) -> str:
+    """The first few names, and a count of the rest. `count` is their number, where only the first few are given."""
     given = list(names)
+    count = max(count, len(given))
     shown = [str(name)[:LONGEST_NAME_SHOWN] for name in given[:most]]
-    if len(given) > most:
-        return f"{', '.join(shown)} and {len(given) - most:,} more"
+    if count > most:
+        return f"{', '.join(shown)} and {count - most:,} more"
     return before_last.join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -38,7 +38,7 @@ class TableSource(Strict):
     decimal: Literal[".", ","] | None = None
     """The decimal mark; by default the one that the numbers show."""
     content: SkipJsonSchema[Any] = Field(default=None, exclude=True, repr=False)
-    """In Python: a DataFrame, GeoDataFrame or networkx graph, in place of a file."""
+    """In Python: a DataFrame, GeoDataFrame, square numpy array or networkx graph, in place of a file."""
 
     @model_validator(mode="before")
     @classmethod

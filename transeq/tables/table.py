@@ -26,7 +26,7 @@ class Table:
 
     `declared` holds what the file says of itself: `first_thru_node`, `toll_weight`, `distance_weight`, `crs`, and
     `metres`, the size of its unit of length. `headers` has the file's own name for each column that we renamed, and
-    `square` marks the cells of a matrix.
+    `square` marks the cells of a matrix. The origins and destinations of a matrix of trips are categorical.
     """
 
     frame: pd.DataFrame

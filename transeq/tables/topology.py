@@ -1,5 +1,6 @@
 """Nodes and links as positions in arrays, and the lookup of ids in them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 from transeq.arrays import Flags, Ints
 from transeq.errors import Findings
+from transeq.tables.codes import CodedIds
 from transeq.tables.coordinates import check_lengths, fill_from_geometry, settle_crs
 from transeq.tables.ids import did_you_mean, listed, locate, looks_of, plain_ids, text_array
 from transeq.tables.table import Table
@@ -36,14 +38,25 @@ class Topology:
 
     def find_zones(self, table: Table, column: str, findings: Findings) -> Ints:
         """As `find_nodes`, for origins and destinations: each is a zone of the node table, or else a node."""
+        zones = CodedIds.of(table.frame[column])
+        return zones.spread(self.nodes_of_zones(zones, table, column, findings), -1)
+
+    def nodes_of_zones(self, zones: CodedIds, table: Table, column: str, findings: Findings) -> Ints:
+        """As `find_zones`, but for each distinct id of the column, whose codes are `zones`."""
+
+        def report(wrong: Flags, message: str, advice: str | Callable[[str], str | None]) -> None:
+            if wrong.any():
+                table.report(findings, zones.spread(wrong, False), column, message, advice)
+
+        namesake = locate(zones.ids, self.node_ids)
         if "zone" not in self.nodes or self.nodes["zone"].isna().all():
-            return self.find_nodes(table, column, findings)
-        ids = table.frame[column]
-        zones, centres = _zone_centres(self.nodes)
-        zone = locate(ids, zones)
-        namesake = locate(ids, self.node_ids)
+            report(namesake < 0, "is not a node of the network", partial(did_you_mean, known=self.node_ids))
+            return namesake
+        known, centres = _zone_centres(self.nodes)
+        zone = locate(zones.ids, known)
         found = np.where(zone < 0, -1, centres[zone])
-        nodes = ids[(found < 0) & (namesake >= 0)].unique()
+        is_node = (found < 0) & (namesake >= 0)
+        nodes = zones.ids[zones.used[is_node[zones.used]]]
         if len(nodes):
             findings.notice(
                 "zones-read-as-nodes",
@@ -51,9 +64,8 @@ class Topology:
             )
         found = np.where(found < 0, namesake, found)
         advice = "Give its centroid the zone's id or the node_type `centroid`, or clear the zone of the other nodes."
-        table.report(findings, (found < 0) & (zone >= 0), column, "is a zone of several nodes", advice)
-        unknown = (found < 0) & (zone < 0) & ids.notna().to_numpy()
-        table.report(findings, unknown, column, "is not a zone of the network", partial(did_you_mean, known=zones))
+        report((found < 0) & (zone >= 0), "is a zone of several nodes", advice)
+        report((found < 0) & (zone < 0), "is not a zone of the network", partial(did_you_mean, known=known))
         return found
 
     def find_links(self, table: Table, column: str, findings: Findings) -> Ints:

@@ -8,6 +8,7 @@ import numpy as np
 from transeq.clock import Clock
 from transeq.errors import Findings
 from transeq.jit import Workers, announce_compiling
+from transeq.models.memory import GIB
 from transeq.models.outcome import Outcome, State
 from transeq.models.own_cost import OwnCost
 from transeq.models.traffic.build.costs import build_costs, check_co_coercive
@@ -30,7 +31,7 @@ PATIENCE = 80
 
 def build(spec: TrafficSpec, tables: Mapping[str, Table], findings: Findings) -> "TrafficModel":
     """Raises `InputError` with every fault found."""
-    problem = build_problem(spec, tables, findings)
+    problem = build_problem(spec, tables, findings, keeps_prices=True)
     check_method(problem)
     return TrafficModel(problem, findings)
 
@@ -49,6 +50,7 @@ class TrafficModel:
             "pairs": len(problem.trips),
             "trips": float(problem.demand.trips.sum()),
             "limits": len(problem.limits),
+            "GiB of memory (estimated)": round(problem.memory / GIB, 1),
         }
 
     def solve(self, progress: Progress | None = None, start: State | None = None) -> Outcome:

@@ -1,21 +1,26 @@
-"""The demand: one row for each class and pair of zones, with every trip that was read accounted for."""
+"""The demand: one entry for each class and pair of zones, with every trip that was read accounted for.
+
+A regional model has tens of millions of pairs, so their arrays are narrow, and a value that all share is stored once.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from transeq.arrays import Flags, Floats, Ints
-from transeq.errors import Fault, Findings
+from transeq.errors import Findings
 from transeq.models.traffic.build.classes import Classes
+from transeq.models.traffic.build.pairs import PLACE, read_trips
 from transeq.models.traffic.spec import AssignmentSettings
-from transeq.network.graph import Graph
-from transeq.network.reach import reachable
 from transeq.tables.ids import listed
-from transeq.tables.table import MOST_FAULTS_OF_A_KIND, Table
+from transeq.tables.table import Table
 from transeq.tables.topology import Topology
+
+MOST_PAIRS_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,9 @@ class Demand:
 
     `zones` gives the demand tables' own id for each node that they name. `counts` has the trips that were `read`, and
     those left out as `intrazonal` or `dropped`. A reference price is NaN where the empty network is to give it.
+
+    `group`, `origin` and `destination` have 32 bits, so widen them before taking a product. `elasticity`,
+    `reference_price` and `elastic` are read-only views of one value where all pairs have the same.
     """
 
     group: Ints
@@ -37,7 +45,26 @@ class Demand:
 
     @cached_property
     def elastic(self) -> Flags:
+        if _is_one_value(self.elasticity):
+            return np.broadcast_to(self.elasticity[0] < 0, len(self.trips))
         return self.elasticity < 0
+
+    def span(self, group: int) -> slice:
+        """The pairs of one class."""
+        # A key of another type would have the whole array converted.
+        begin, stop = np.searchsorted(self.group, np.array([group, group + 1], self.group.dtype))
+        return slice(int(begin), int(stop))
+
+    def only(self, kept: Flags) -> Self:
+        return replace(
+            self,
+            group=self.group[kept],
+            origin=self.origin[kept],
+            destination=self.destination[kept],
+            trips=self.trips[kept],
+            elasticity=_only(self.elasticity, kept),
+            reference_price=_only(self.reference_price, kept),
+        )
 
     def zone_ids(self, nodes: Ints) -> pd.Index:
         places = np.searchsorted(self.zones.index, nodes)
@@ -45,117 +72,75 @@ class Demand:
 
     def named(self, pairs: Ints | Flags) -> str:
         """The first few of these pairs, in words."""
-        origins = self.zone_ids(self.origin[pairs])
-        destinations = self.zone_ids(self.destination[pairs])
-        names = origins + " to " + destinations
-        return listed(names.unique())
+        nodes = int(self.zones.index.max()) + 1
+        distinct = pd.unique(self.origin[pairs].astype(np.int64) * nodes + self.destination[pairs])
+        origins, destinations = np.divmod(distinct[:MOST_PAIRS_NAMED], nodes)
+        names = self.zone_ids(origins) + " to " + self.zone_ids(destinations)
+        return listed(names, MOST_PAIRS_NAMED, count=len(distinct))
 
 
 def build_demand(
-    tables: Mapping[str, Table],
-    topology: Topology,
-    graph: Graph | None,
-    classes: Classes,
-    settings: AssignmentSettings,
-    findings: Findings,
+    tables: Mapping[str, Table], topology: Topology, classes: Classes, settings: AssignmentSettings, findings: Findings
 ) -> Demand:
-    """With no `graph`, as when the network has faults, routes are not looked for."""
+    """Every pair that has trips, whether or not it has a route."""
     demand_tables = [tables[classes.demand_key(group)] for group in range(len(classes))]
+    # There is at most a pair for each row. Filling these class by class never holds the pairs twice.
+    most_pairs = sum(map(len, demand_tables))
+    origin = np.empty(most_pairs, PLACE)
+    destination = np.empty(most_pairs, PLACE)
+    trips = np.empty(most_pairs)
     counts = {"read": 0.0, "intrazonal": 0.0}
-    if settings.no_route == "drop":
-        counts["dropped"] = 0.0
-    pairs_of_classes = []
+    sizes: list[int] = []
+    elasticities = []
+    reference_prices = []
     zones = []
-    for group, table in enumerate(demand_tables):
-        rows = _rows(table, topology, classes.elasticity[group], settings.demand_scale, findings)
-        zones.append(_zones(table, rows, "origin"))
-        zones.append(_zones(table, rows, "destination"))
-        is_intrazonal = rows["origin"] == rows["destination"]
-        counts["read"] += float(rows["trips"].sum())
-        counts["intrazonal"] += float(rows["trips"][is_intrazonal].sum())
+    for table, elasticity in zip(demand_tables, classes.elasticity, strict=True):
+        own = read_trips(table, topology, settings.demand_scale, elasticity, findings)
+        size = len(own.pairs.row)
+        span = slice(sum(sizes), sum(sizes) + size)
+        origin[span] = own.pairs.origin
+        destination[span] = own.pairs.destination
+        trips[span] = own.pairs.trips
+        sizes.append(size)
+        elasticities.append(_of_rows(table, "elasticity", own.pairs.row, elasticity))
+        reference_prices.append(_of_rows(table, "reference_price", own.pairs.row, np.nan))
+        zones.append(own.zones)
+        counts["read"] += own.read
+        counts["intrazonal"] += own.intrazonal
+        del own  # before the next class's are made
 
-        travelling = rows[~is_intrazonal & (rows["trips"] > 0)]
-        pairs = _add_up(travelling, len(topology.node_ids), table, findings)
-        has_route = _has_route(pairs, graph, classes.allowed[group])
-        if not has_route.all():
-            stranded = pairs[~has_route]
-            pairs = pairs[has_route]
-            if settings.no_route == "drop":
-                counts["dropped"] += float(stranded["trips"].sum())
-                _tell_of_dropped(stranded, table, classes.of_class(group), findings)
-            else:
-                _refuse_stranded(stranded, table, classes.of_class(group), settings.max_hops, findings)
-        pairs_of_classes.append(pairs.assign(group=group))
-
-    pairs = pd.concat(pairs_of_classes)
-    if pairs.empty and not findings.count:
-        files = dict.fromkeys(table.file for table in demand_tables)
-        findings.add(Fault("there are no trips to assign between different zones", ", ".join(files)))
+    pairs = sum(sizes)
     every_mention = pd.concat(zones).sort_index(kind="stable")
-    first_mentions = every_mention[~every_mention.index.duplicated()]
-    columns = {name: pairs[name].to_numpy(copy=True) for name in pairs.columns}
-    return Demand(**columns, zones=first_mentions, counts=counts)
-
-
-def _rows(table: Table, topology: Topology, elasticity: float, scale: float, findings: Findings) -> pd.DataFrame:
-    """The rows whose zones are known, indexed by their position in the table."""
-    rows = pd.DataFrame(
-        {
-            "origin": topology.find_zones(table, "origin", findings),
-            "destination": topology.find_zones(table, "destination", findings),
-            "trips": table.numbers("trips", 0.0) * scale,
-            "elasticity": table.numbers("elasticity", elasticity),
-            "reference_price": table.numbers("reference_price"),
-        }
+    return Demand(
+        group=np.repeat(np.arange(len(classes), dtype=PLACE), sizes),
+        origin=origin[:pairs],
+        destination=destination[:pairs],
+        trips=trips[:pairs],
+        elasticity=_joined(elasticities),
+        reference_price=_joined(reference_prices),
+        zones=every_mention[~every_mention.index.duplicated()],
+        counts=counts,
     )
-    advice = "Trips fall as their price rises, so an elasticity is negative."
-    table.report(findings, rows["elasticity"].to_numpy() > 0, "elasticity", "is positive", advice)
-    return rows[(rows["origin"] >= 0) & (rows["destination"] >= 0)]
 
 
-def _zones(table: Table, rows: pd.DataFrame, end: str) -> "pd.Series[str]":
-    """The table's own id for each node at this end of the rows, indexed by the node."""
-    nodes = rows[end].drop_duplicates()
-    ids = table.frame[end].iloc[nodes.index]
-    return ids.set_axis(nodes.to_numpy())
+def _of_rows(table: Table, column: str, rows: Ints, default: float) -> Floats:
+    if column in table:
+        return table.numbers(column, default)[rows]
+    return np.broadcast_to(default, len(rows))
 
 
-def _add_up(rows: pd.DataFrame, nodes: int, table: Table, findings: Findings) -> pd.DataFrame:
-    """The first row of each pair, in order, with the trips of all its rows."""
-    keys = rows["origin"] * nodes + rows["destination"]
-    _, first_row, pair = np.unique(keys, return_index=True, return_inverse=True)
-    for column in ("elasticity", "reference_price"):
-        values = rows[column].fillna(0.0).to_numpy()
-        differs = np.zeros(len(table), bool)
-        differs[rows.index] = values != values[first_row[pair]]
-        table.report(findings, differs, column, "differs from an earlier row of the same pair")
-    trips = np.bincount(pair, rows["trips"], len(first_row))
-    return rows.iloc[first_row].assign(trips=trips)
+def _is_one_value(values: Floats) -> bool:
+    return len(values) > 0 and values.strides == (0,)
 
 
-def _has_route(pairs: pd.DataFrame, graph: Graph | None, allowed: Flags) -> Flags:
-    if graph is None:
-        return np.ones(len(pairs), bool)
-    return reachable(graph, allowed, pairs["origin"].to_numpy(), pairs["destination"].to_numpy())
+def _joined(of_classes: list[Floats]) -> Floats:
+    filled = [values for values in of_classes if len(values)]
+    if all(map(_is_one_value, filled)):
+        distinct = np.unique([values[0] for values in filled])
+        if len(distinct) == 1:
+            return np.broadcast_to(distinct[0], sum(map(len, filled)))
+    return np.concatenate(of_classes)
 
 
-def _tell_of_dropped(pairs: pd.DataFrame, table: Table, of_class: str, findings: Findings) -> None:
-    trips = pairs["trips"].sum()
-    text = f"{table.file}: dropped {trips:,.10g} trips{of_class}, of {len(pairs):,} pairs that have no route."
-    findings.notice("trips-dropped", text)
-
-
-def _refuse_stranded(
-    pairs: pd.DataFrame, table: Table, of_class: str, max_hops: int | None, findings: Findings
-) -> None:
-    within = f" within {max_hops} hops" if max_hops else ""
-    advice = 'Check one-way links, bans and closed zones, or set assignment.no_route = "drop".'
-    shown = pairs["trips"].sort_index().head(MOST_FAULTS_OF_A_KIND)
-    faults = []
-    for position, trips in zip(shown.index, shown, strict=True):
-        origin = table.frame["origin"].iloc[position]
-        destination = table.frame["destination"].iloc[position]
-        row = int(table.frame.index[position])
-        message = f"{trips:,.10g} trips{of_class} have no route{within} from {origin} to {destination}"
-        faults.append(Fault(message, table.file, row, suggestion=advice))
-    findings.add(*faults, count=len(pairs))
+def _only(values: Floats, kept: Flags) -> Floats:
+    return values[: np.count_nonzero(kept)] if _is_one_value(values) else values[kept]

@@ -13,14 +13,18 @@ from transeq.jit import Workers
 from transeq.models.limits.build import build_limits
 from transeq.models.limits.rows import Limits
 from transeq.models.limits.select import named_links
+from transeq.models.memory import total
 from transeq.models.own_cost import check_own_cost
 from transeq.models.traffic.build.classes import Classes, build_classes
+from transeq.models.traffic.build.counts import check_memory, count
 from transeq.models.traffic.build.demand import Demand, build_demand
 from transeq.models.traffic.build.inequalities import Inequalities, build_inequalities
 from transeq.models.traffic.build.magnitudes import Magnitudes, build_magnitudes
 from transeq.models.traffic.build.reference import EmptyNetwork, empty_networks, with_base_prices
 from transeq.models.traffic.build.roads import Roads, build_roads, road_graph
+from transeq.models.traffic.build.stranded import without_stranded
 from transeq.models.traffic.build.unused import warn_of_unused
+from transeq.models.traffic.footprint import shares_of_run
 from transeq.models.traffic.spec import TrafficSpec
 from transeq.network.assignment import Router
 from transeq.network.graph import Graph
@@ -34,6 +38,7 @@ class TrafficProblem:
 
     Flows are vectors over `size` elements: each class's links and turns, and then a home for each elastic pair.
     With `marginal`, routes are chosen by what they add to everyone's cost, which gives the system optimum.
+    `memory` is an estimate of the bytes that the whole run needs.
     """
 
     spec: TrafficSpec
@@ -49,6 +54,7 @@ class TrafficProblem:
     marginal: bool
     selected_links: Ints
     empty_networks: list[EmptyNetwork]
+    memory: float
 
     @property
     def typical_flow(self) -> float:
@@ -102,13 +108,25 @@ class TrafficProblem:
         return self.by_class(values)[:, : len(self.roads.links)]
 
 
-def build_problem(spec: TrafficSpec, tables: Mapping[str, Table], findings: Findings) -> TrafficProblem:
-    """Raises `InputError` with every fault found."""
+def build_problem(
+    spec: TrafficSpec, tables: Mapping[str, Table], findings: Findings, keeps_prices: bool = True
+) -> TrafficProblem:
+    """Raises `InputError` with every fault found. `keeps_prices` says whether the prices table will need memory."""
     topology = build_topology(tables["links"], tables.get("nodes"), spec.data.crs, findings)
     roads = build_roads(spec, topology, tables.get("turns"), tables.get("interactions"), findings)
     classes = build_classes(spec, roads, findings)
-    graph = None if findings.count else road_graph(roads, spec.assignment.max_hops)
-    demand = build_demand(tables, topology, graph, classes, spec.assignment, findings)
+    # Routes are not looked for in a network that has faults.
+    graph = None if findings.count else road_graph(roads, max_hops=None)
+    demand = build_demand(tables, topology, classes, spec.assignment, findings)
+    memory = 0.0
+    if graph is not None:
+        shares = shares_of_run(count(spec, roads, graph, len(classes), demand, keeps_prices))
+        check_memory(shares, findings)
+        memory = total(shares)
+        if spec.assignment.max_hops:
+            graph = road_graph(roads, spec.assignment.max_hops)
+        demand = without_stranded(demand, tables, topology, graph, classes, spec.assignment, findings)
+    _check_has_trips(demand, tables, classes, findings)
     if "reference_prices" in tables and not findings.count:
         demand = with_base_prices(demand, tables["reference_prices"], topology, classes, findings)
     limits = build_limits(spec.constraints, topology, tables, findings, groups=classes.names, group_key="classes")
@@ -120,7 +138,7 @@ def build_problem(spec: TrafficSpec, tables: Mapping[str, Table], findings: Find
 
     warn_of_unused(spec, tables, roads, classes, demand, findings)
     networks = empty_networks(spec, tables, roads, classes, graph, demand, findings)
-    trips = demand.trips * classes.pce[demand.group]
+    trips = _in_equivalents(demand, classes)
     magnitudes = build_magnitudes(roads, len(classes), demand, trips)
     marginal = spec.assignment.principle == "system-optimum"
     return TrafficProblem(
@@ -137,7 +155,25 @@ def build_problem(spec: TrafficSpec, tables: Mapping[str, Table], findings: Find
         marginal=marginal,
         selected_links=np.flatnonzero(selected),
         empty_networks=networks,
+        memory=memory,
     )
+
+
+def _in_equivalents(demand: Demand, classes: Classes) -> Floats:
+    """The demand's own array, where every vehicle counts as one."""
+    if (classes.pce == 1).all():
+        return demand.trips
+    trips = np.empty_like(demand.trips)
+    for group, pce in enumerate(classes.pce):
+        span = demand.span(group)
+        np.multiply(demand.trips[span], pce, out=trips[span])
+    return trips
+
+
+def _check_has_trips(demand: Demand, tables: Mapping[str, Table], classes: Classes, findings: Findings) -> None:
+    if not len(demand.trips) and not findings.count:
+        files = dict.fromkeys(tables[classes.demand_key(group)].file for group in range(len(classes)))
+        findings.add(Fault("there are no trips to assign between different zones", ", ".join(files)))
 
 
 def _check_settings(spec: TrafficSpec, findings: Findings) -> None:

@@ -158,6 +158,15 @@ def _of_interactions(table: Table, roads: Roads, findings: Findings) -> None:
 
 
 def _of_trips(table: Table, classes: Classes, group: int, findings: Findings) -> None:
+    if "reference_price" in table:
+        _of_reference_prices(table, classes, group, findings)
+    header = table.column("class")
+    if header and table.frame[header].nunique() > 1:
+        text = f"{table.file}: {header} is not used, so all its trips count alike. Give each class its own table."
+        findings.warn("class-column-unused", text)
+
+
+def _of_reference_prices(table: Table, classes: Classes, group: int, findings: Findings) -> None:
     is_fixed = table.numbers("elasticity", classes.elasticity[group]) == 0
     idle = is_fixed & _given(table, "reference_price")
     if idle.any():
@@ -165,11 +174,6 @@ def _of_trips(table: Table, classes: Classes, group: int, findings: Findings) ->
         whose = classes.of_class(group)
         text = f"{table.file}: reference_price is not used in these rows{whose}, which have no elasticity: {rows}."
         findings.warn("reference-price-column-unused", text)
-
-    header = table.column("class")
-    if header and table.frame[header].nunique() > 1:
-        text = f"{table.file}: {header} is not used, so all its trips count alike. Give each class its own table."
-        findings.warn("class-column-unused", text)
 
 
 def _of_solver(spec: TrafficSpec, findings: Findings) -> None:

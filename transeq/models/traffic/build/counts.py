@@ -1,0 +1,58 @@
+"""The counts that a run's memory grows with, taken before anything of that size is allocated."""
+
+import numpy as np
+
+from transeq.errors import Findings
+from transeq.models.memory import MemoryShare, cannot_fit, memory_limit, shortage, total
+from transeq.models.traffic.build.demand import Demand
+from transeq.models.traffic.build.roads import Roads
+from transeq.models.traffic.footprint import GraphSize, TrafficCounts
+from transeq.models.traffic.spec import TrafficSpec
+from transeq.network.graph import Graph
+from transeq.tables.topology import Topology
+
+
+def count(
+    spec: TrafficSpec, roads: Roads, graph: Graph, classes: int, demand: Demand, keeps_prices: bool
+) -> TrafficCounts:
+    """`graph` is that of the roads with no hop limit."""
+    is_new_origin = (demand.origin[1:] != demand.origin[:-1]) | (demand.group[1:] != demand.group[:-1])
+    return TrafficCounts(
+        classes=classes,
+        pairs=len(demand.trips),
+        elastic_pairs=int(np.count_nonzero(demand.elastic)),
+        origins=1 + int(np.count_nonzero(is_new_origin)),
+        graph=GraphSize(graph.size, len(graph.element)),
+        layered=_layered_size(graph, len(roads.links), spec.assignment.max_hops),
+        skimmed_zones=_zones(roads.topology, demand) if spec.analysis.skims else 0,
+        keeps_prices=keeps_prices,
+    )
+
+
+def check_memory(shares: list[MemoryShare], findings: Findings) -> None:
+    """Raises `InputError`, with any earlier faults, if the model cannot fit."""
+    limit = memory_limit()
+    if total(shares) <= limit.size:
+        return
+    fault = shortage(shares, limit)
+    if cannot_fit(shares, limit):
+        findings.add(fault)
+        findings.raise_faults()
+    findings.warn("memory-tight", f"the run may not fit, since {fault}")
+
+
+def _layered_size(graph: Graph, links: int, max_hops: int | None) -> GraphSize | None:
+    """There is a copy of the graph for each number of hops, and a sink for each node. No link leaves the last copy."""
+    if max_hops is None or max_hops >= links:
+        return None
+    copies = max_hops + 1
+    nodes = len(graph.sink)
+    return GraphSize(copies * graph.size + nodes, copies * len(graph.element) - links + max_hops * nodes)
+
+
+def _zones(topology: Topology, demand: Demand) -> int:
+    """Skims are between the zones that the demand names and those that cannot be passed."""
+    nodes = topology.nodes
+    ids = nodes["zone"].fillna(nodes["node"]) if "zone" in nodes else nodes["node"]
+    others = ids[~topology.through].drop(demand.zones.index, errors="ignore")
+    return len(demand.zones) + others[~others.isin(demand.zones)].nunique()

@@ -1,0 +1,96 @@
+"""The memory that a traffic run needs, from the counts that it grows with."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from transeq.models.memory import MemoryShare
+
+# Python, the libraries and the compiled kernels.
+BYTES_TO_START = 250e6
+# A pair's ends, trips and least cost.
+BYTES_A_PAIR = 45
+# The flows of one origin of one class, for each vertex of the graph.
+BYTES_AN_ORIGIN_VERTEX = 16
+# One class's costs and flows on an arc.
+BYTES_A_CLASS_ARC = 100
+# Building the graph of a hop limit, for each of its arcs.
+BYTES_A_LAYERED_ARC = 130
+# An elastic pair has a demand curve, an element and swaps of its own.
+BYTES_AN_ELASTIC_PAIR = 1200
+# The skims of one class from one zone to another.
+BYTES_A_SKIM_CELL = 32
+# A pair's row of the prices table.
+BYTES_A_PRICE = 40
+
+FEWER_ZONES = "merge zones or classes"
+
+
+class GraphSize(NamedTuple):
+    vertices: int
+    arcs: int
+
+
+@dataclass(frozen=True)
+class TrafficCounts:
+    """`origins` counts a zone once for each class that starts there. `layered` is the `graph` under the hop limit."""
+
+    classes: int
+    pairs: int
+    elastic_pairs: int
+    origins: int
+    graph: GraphSize
+    layered: GraphSize | None
+    skimmed_zones: int
+    keeps_prices: bool
+
+
+def shares_of_pairs(pairs: int) -> list[MemoryShare]:
+    """What any run of this many pairs needs, whatever its network and its outputs."""
+    return [
+        MemoryShare(BYTES_TO_START, "the program itself"),
+        MemoryShare(BYTES_A_PAIR * pairs, f"{pairs:,} pairs with trips", FEWER_ZONES),
+    ]
+
+
+def shares_of_run(counts: TrafficCounts) -> list[MemoryShare]:
+    skim_cells = counts.classes * counts.skimmed_zones**2
+    return [
+        *shares_of_pairs(counts.pairs),
+        MemoryShare(
+            _on_graph(counts, counts.graph),
+            f"the flows of {counts.origins:,} origins on a network of {counts.graph.vertices:,} vertices",
+            "use fewer origins or a coarser network",
+        ),
+        MemoryShare(
+            _for_hop_limit(counts),
+            "the hop limit, which copies the network for each hop",
+            "lower or remove assignment.max_hops",
+        ),
+        MemoryShare(
+            BYTES_AN_ELASTIC_PAIR * counts.elastic_pairs,
+            f"{counts.elastic_pairs:,} elastic pairs",
+            "give an elasticity to fewer classes or pairs",
+        ),
+        MemoryShare(
+            BYTES_A_SKIM_CELL * skim_cells,
+            f"the skims between {counts.skimmed_zones:,} zones",
+            "set analysis.skims = false",
+        ),
+        MemoryShare(
+            BYTES_A_PRICE * counts.pairs if counts.keeps_prices else 0,
+            "the prices table",
+            'set output.omit = ["prices"]',
+        ),
+    ]
+
+
+def _on_graph(counts: TrafficCounts, graph: GraphSize) -> float:
+    flows = BYTES_AN_ORIGIN_VERTEX * counts.origins * graph.vertices
+    return flows + BYTES_A_CLASS_ARC * counts.classes * graph.arcs
+
+
+def _for_hop_limit(counts: TrafficCounts) -> float:
+    if counts.layered is None:
+        return 0.0
+    growth = _on_graph(counts, counts.layered) - _on_graph(counts, counts.graph)
+    return growth + BYTES_A_LAYERED_ARC * counts.layered.arcs
