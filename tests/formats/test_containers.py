@@ -165,4 +165,4 @@ def test_a_labelled_frame_is_a_matrix():
 
 
 def test_what_is_no_table_is_refused():
-    assert "demand: is a ndarray. Give a path, a DataFrame" in refusal(np.eye(2), DEMAND)
+    assert "demand: is a Series. Give a path, a DataFrame" in refusal(pd.Series([1, 2]), DEMAND)

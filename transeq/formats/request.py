@@ -80,7 +80,8 @@ class Request:
             raise InputError(replace(fault, file=fault.file or self.name) for fault in error.faults) from None
         except MemoryError:
             self.shared.is_full = True
-            raise InputError(Fault(f"is too large to read in {memory_limit()}", self.name)) from None
+            message = f"is too large to read in the memory that this process can have, {memory_limit()}"
+            raise InputError(Fault(message, self.name)) from None
 
     def choose(self, key: str, names: Sequence[str]) -> str:
         """The sheet, layer, matrix or lookup that the source's `key` names, or else the only one."""

@@ -14,7 +14,7 @@ BYTES_AN_ORIGIN_VERTEX = 16
 # One class's costs and flows on an arc.
 BYTES_A_CLASS_ARC = 100
 # Building the graph of a hop limit, for each of its arcs.
-BYTES_A_LAYERED_ARC = 130
+BYTES_A_LAYERED_ARC = 180
 # An elastic pair has a demand curve, an element and swaps of its own.
 BYTES_AN_ELASTIC_PAIR = 1200
 # The skims of one class from one zone to another.

@@ -96,14 +96,12 @@ def build_demand(
     zones = []
     for table, elasticity in zip(demand_tables, classes.elasticity, strict=True):
         own = read_trips(table, topology, settings.demand_scale, elasticity, findings)
-        size = len(own.pairs.row)
+        size = len(own.row)
         span = slice(sum(sizes), sum(sizes) + size)
-        origin[span] = own.pairs.origin
-        destination[span] = own.pairs.destination
-        trips[span] = own.pairs.trips
+        own.write(origin[span], destination[span], trips[span])
         sizes.append(size)
-        elasticities.append(_of_rows(table, "elasticity", own.pairs.row, elasticity))
-        reference_prices.append(_of_rows(table, "reference_price", own.pairs.row, np.nan))
+        elasticities.append(_of_rows(table, "elasticity", own.row, elasticity))
+        reference_prices.append(_of_rows(table, "reference_price", own.row, np.nan))
         zones.append(own.zones)
         counts["read"] += own.read
         counts["intrazonal"] += own.intrazonal

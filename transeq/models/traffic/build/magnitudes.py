@@ -5,13 +5,14 @@ mean would then describe none of it. So each connected part of the network has i
 its lowest tier: the smallest amounts, up to the first that dwarfs them, in one step or in many.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
+from transeq.models.traffic.build.chunks import chunks
 from transeq.models.traffic.build.demand import Demand
 from transeq.models.traffic.build.pairs import PLACE
 from transeq.models.traffic.build.roads import Roads
@@ -26,8 +27,6 @@ LOW_QUANTILE = 0.1
 # Prohibitive costs may be most costs, and so the middle one. They cannot be the least, and a cost is far at this many
 # times that too. The links of a real network are not so unlike.
 WIDEST_SPREAD = 1e5
-# So many amounts are worked on at a time, which keeps every temporary array in the processor's cache.
-CHUNK = 2**15
 
 # The layout of a 64-bit float, whose fraction `np.frexp` takes to lie between a half and one.
 FRACTION_BITS = 52
@@ -111,9 +110,9 @@ class Octaves:
 
     def __init__(self, sizes: Floats, part: Ints, parts: int) -> None:
         self.octave = np.empty(len(sizes), np.int16)
-        for chunk in _chunks(len(sizes)):
+        for chunk in chunks(len(sizes)):
             self.octave[chunk] = _exponents(sizes[chunk])
-        lowest = min((_least_exponent(self.octave[chunk]) for chunk in _chunks(len(sizes))), default=0)
+        lowest = min((_least_exponent(self.octave[chunk]) for chunk in chunks(len(sizes))), default=0)
         np.maximum(self.octave, lowest, out=self.octave)
         self.octave -= lowest
         octaves = int(self.octave.max(initial=0)) + 1
@@ -132,7 +131,7 @@ class Octaves:
     def _summed(self, values_of: Callable[[slice], Floats]) -> Floats:
         parts, octaves = self._shape
         sums = np.zeros(parts * octaves)
-        for chunk in _chunks(len(self.octave)):
+        for chunk in chunks(len(self.octave)):
             cell = self.octave[chunk].astype(np.intp)
             if parts > 1:
                 cell += octaves * self._part[chunk].astype(np.intp)
@@ -159,10 +158,6 @@ def _octaves_in_lowest_tier(octaves: Octaves, sums: Floats, counts: Floats) -> I
     return np.asarray(1 + np.count_nonzero(~has_ended, axis=1))
 
 
-def _chunks(count: int) -> Iterator[slice]:
-    return (slice(first, first + CHUNK) for first in range(0, count, CHUNK))
-
-
 def _exponents(sizes: Floats) -> Ints:
     """The exponents that `np.frexp` gives, and NO_EXPONENT for an amount that is not positive."""
     # Reading a float's own bits is several times as fast. Zero, subnormal, negative and infinite ones are read apart.
@@ -183,7 +178,7 @@ def _least(values: Floats, part: Ints, parts: int) -> Floats:
     if parts == 1:
         return np.array([values.min()])
     least = np.full(parts, np.inf)
-    for chunk in _chunks(len(values)):
+    for chunk in chunks(len(values)):
         np.minimum.at(least, part[chunk], values[chunk])
     return least
 

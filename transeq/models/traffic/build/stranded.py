@@ -42,7 +42,7 @@ def without_stranded(
         else:
             # Only a fault needs the pairs' rows, so they are found again and not kept.
             again = read_trips(table, topology, settings.demand_scale, classes.elasticity[group], Findings())
-            _refuse(trips, again.pairs.row[stranded], table, classes.of_class(group), settings.max_hops, findings)
+            _refuse(trips, again.row[stranded], table, classes.of_class(group), settings.max_hops, findings)
     if settings.no_route == "drop":
         demand = replace(demand, counts={**demand.counts, "dropped": dropped})
     return demand if has_route.all() else demand.only(has_route)
