@@ -13,7 +13,8 @@ from transeq.clock import Clock
 from transeq.errors import Findings, InputError
 from transeq.formats import Inputs, read_inputs
 from transeq.models.outcome import Model, State
-from transeq.result import Result, check_destination, load_results, result_of
+from transeq.report.storage.files import read_start
+from transeq.result import Result, check_destination, result_of, save_what_can_be
 from transeq.scenario import Overrides, Scenario, ScenarioLike, load, resolved
 from transeq.scenario.keywords import (
     AnalysisKeys,
@@ -32,6 +33,7 @@ from transeq.scenario.keywords import (
     SolverKeys,
     SpeedUnit,
     TableLike,
+    TrafficOutputKeys,
 )
 from transeq.scenario.schema import MODELS
 from transeq.tables.table import Table
@@ -110,11 +112,11 @@ def run(
     clock = Clock()
     prepared = prepare(scenario, overrides, variant)
     if out is not None:
-        check_destination(Path(out), prepared.scenario.output.formats)
+        check_destination(Path(out), prepared.scenario.output.formats, prepared.scenario.omitted)
     start = None if start_from is None else _start(start_from, prepared)
     result = solve(prepared, start, progress, clock)
     if out is not None:
-        result.save(Path(out))
+        save_what_can_be(result, Path(out), progress)
     return result
 
 
@@ -133,9 +135,11 @@ def solve(prepared: Prepared, start: State | None, progress: Progress | None, cl
 
 
 def _start(earlier: Result | FilePath, prepared: Prepared) -> State | None:
-    result = earlier if isinstance(earlier, Result) else load_results(Path(earlier))
-    if result.summary["model"] == prepared.scenario.model and result.state:
-        return result.state
+    model, state = (
+        (earlier.summary["model"], earlier.state) if isinstance(earlier, Result) else read_start(Path(earlier))
+    )
+    if model == prepared.scenario.model and state:
+        return state
     prepared.findings.notice(
         "cold-start", "The earlier result has no saved state that fits this model, so this run starts cold."
     )
@@ -163,7 +167,7 @@ def traffic(
     cost_derivative: LinkFunction | None = None,
     solver: SolverKeys | AnyKeys | None = None,
     title: str | None = None,
-    output: OutputKeys | AnyKeys | None = None,
+    output: TrafficOutputKeys | AnyKeys | None = None,
     extends: FilePath | None = None,
     variants: Mapping[str, AnyKeys] | None = None,
     variant: str | None = None,

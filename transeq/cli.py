@@ -13,6 +13,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 import transeq
 from transeq.errors import InputError
+from transeq.signals import interrupted_by_sigterm
 
 WRONG = 1
 BAD_INPUT = 2
@@ -99,7 +100,8 @@ def verify(results: Path, /) -> int:
     from transeq.report import terminal
     from transeq.verify import verify as verify_results
 
-    verdict = verify_results(results)
+    with terminal.live_progress(quiet=False) as progress:
+        verdict = verify_results(results, progress)
     terminal.print_lines(verdict.lines)
     return 0 if verdict.passed else WRONG
 
@@ -230,7 +232,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         _spare_the_collector()
     try:
-        return int(app(arguments, exit_on_error=False) or 0)
+        with interrupted_by_sigterm():
+            return int(app(arguments, exit_on_error=False) or 0)
     except CycloptsError:
         return BAD_INPUT
     except InputError as error:

@@ -1,14 +1,16 @@
 """A run's results as Python users meet them."""
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import fields
+from collections.abc import Callable, Collection, Iterable, Mapping
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+import pandas as pd
+
 from transeq.errors import Fault, InputError, Notice
-from transeq.models.outcome import Outcome, all_tables, setting
+from transeq.models.long_tables import HeldTable, LongTable
+from transeq.models.outcome import STATE, Outcome, as_held, held_tables, setting
 from transeq.models.summary import Summary
 from transeq.report import words
 from transeq.report.answer import table_fields
@@ -38,6 +40,19 @@ class Result(Outcome):
     # A model builds the summary key by key. Here it is whole, and has a type.
     summary: Summary  # type: ignore[assignment]
 
+    @property
+    def prices(self) -> pd.DataFrame:
+        """A table of pairs is spelt out when it is first asked for, and stays so."""
+        rows: HeldTable = vars(self)["prices"]
+        if isinstance(rows, LongTable):
+            rows = rows.spelt_out()
+            vars(self)["prices"] = rows
+        return rows
+
+    @prices.setter
+    def prices(self, rows: HeldTable) -> None:
+        vars(self)["prices"] = rows
+
     def save(self, directory: Location, formats: Collection[str] | None = None) -> None:
         """Write the result files, whole or not at all, in place of any earlier run's.
 
@@ -56,7 +71,7 @@ class Result(Outcome):
             raise InputError(Fault("is not a layer", value=layer, suggestion=f"Use {', '.join(gis.LAYERS)}."))
         if not has_coordinates(self.nodes):
             raise InputError(Fault("the nodes have no coordinates", suggestion="Give x and y in a nodes table."))
-        return gis.layer_of(self, layer)
+        return gis.layer_of(as_held(self), layer)
 
     def to_networkx(self) -> "networkx.MultiDiGraph":
         """The network with its results as attributes, laid out as OSMnx does: `x`, `y` and a graph's `crs`.
@@ -65,13 +80,13 @@ class Result(Outcome):
         """
         from transeq.report.graph import graph_of
 
-        return graph_of(self)
+        return graph_of(as_held(self))
 
     def plot(self, colour: Colour | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the map, on `ax` or on a new figure."""
         from transeq.report.maps import flow_map, picture
 
-        scene = flow_map.flow_scene(self)
+        scene = flow_map.flow_scene(as_held(self))
         return picture.plot(scene, scene.chosen(colour), ax)
 
     def save_map(self, path: Location, colour: Colour | None = None) -> Path:
@@ -82,7 +97,7 @@ class Result(Outcome):
         kind = path.suffix.lower().removeprefix(".")
         if kind not in picture.KINDS:
             raise InputError(Fault("is no kind of picture", str(path), suggestion="End it in .png, .svg or .pdf."))
-        scene = flow_map.flow_scene(self)
+        scene = flow_map.flow_scene(as_held(self))
         content = picture.render(scene, scene.chosen(colour), kind)
         add_file(path, content, picture.SIGNATURE.encode())
         return path
@@ -154,10 +169,17 @@ def result_of(
         **outcome.summary,
         "seconds": {"read": 0.0, "solve": 0.0, "write": 0.0, **seconds},
     }
-    given: dict[str, Any] = {field.name: getattr(outcome, field.name) for field in fields(outcome)}
-    given |= table_fields(scenario["model"], all_tables(outcome))
+    omitted = scenario.get("output", {}).get("omit", ())
+    given: dict[str, Any] = vars(outcome) | table_fields(scenario["model"], held_tables(outcome), omitted)
+    if STATE in omitted:
+        given["state"] = {}
     given |= {"summary": summary, "scenario": scenario, "inputs": inputs, "notices": list(notices)}
     return Result(**given)
+
+
+def save_what_can_be(result: Result, folder: Path, progress: Callable[[str], None] | None = None) -> None:
+    """As `Result.save`, for a run that would otherwise be lost: an extra file that fails is left out."""
+    write_results(result, folder, setting(result, "output", "formats", ["csv"]), progress, spares_extras=True)
 
 
 def compare(base: Result | Location, other: Result | Location) -> Comparison:
@@ -181,6 +203,6 @@ def load_results(directory: Location) -> Result:
     return Result(**read_results(Path(directory)))
 
 
-def check_destination(directory: Location, formats: Collection[str]) -> None:
+def check_destination(directory: Location, formats: Collection[str], omitted: Collection[str] = ()) -> None:
     """Raise `InputError` now, rather than after a long run, if results could not be saved there."""
-    check_folder(Path(directory), expected_files(formats))
+    check_folder(Path(directory), expected_files(formats, omitted))

@@ -42,6 +42,7 @@ TRIPS = pd.DataFrame({"origin": ["Mill"], "destination": ["Town"], "trips": [10]
 RUNS = {
     "village": (FORMAT_1 / "traffic/scenario.toml", {"assignment.no_route": "drop"}),
     "streets": ({"model": "traffic", "data": {"links": STREETS, "demand": TRIPS}}, {}),
+    "hurried": (FORMAT_1 / "traffic/scenario.toml", {"solver.time_limit": 1e-9}),
     "jam": (FORMAT_1 / "infeasible/scenario.toml", {}),
     "shortage": (FORMAT_1 / "transportation/scenario.toml", {}),
     "trade": (FORMAT_1 / "spatial-price/scenario.toml", {"constraints.quota.penalty": 5}),

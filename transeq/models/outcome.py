@@ -1,13 +1,14 @@
 """The one record of a run: a model fills it, the pipeline adds how it came about, and the report reads it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from transeq.errors import Notice
+from transeq.models.long_tables import HeldTable, held, with_coded_ids
 from transeq.models.summary import Status
 
 if TYPE_CHECKING:  # Opening results loads no solver.
@@ -17,6 +18,11 @@ State = Mapping[str, np.ndarray[Any, Any]]
 
 # The tables that are attributes of an outcome. All others are in its `tables`.
 MAIN_TABLES = ("flows", "prices", "constraints", "convergence")
+# The summary's key for what a run could not make or write. It names tables, and these.
+LEFT_OUT = "left_out"
+STATE = "state"
+SKIM_MATRICES = "skims.omx"
+PRICE_MATRICES = "prices.omx"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,14 +34,14 @@ class Outcome:
     Attributes:
         summary: The keys of `summary.Summary`, as plain JSON values. A model gives its status, residuals and totals.
         flows: A row for each link, and for each commodity on it.
-        prices: A row for each pair of zones or each market.
+        prices: A row for each pair of zones or each market. The ids of pairs are coded, as in `long_tables.py`.
         constraints: A row for each limit.
         convergence: A row for each iteration.
         links: The input's own rows: link_id, from, to, any direction, commodity and geometry, and the user's columns.
         nodes: node, x and y, and the user's columns.
         crs: The reference system of the coordinates.
         tables: The further tables, by name.
-        matrices: Zone-by-zone tables, for an OMX file.
+        matrices: Zone-by-zone tables, for the OMX files.
         state: What a later run needs to start from this one: numeric and fixed-width text arrays.
         scenario: The scenario, with every setting resolved.
         inputs: The SHA-256 of each file that was read, by its path.
@@ -68,6 +74,29 @@ def all_tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
     """The main tables and then the further ones, by name."""
     main = {name: getattr(outcome, name) for name in MAIN_TABLES}
     return {**main, **outcome.tables}
+
+
+def held_tables(outcome: Outcome) -> dict[str, HeldTable]:
+    """As `all_tables`, with none spelt out for the asking."""
+    main = {name: vars(outcome)[name] for name in MAIN_TABLES}
+    return {**main, **held(outcome.tables)}
+
+
+def as_held(outcome: Outcome) -> Outcome:
+    """The same record for the report, which reads the prices without their being spelt out. It shares all its parts."""
+    parts = {part.name: vars(outcome)[part.name] for part in fields(outcome)}
+    parts["prices"] = with_coded_ids(parts["prices"])
+    return Outcome(**parts)
+
+
+def lacking(outcome: Outcome) -> set[str]:
+    """The names of what the run does not have: what its scenario omits, and what was left out."""
+    return names_lacking(outcome.scenario, outcome.summary)
+
+
+def names_lacking(scenario: Mapping[str, Any], summary: Mapping[str, Any]) -> set[str]:
+    output = scenario.get("output") or {}
+    return {*output.get("omit", ()), *summary.get(LEFT_OUT, ())}
 
 
 def setting(outcome: Outcome, section: str, key: str, default: Any = None) -> Any:

@@ -47,6 +47,15 @@ class ModelSpec(Strict):
     cost_derivative: SkipJsonSchema[Callable[..., Any] | None] = Field(default=None, exclude=True)
     """In Python: link flows in; out, the slope of each link's cost, or the whole Jacobian."""
 
+    @property
+    def omitted(self) -> frozenset[str]:
+        """The tables, or the state, that the scenario does not want built."""
+        return frozenset()
+
+    @property
+    def wants_price_matrices(self) -> bool:
+        return False
+
     def sources(self) -> Sources:
         """Every table to read, under the key by which the model will ask for it."""
         return {key: source for constraint in self.constraints for key, source in constraint.sources().items()}

@@ -86,6 +86,8 @@ class Summary(CommonSummary, total=False):
 
     methods: list[str]
     """The methods that ran, in the order of their first use. Results of version 0.1.0 lack it."""
+    left_out: list[str]
+    """The tables, matrices or state that were asked for and [could not be made or written](#nothing-is-lost)."""
     shortfall: float | None
     """If [infeasible](infeasible.md): the least demand that must go unserved."""
     conflict: list[str]

@@ -54,7 +54,7 @@ def live_progress(quiet: bool) -> Iterator["Progress | None"]:
 
         def show(step: "Record | str") -> None:
             if isinstance(step, str):
-                console.print(step)
+                console.print(_text(step))
             else:
                 status.update(_progress_line(step))
 
@@ -117,7 +117,7 @@ class _Log:
 
     def __call__(self, step: "Record | str") -> None:
         if isinstance(step, str):
-            self._console.print(step)
+            self._console.print(_text(step))
         elif self._since_last_line.elapsed >= SECONDS_BETWEEN_LOG_LINES:
             self._console.print(_progress_line(step))
             self._since_last_line = Clock()

@@ -10,6 +10,8 @@ from typing import Any, Literal, Protocol, Required, TypedDict
 
 import pandas as pd
 
+from transeq.scenario.omissions import CommodityOmission, TrafficOmission
+
 AnyKeys = Mapping[str, Any]
 FilePath = str | os.PathLike[str]
 LengthUnit = Literal["m", "km", "ft", "mi"]
@@ -134,8 +136,17 @@ class UnitKeys(TypedDict, total=False):
     money: str
 
 
-class OutputKeys(TypedDict, total=False):
+class _CommonOutputKeys(TypedDict, total=False):
     formats: Sequence[Literal["csv", "html", "gpkg", "geojson", "png", "svg", "pdf"]]
     units: UnitKeys
     credit: str
     backdrop: TableLike
+
+
+class OutputKeys(_CommonOutputKeys, total=False):
+    omit: Sequence[CommodityOmission]
+
+
+class TrafficOutputKeys(_CommonOutputKeys, total=False):
+    omit: Sequence[TrafficOmission]
+    price_matrices: bool

@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field, TypeAdapter, field_validator
 
+from transeq.models.commodity.result_columns import CATALOGUE as COMMODITY_TABLES
 from transeq.models.commodity.spec import SpatialPriceSpec, TransportationSpec
+from transeq.models.traffic.result_columns import CATALOGUE as TRAFFIC_TABLES
 from transeq.models.traffic.spec import TrafficSpec
+from transeq.scenario.omissions import CommodityOmission, TrafficOmission, refuse_needed_tables
 from transeq.tables.source import Strict, TableSource
 
 
@@ -35,6 +38,34 @@ class Output(Strict):
     """Polygons, such as districts or buildings, drawn pale under maps."""
 
 
+class CommodityOutput(Output):
+    """What to write."""
+
+    omit: list[CommodityOmission] = Field(default=[])
+    """Tables, or the saved state, to [leave out](results.md#leaving-results-out)."""
+
+    @field_validator("omit", mode="before")
+    @classmethod
+    def _can_be_spared(cls, given: Any) -> Any:
+        refuse_needed_tables(given, COMMODITY_TABLES, CommodityOmission)
+        return given
+
+
+class TrafficOutput(Output):
+    """What to write."""
+
+    omit: list[TrafficOmission] = Field(default=[])
+    """Tables, or the saved state, to [leave out](results.md#leaving-results-out)."""
+    price_matrices: bool = False
+    """Also give the pairs' trips and prices [as matrices](results.md#matrices), in `prices.omx`."""
+
+    @field_validator("omit", mode="before")
+    @classmethod
+    def _can_be_spared(cls, given: Any) -> Any:
+        refuse_needed_tables(given, TRAFFIC_TABLES, TrafficOmission)
+        return given
+
+
 class Family(Strict):
     """How a scenario stands to others. Both keys are used up in loading it."""
 
@@ -47,19 +78,35 @@ class Family(Strict):
 class TransportationScenario(Family, TransportationSpec):
     """The cheapest way to meet fixed demands from limited supplies."""
 
-    output: Output = Field(default_factory=Output)
+    output: CommodityOutput = Field(default_factory=CommodityOutput)
+
+    @property
+    def omitted(self) -> frozenset[str]:
+        return frozenset(self.output.omit)
 
 
 class SpatialPriceScenario(Family, SpatialPriceSpec):
     """The prices and trade at which all markets clear."""
 
-    output: Output = Field(default_factory=Output)
+    output: CommodityOutput = Field(default_factory=CommodityOutput)
+
+    @property
+    def omitted(self) -> frozenset[str]:
+        return frozenset(self.output.omit)
 
 
 class TrafficScenario(Family, TrafficSpec):
     """Side-constrained traffic assignment."""
 
-    output: Output = Field(default_factory=Output)
+    output: TrafficOutput = Field(default_factory=TrafficOutput)
+
+    @property
+    def omitted(self) -> frozenset[str]:
+        return frozenset(self.output.omit)
+
+    @property
+    def wants_price_matrices(self) -> bool:
+        return self.output.price_matrices
 
     @property
     def time_label(self) -> str:

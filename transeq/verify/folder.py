@@ -1,6 +1,7 @@
 """Opens a folder of results, rereads its inputs, and hands both to the checks of its model."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +10,8 @@ import numpy as np
 from transeq.errors import Fault, Findings, InputError
 from transeq.formats import read_inputs
 from transeq.report.folder import SUMMARY
-from transeq.result import Result, load_results
+from transeq.report.storage.files import read_results
+from transeq.result import Result
 from transeq.scenario import Scenario, load
 from transeq.tables.table import Table
 from transeq.verify.commodity.checks import check_commodities
@@ -24,6 +26,8 @@ from transeq.verify.traffic.checks import check_traffic
 # That version measured against typical sizes, so its right answers may be this much further off in their own terms.
 FIRST_VERSION = "0.1.0"
 FIRST_LEEWAY = 1e3
+# Smaller results are read in a moment, which is not announced.
+LEAST_BYTES_ANNOUNCED = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -34,12 +38,17 @@ class Verdict:
     lines: list[str]
 
 
-def verify(directory: str | os.PathLike[str]) -> Verdict:
-    """Recheck the results in a folder. Raises `InputError` if it holds none that can be rechecked."""
+def verify(directory: str | os.PathLike[str], progress: Callable[[str], None] | None = None) -> Verdict:
+    """Recheck the results in a folder. Raises `InputError` if it holds none that can be rechecked.
+
+    `progress` is given a sentence when something slow begins.
+    """
     folder = Path(directory)
-    audit = Audit(tolerance=0.0)
+    audit = Audit(tolerance=0.0, progress=progress)
     try:
-        result = load_results(folder)
+        if _bytes_of_tables(folder) >= LEAST_BYTES_ANNOUNCED:
+            audit.say("Reading the results.")
+        result = Result(**read_results(folder, with_state=False))
         check_record(result)
     except (InputError, Unusable) as error:
         if isinstance(error, InputError) and _blames_the_folder(error, folder):
@@ -53,6 +62,11 @@ def verify(directory: str | os.PathLike[str]) -> Verdict:
     if audit.failures:
         return Verdict(False, [*lines, _count_of_failures(audit)])
     return Verdict(True, [*lines, f"Verified: {_what_was_found(result, audit)}."])
+
+
+def _bytes_of_tables(folder: Path) -> int:
+    files = [path for suffix in ("csv", "arrow", "omx") for path in folder.glob(f"*.{suffix}")]
+    return sum(path.stat().st_size for path in files if path.is_file())
 
 
 def _blames_the_folder(error: InputError, folder: Path) -> bool:

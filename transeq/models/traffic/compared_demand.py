@@ -6,13 +6,15 @@ import pandas as pd
 from transeq.arrays import Flags
 from transeq.errors import Notice
 from transeq.models.description import NEGLIGIBLE
-from transeq.models.outcome import Outcome, setting
+from transeq.models.outcome import Outcome, lacking, setting
 from transeq.tables.matching import positions
 from transeq.tables.phrases import counted, listed
 
 
 def curve_warnings(base: Outcome, other: Outcome) -> list[Notice]:
     if "reference_price" not in base.prices and "reference_price" not in other.prices:
+        return []
+    if "prices" in lacking(base) | lacking(other):
         return []
     before, after = _curves_of_shared_pairs(base, other)
     either_is_elastic = (before["elastic"] | after["elastic"]).to_numpy()

@@ -59,8 +59,8 @@ class TrafficModel:
             clock = Clock(spec.solver.time_limit)
             rounds, run = self._run(router, clock, start, progress)
             if rounds.proof:
-                return self._infeasible(rounds, run, progress)
-            outcome = outcome_of(self.problem, rounds, run, self.findings)
+                return self._infeasible(rounds, run, clock, progress)
+            outcome = outcome_of(self.problem, rounds, run, self.findings, clock, progress)
             if spec.analysis.price_of_anarchy and run.ending == "solved":
                 outcome.summary["price_of_anarchy"] = self._price_of_anarchy(outcome, router, clock)
             return outcome
@@ -85,7 +85,9 @@ class TrafficModel:
                 self.findings.tell(notice)
         return rounds, rounds.conclude(run)
 
-    def _infeasible(self, rounds: ColumnGeneration, run: Run[Round], progress: Progress | None) -> Outcome:
+    def _infeasible(
+        self, rounds: ColumnGeneration, run: Run[Round], clock: Clock, progress: Progress | None
+    ) -> Outcome:
         """The flows nearest to the limits, with no prices: those grow without bound."""
         assert rounds.proof is not None
         if progress:
@@ -94,7 +96,7 @@ class TrafficModel:
         explanation.tell(self.findings)
         nearest = run.best
         unpriced = measure(self.problem, nearest.assignment, nearest.costs, np.zeros(len(nearest.prices)))
-        outcome = outcome_of(self.problem, rounds, replace(run, best=unpriced), self.findings)
+        outcome = outcome_of(self.problem, rounds, replace(run, best=unpriced), self.findings, clock, progress)
         summary = outcome.summary | explanation.summary | {"objective": None}
         return replace(outcome, summary=summary, tables={**outcome.tables, **explanation.tables}, state={})
 

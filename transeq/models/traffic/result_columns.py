@@ -17,6 +17,8 @@ _ELASTIC = "With elastic demand."
 _ORIGIN = ResultColumn("origin", "text", "", "The zone where the trips start.")
 _CLASS = ResultColumn("class", "text", "", "The class of travellers.", when="With classes.")
 _PAIR_KEYS = (_ORIGIN, ResultColumn("destination", "text", "", "The zone where the trips end."), _CLASS)
+# The columns that name the rows of a table by pair. They are held coded: see `models/long_tables.py`.
+PAIR_IDS = ("link_id", "direction", "origin", "destination", "class")
 
 FLOWS = ResultTable(
     "flows",

@@ -1,8 +1,8 @@
 """The files that programs read: the network as Arrow, matrices as OMX, and a warm start's arrays. None has a pickle."""
 
-import io
 import zipfile
-from collections.abc import Mapping
+import zlib
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,22 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from transeq.arrays import Floats
+from transeq.models.long_tables import HeldTable
 from transeq.models.outcome import State
-from transeq.report.storage.csv_files import as_arrow, column_kinds
+from transeq.report.storage.csv_files import arrow_blocks, arrow_schema, as_arrow, column_kinds
+from transeq.report.storage.gathering import gathered
 
 STATE_VERSION = 1
 _VERSION_KEY = "transeq_state_version"
 # A whole number with no leading zero, and with few enough digits for 32 bits.
 _PLAIN_INT32 = r"0|-?[1-9][0-9]{0,8}"
+# A matrix is stored in chunks of whole rows, of about the size that HDF5 keeps in its cache.
+_CELLS_IN_A_CHUNK = 1 << 16
+# Packing times or distances takes fifty times as long as writing them, and saves a twentieth. So a matrix is packed
+# only if a sample of its rows shrinks to this share, as those of tolls do.
+_SHARE_WORTH_PACKING = 0.25
+_ROWS_IN_A_SAMPLE = 16
 
 
 def write_arrow(frame: pd.DataFrame, path: Path) -> None:
@@ -38,6 +47,25 @@ def read_arrow(path: Path) -> pd.DataFrame:
 
         frame["geometry"] = shapely.from_wkb(shapes_of(frame), on_invalid="ignore")
     return frame
+
+
+def write_arrow_table(rows: HeldTable, path: Path) -> None:
+    """A result table, which has no shapes, a block at a time."""
+    with path.open("wb") as file, pa.ipc.new_file(file, arrow_schema(column_kinds(rows))) as writer:
+        for columns in arrow_blocks(rows):
+            writer.write_table(pa.table(columns))
+
+
+def read_arrow_table(path: Path, ids: Collection[str]) -> pd.DataFrame:
+    """The columns of text that are among the `ids` come back coded."""
+    if not ids:
+        return read_arrow(path)
+    with path.open("rb") as file:
+        reader = pa.ipc.open_file(file)
+        numbers = range(reader.num_record_batches)
+        count = sum(len(reader.get_batch(number)) for number in numbers)
+        blocks = (pa.table(reader.get_batch(number)) for number in numbers)
+        return gathered(blocks, reader.schema, ids, count)
 
 
 def shapes_of(frame: pd.DataFrame) -> np.ndarray[Any, Any]:
@@ -72,8 +100,8 @@ def write_omx(matrices: Mapping[str, pd.DataFrame], path: Path) -> None:
     import h5py
 
     first = next(iter(matrices.values()))
-    content = io.BytesIO()
-    with h5py.File(content, "w") as file:
+    # Chunks that wait in HDF5's cache are written as their dataset is collected, where a full disk raises nothing.
+    with path.open("w+b") as content, h5py.File(content, "w", rdcc_nbytes=0) as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["OMX_CREATED_WITH"] = np.bytes_("transeq")
         file.attrs["SHAPE"] = np.array(first.shape, np.int32)
@@ -82,8 +110,16 @@ def write_omx(matrices: Mapping[str, pd.DataFrame], path: Path) -> None:
             values = matrix.reindex(index=first.index, columns=first.columns).to_numpy(float)
             # A slash would open a group, and OMX readers list only matrices that are stored in chunks.
             key = name.replace("%", "%25").replace("/", "%2F")
-            file.create_dataset(f"data/{key}", data=values, chunks=True, compression="gzip", compression_opts=1)
-    path.write_bytes(content.getbuffer())
+            file.create_dataset(f"data/{key}", data=values, **_storage_for(values))
+
+
+def _storage_for(values: Floats) -> dict[str, Any]:
+    rows, columns = values.shape
+    chunks = (min(max(_CELLS_IN_A_CHUNK // columns, 1), rows), columns)
+    sample = values[:: max(rows // _ROWS_IN_A_SAMPLE, 1)].tobytes()
+    if len(zlib.compress(sample, 1)) > _SHARE_WORTH_PACKING * len(sample):
+        return {"chunks": chunks}
+    return {"chunks": chunks, "compression": "gzip", "compression_opts": 1}
 
 
 def read_omx(path: Path) -> dict[str, pd.DataFrame]:
@@ -95,7 +131,7 @@ def read_omx(path: Path) -> dict[str, pd.DataFrame]:
         labels = file["lookup/zone"][:]
         is_text = labels.dtype.kind == "S"
         zones = pd.Index(np.char.decode(labels) if is_text else labels.astype(str))
-        return {unquote(key): pd.DataFrame(data[:], zones, zones) for key, data in file["data"].items()}
+        return {unquote(key): pd.DataFrame(data[:], zones, zones, copy=False) for key, data in file["data"].items()}
 
 
 def _zone_labels(zones: pd.Index) -> np.ndarray[Any, Any]:

@@ -1,12 +1,14 @@
-"""Result tables as CSV: numbers in full, and text that a spreadsheet will not run."""
+"""Result tables as CSV, a block of rows at a time: numbers in full, and text that a spreadsheet will not run."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
+from transeq.models.long_tables import HeldTable, blocks_of
+from transeq.report.storage.gathering import gathered
 from transeq.tables.catalogue import type_of
 from transeq.tables.text import defused, letters, restored
 
@@ -14,43 +16,91 @@ _ARROW_TYPES = {"text": pa.large_string(), "number": pa.float64(), "integer": pa
 _FORMULA_SIGNS = b"=+-@"
 _SIGNS_TO_QUOTE = b',"\r\n'
 _ROWS_IN_A_BATCH = 16384
+# The reader keeps some tens of blocks in hand, and no row may be longer than one.
+_BYTES_IN_A_BLOCK = 1 << 22
 
 
-def column_kinds(frame: pd.DataFrame) -> dict[str, str]:
+def column_kinds(rows: HeldTable) -> dict[str, str]:
     """What each column holds, which a CSV file cannot say for itself: is `007` a number?"""
-    return {str(name): type_of(values) for name, values in frame.items()}
+    return {str(name): type_of(values) for name, values in next(blocks_of(rows)).items()}
 
 
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    frame = frame.rename(columns=str)
-    columns = {}
-    all_text = "".join(frame.columns).encode()
-    for name, kind in column_kinds(frame).items():
-        column = as_arrow(frame[name], kind)
-        if kind == "text":
-            text = letters(column)
-            all_text += text
-            if any(sign in text for sign in _FORMULA_SIGNS):
-                column = defused(column)
-        columns[name] = column
-    quoting = "needed" if any(sign in all_text for sign in _SIGNS_TO_QUOTE) else "none"
+def arrow_schema(kinds: Mapping[str, str]) -> pa.Schema:
+    return pa.schema({name: _ARROW_TYPES[kind] for name, kind in kinds.items()})
+
+
+def arrow_blocks(rows: HeldTable) -> Iterator[dict[str, pa.Array]]:
+    """The columns of each block, with any coded ids as text."""
+    kinds = column_kinds(rows)
+    for block in blocks_of(rows):
+        yield {str(name): as_arrow(column, kinds[str(name)]) for name, column in block.items()}
+
+
+def write_csv(rows: HeldTable, path: Path) -> None:
+    kinds = column_kinds(rows)
+    needs_quotes = False
+    is_ascii = True
+    may_be_run = set()
+    for name, text in _all_text(rows, kinds):
+        needs_quotes |= any(sign in text for sign in _SIGNS_TO_QUOTE)
+        is_ascii &= text.isascii()
+        if name is not None and any(sign in text for sign in _FORMULA_SIGNS):
+            may_be_run.add(name)
+
+    quoting = "needed" if needs_quotes else "none"
     options = csv.WriteOptions(batch_size=_ROWS_IN_A_BATCH, quoting_style=quoting, quoting_header=quoting)
     with path.open("wb") as file:
-        if not all_text.isascii():  # Without the mark, Excel reads UTF-8 as a legacy code page.
+        if not is_ascii:  # Without the mark, Excel reads UTF-8 as a legacy code page.
             file.write("\N{BYTE ORDER MARK}".encode())
-        csv.write_csv(pa.table(columns), file, options)
+        with csv.CSVWriter(file, arrow_schema(kinds), write_options=options) as writer:
+            for columns in arrow_blocks(rows):
+                columns |= {name: defused(columns[name]) for name in may_be_run}
+                writer.write_table(pa.table(columns))
 
 
-def read_csv(path: Path, kinds: Mapping[str, str]) -> pd.DataFrame:
+def _all_text(rows: HeldTable, kinds: Mapping[str, str]) -> Iterator[tuple[str | None, bytes]]:
+    """The bytes of the header, which is of no column, and then those of each column of text, in pieces."""
+    yield None, "".join(kinds).encode()
+    for block in blocks_of(rows):
+        for name, column in block.items():
+            if kinds[str(name)] == "text":
+                is_coded = isinstance(column.dtype, pd.CategoricalDtype)
+                cells = pd.Series(column.cat.categories) if is_coded else column
+                yield str(name), letters(as_arrow(cells, "text"))
+
+
+def read_csv(path: Path, kinds: Mapping[str, str], ids: Collection[str] = ()) -> pd.DataFrame:
+    """The columns of text that are among the `ids` come back coded."""
     if not kinds:
         return pd.DataFrame()
-    types = {name: _ARROW_TYPES[kind] for name, kind in kinds.items()}
+    schema = arrow_schema(kinds)
+    parse = csv.ParseOptions(newlines_in_values=True)
     convert = csv.ConvertOptions(
-        column_types=types, include_columns=list(types), null_values=[""], strings_can_be_null=True
+        column_types=schema, include_columns=schema.names, null_values=[""], strings_can_be_null=True
     )
-    table = csv.read_csv(path, parse_options=csv.ParseOptions(newlines_in_values=True), convert_options=convert)
-    columns = {name: restored(table[name]) if kind == "text" else table[name] for name, kind in kinds.items()}
-    return pd.DataFrame(pa.table(columns).to_pandas())
+    if not ids:
+        return pd.DataFrame(_as_it_was(csv.read_csv(path, parse_options=parse, convert_options=convert)).to_pandas())
+    with csv.open_csv(path, csv.ReadOptions(block_size=_BYTES_IN_A_BLOCK), parse, convert) as blocks:
+        return gathered(map(_as_it_was, blocks), schema, ids, most_rows=_line_ends(path))
+
+
+def _as_it_was(rows: pa.Table | pa.RecordBatch) -> pa.Table:
+    columns = {}
+    for name in rows.schema.names:
+        is_text = pa.types.is_large_string(rows[name].type)
+        columns[name] = restored(rows[name]) if is_text else rows[name]
+    return pa.table(columns)
+
+
+def _line_ends(path: Path) -> int:
+    """No fewer than the rows under the header, however the lines end."""
+    count = 0
+    with path.open("rb") as file:
+        while block := file.read(_BYTES_IN_A_BLOCK):
+            count += block.count(b"\n")
+            if b"\r" in block:
+                count += block.count(b"\r")
+    return count
 
 
 def as_arrow(column: pd.Series, kind: str) -> pa.Array:

@@ -2,22 +2,37 @@
 
 import json
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from transeq.clock import Clock
 from transeq.errors import Fault, Findings, InputError
-from transeq.models.outcome import MAIN_TABLES, Outcome, all_tables
-from transeq.report.answer import described, table_fields
+from transeq.models.extras import Extras
+from transeq.models.long_tables import LongTable
+from transeq.models.outcome import (
+    LEFT_OUT,
+    MAIN_TABLES,
+    PRICE_MATRICES,
+    SKIM_MATRICES,
+    STATE,
+    Outcome,
+    State,
+    as_held,
+    held_tables,
+    lacking,
+    names_lacking,
+)
+from transeq.report.answer import catalogue_of, coded_columns, described, matrices_by_file, table_fields
 from transeq.report.folder import SUMMARY, recover, replacing
 from transeq.report.maps.plan import has_coordinates
 from transeq.report.storage import binary_files as binary
 from transeq.report.storage.csv_files import column_kinds, read_csv, write_csv
-from transeq.report.storage.notices import codes_of, notices_of, restored_notices
+from transeq.report.storage.notices import as_notice, codes_of, notices_of, restored_notices
 from transeq.tables.ids import listed
 
 FORMAT_VERSION = 1
@@ -26,35 +41,177 @@ DRAWN_FILES = {"png": "map.png", "svg": "map.svg", "pdf": "map.pdf", "html": "re
 LINKS = "links.arrow"
 _NODES = "nodes.arrow"
 _OUTLINES = "outlines.arrow"
-_MATRICES = "skims.omx"
 _STATE = "state.npz"
 # The fields of an outcome that summary.json holds as they are, beside the keys of the summary itself.
 _RECORDED = ("crs", "inputs", "scenario")
+# Room on the disk that is held back from the extra files, for the summary's last words and the manifest.
+_BYTES_HELD_BACK = 1 << 14
+# A file of fewer rows or cells than this is written in a moment, and is not announced. A link takes longer than a cell.
+LEAST_ROWS_ANNOUNCED = 1_000_000
+_ROWS_FOR_A_LINK = 50
 
 
-def expected_files(formats: Collection[str]) -> list[str]:
+def expected_files(formats: Collection[str], omitted: Collection[str] = ()) -> list[str]:
     """The files that every run in these formats writes."""
     _check_formats(formats)
-    tables = [f"{name}.{_table_suffix(formats)}" for name in MAIN_TABLES]
+    tables = [f"{name}.{_table_suffix(formats)}" for name in MAIN_TABLES if name not in omitted]
     shown = [file for name, file in (GIS_FILES | DRAWN_FILES).items() if name in formats]
     return [SUMMARY, *tables, LINKS, _NODES, *shown]
 
 
-def write_results(outcome: Outcome, folder: Path, formats: Collection[str]) -> None:
-    """Write the folder. The outcome learns how long that took, and gains a notice for what could not be written."""
-    clock = Clock()
+def write_results(
+    outcome: Outcome,
+    folder: Path,
+    formats: Collection[str],
+    say: Callable[[str], None] | None = None,
+    spares_extras: bool = False,
+) -> None:
+    """Write the folder. The outcome learns how long that took, and gains a notice for what could not be written.
+
+    If it `spares_extras`, an extra file that fails is left out. Otherwise any failure leaves the folder as it was.
+    """
     _check_formats(formats)
-    with replacing(folder, outcome.notices) as new:
-        stored = _write_tables(outcome, new, _table_suffix(formats))
-        _write_for_programs(outcome, new)
-        _write_gis_files(outcome, new, formats)
-        _write_drawn_files(outcome, new, formats)
-        outcome.summary["seconds"]["write"] = clock.elapsed
+    if LEFT_OUT not in outcome.summary:  # What an earlier folder lacked, this one need not.
+        outcome.notices[:] = [notice for notice in outcome.notices if as_notice(notice).code != "file-not-written"]
+    extras = Extras(partial(Findings(notices=outcome.notices).warn, "file-not-written"), say)
+
+    def write() -> None:
+        with replacing(folder, outcome.notices) as new:
+            _FolderWriter(outcome, new, formats, extras if spares_extras else None).write()
+
+    if spares_extras:
+        extras.insist(write)
+    else:
+        write()
+
+
+class _ExtraFile(NamedTuple):
+    """`part` is its name under `left_out`, if it holds what no other file does. `rows` tells how long it will take."""
+
+    name: str
+    write: Callable[[Path], object]
+    rows: int
+    part: str | None = None
+
+
+class _FolderWriter:
+    """Fills an empty folder: first with the answer, and then with the extras, the most needed first."""
+
+    def __init__(self, outcome: Outcome, folder: Path, formats: Collection[str], extras: Extras | None) -> None:
+        self._clock = Clock()
+        self._outcome = as_held(outcome)
+        self._folder = folder
+        self._formats = formats
+        self._extras = extras
+        self._catalogue = described(outcome).tables
+        absent = lacking(outcome)
+        self._tables = {name: rows for name, rows in held_tables(outcome).items() if len(rows) or name not in absent}
+        self._stored: dict[str, dict[str, str]] = {}
+        self._left_out: list[str] = list(outcome.summary.get(LEFT_OUT, ()))
+
+    def write(self) -> None:
+        outcome = self._outcome
+        by_pair = [name for name in self._tables if coded_columns(self._catalogue[name])]
+        for name in self._tables:
+            if name not in by_pair:
+                self._write_table(name, self._folder / self._file_of(name))
+        binary.write_arrow(outcome.links, self._folder / LINKS)
+        binary.write_arrow(outcome.nodes, self._folder / _NODES)
+        if "geometry" in outcome.constraints:
+            binary.write_arrow(outcome.constraints[["name", "geometry"]].dropna(), self._folder / _OUTLINES)
+
+        self._write_summary()
+        with (self._folder / SUMMARY).open("ab") as draft:
+            draft.write(b" " * _BYTES_HELD_BACK)
+        for file in (*self._files_for_programs(by_pair), *self._gis_files(), *self._drawn_files()):
+            self._write_extra(file)
+        self._write_summary()
+
+    def _write_summary(self) -> None:
+        outcome = self._outcome
+        outcome.summary["seconds"]["write"] = self._clock.elapsed
         notices = notices_of(outcome)
-        record = {**outcome.summary, "notices": notices, "notice_codes": codes_of(notices)}
+        record = outcome.summary | ({LEFT_OUT: self._left_out} if self._left_out else {})
+        record |= {"notices": notices, "notice_codes": codes_of(notices)}
         record |= {name: getattr(outcome, name) for name in _RECORDED}
-        record["tables"] = stored
-        write_json(record, new / SUMMARY)
+        files = map(self._file_of, self._tables)
+        record["tables"] = {file: self._stored[file] for file in files if file in self._stored}
+        write_json(record, self._folder / SUMMARY)
+
+    def _file_of(self, table: str) -> str:
+        return f"{table}.{_table_suffix(self._formats)}"
+
+    def _write_table(self, name: str, path: Path) -> None:
+        rows = self._tables[name]
+        if not isinstance(rows, LongTable):
+            rows = self._catalogue[name].typed(rows).drop(columns="geometry", errors="ignore")
+        write = write_csv if path.suffix == ".csv" else binary.write_arrow_table
+        write(rows, path)
+        self._stored[path.name] = column_kinds(rows)
+
+    def _write_extra(self, file: _ExtraFile) -> None:
+        path = self._folder / file.name
+        if self._extras is None:
+            file.write(path)
+            return
+
+        def write() -> Path:
+            file.write(path)
+            return path
+
+        doing = f"Writing {file.name}." if file.rows >= LEAST_ROWS_ANNOUNCED else ""
+        if self._extras.attempt(write, f"{file.name} is not written", doing):
+            return
+        self._stored.pop(file.name, None)
+        for unfinished in self._folder.glob(f"{file.name}*"):  # A GeoPackage may leave a journal too.
+            unfinished.unlink()
+        if file.part:
+            self._left_out.append(file.part)
+
+    def _files_for_programs(self, by_pair: list[str]) -> Iterator[_ExtraFile]:
+        if state := self._outcome.state:
+            yield _ExtraFile(_STATE, partial(binary.write_state, state), sum(map(np.size, state.values())), STATE)
+        for file, matrices in matrices_by_file(self._outcome).items():
+            yield _ExtraFile(file, partial(binary.write_omx, matrices), sum(map(np.size, matrices.values())), file)
+        for name in by_pair:
+            yield _ExtraFile(self._file_of(name), partial(self._write_table, name), len(self._tables[name]), name)
+
+    def _gis_files(self) -> Iterator[_ExtraFile]:
+        wanted = [name for name in GIS_FILES if name in self._formats]
+        if wanted and not has_coordinates(self._outcome.nodes):
+            findings = Findings(notices=self._outcome.notices)
+            findings.notice("no-gis-file", "The nodes have no coordinates, so no GIS file is written.")
+            return
+        for name in wanted:
+            write = _write_geopackage if name == "gpkg" else _write_geojson
+            yield _ExtraFile(GIS_FILES[name], partial(write, self._outcome), self._rows_of_a_map)
+
+    def _drawn_files(self) -> Iterator[_ExtraFile]:
+        """The maps and the report, which share one scene. Each library is imported only if a file needs it."""
+
+        @cache
+        def scene() -> Any:
+            from transeq.report.maps.flow_map import flow_scene
+
+            return flow_scene(self._outcome)
+
+        def write_report(path: Path) -> None:
+            from transeq.report.pages.run_page import run_page
+
+            path.write_text(run_page(self._outcome, scene()).html(), encoding="utf-8", errors="replace")
+
+        def write_map(path: Path) -> None:
+            from transeq.report.maps.picture import render
+
+            path.write_bytes(render(scene(), scene().chosen(None), path.suffix.removeprefix(".")))
+
+        for name, file in DRAWN_FILES.items():
+            if name in self._formats:
+                yield _ExtraFile(file, write_report if name == "html" else write_map, self._rows_of_a_map)
+
+    @property
+    def _rows_of_a_map(self) -> int:
+        return _ROWS_FOR_A_LINK * len(self._outcome.links)
 
 
 def write_json(content: Mapping[str, Any], path: Path) -> None:
@@ -62,8 +219,14 @@ def write_json(content: Mapping[str, Any], path: Path) -> None:
     path.write_text(text + "\n", encoding="utf-8")
 
 
-def read_results(folder: Path) -> dict[str, Any]:
-    """The fields of the `Outcome` that is saved there."""
+def read_start(folder: Path) -> tuple[str | None, State]:
+    """The model that was run there, and its saved state. No table is read."""
+    recover(folder)
+    return _read_summary(folder).get("model"), binary.read_state(folder / _STATE)
+
+
+def read_results(folder: Path, with_state: bool = True) -> dict[str, Any]:
+    """The fields of the `Result` that is saved there."""
     recover(folder)
     summary = _read_summary(folder)
     with _reading(folder / SUMMARY):
@@ -72,12 +235,20 @@ def read_results(folder: Path) -> dict[str, Any]:
         stored = summary.pop("tables").items()
 
     # A file is read with the types that were recorded for it, since it may have columns that no catalogue knows.
+    catalogue = catalogue_of(summary.get("model"))
     tables = {}
     for file, kinds in stored:
         with _reading(folder / Path(file).name) as path:
-            tables[path.stem] = read_csv(path, kinds) if path.suffix == ".csv" else binary.read_arrow(path)
+            ids = coded_columns(catalogue[path.stem])
+            tables[path.stem] = (
+                read_csv(path, kinds, ids) if path.suffix == ".csv" else binary.read_arrow_table(path, ids)
+            )
     with _reading(folder / SUMMARY):
-        fields |= table_fields(summary.get("model"), tables)
+        absent = names_lacking(fields["scenario"], summary) - tables.keys()
+        fields |= table_fields(summary.get("model"), tables, absent)
+        # Unless the run was to write it, a file of that name is the user's own.
+        has_prices = fields["scenario"].get("output", {}).get("price_matrices")
+        matrix_files = [PRICE_MATRICES, SKIM_MATRICES] if has_prices else [SKIM_MATRICES]
 
     for name, file in ("links", LINKS), ("nodes", _NODES):
         with _reading(folder / file) as path:
@@ -85,9 +256,12 @@ def read_results(folder: Path) -> dict[str, Any]:
     with _reading(folder / _OUTLINES) as path:
         if path.exists():
             fields["constraints"] = fields["constraints"].merge(binary.read_arrow(path), how="left", on="name")
-    with _reading(folder / _MATRICES) as path:
-        fields["matrices"] = binary.read_omx(path) if path.exists() else {}
-    fields["state"] = binary.read_state(folder / _STATE)
+    fields["matrices"] = {}
+    for file in matrix_files:
+        with _reading(folder / file) as path:
+            if path.exists():
+                fields["matrices"] |= binary.read_omx(path)
+    fields["state"] = binary.read_state(folder / _STATE) if with_state else {}
     fields["summary"] = summary
     return fields
 
@@ -113,68 +287,21 @@ def _table_suffix(formats: Collection[str]) -> str:
     return "csv" if "csv" in formats else "arrow"
 
 
-def _write_tables(outcome: Outcome, folder: Path, suffix: str) -> dict[str, dict[str, str]]:
-    """Gives the types of each file's columns."""
-    catalogue = described(outcome).tables
-    write = write_csv if suffix == "csv" else binary.write_arrow
-    stored = {}
-    for name, rows in all_tables(outcome).items():
-        plain = catalogue[name].typed(rows).drop(columns="geometry", errors="ignore")
-        file = f"{name}.{suffix}"
-        write(plain, folder / file)
-        stored[file] = column_kinds(plain)
-    return stored
-
-
-def _write_for_programs(outcome: Outcome, folder: Path) -> None:
-    binary.write_arrow(outcome.links, folder / LINKS)
-    binary.write_arrow(outcome.nodes, folder / _NODES)
-    if "geometry" in outcome.constraints:
-        binary.write_arrow(outcome.constraints[["name", "geometry"]].dropna(), folder / _OUTLINES)
-    if outcome.matrices:
-        binary.write_omx(outcome.matrices, folder / _MATRICES)
-    if outcome.state:
-        binary.write_state(outcome.state, folder / _STATE)
-
-
-def _write_gis_files(outcome: Outcome, folder: Path, formats: Collection[str]) -> None:
-    if not any(name in formats for name in GIS_FILES):
-        return
-    findings = Findings(notices=outcome.notices)
-    if not has_coordinates(outcome.nodes):
-        findings.notice("no-gis-file", "The nodes have no coordinates, so no GIS file is written.")
-        return
+def _write_geopackage(outcome: Outcome, path: Path) -> None:
     from transeq.report import gis
 
-    if "gpkg" in formats:
-        layers = {name: gis.layer_of(outcome, name) for name in gis.LAYERS}
-        gis.write_geopackage(layers, folder / GIS_FILES["gpkg"])
-    if "geojson" in formats:
-        links = gis.layer_of(outcome, "links")
-        if gis.can_be_in_degrees(links):
-            gis.write_geojson(links, folder / GIS_FILES["geojson"])
-        else:
-            text = "No GeoJSON is written, since it must be in degrees: state the system in data.crs."
-            findings.notice("no-geojson", text)
+    gis.write_geopackage({name: gis.layer_of(outcome, name) for name in gis.LAYERS}, path)
 
 
-def _write_drawn_files(outcome: Outcome, folder: Path, formats: Collection[str]) -> None:
-    """The maps and the report. Each library is imported only if a file needs it."""
-    wanted = {name: folder / file for name, file in DRAWN_FILES.items() if name in formats}
-    if not wanted:
-        return
-    from transeq.report.maps.flow_map import flow_scene
+def _write_geojson(outcome: Outcome, path: Path) -> None:
+    from transeq.report import gis
 
-    scene = flow_scene(outcome)
-    for name, path in wanted.items():
-        if name == "html":
-            from transeq.report.pages.run_page import run_page
-
-            path.write_text(run_page(outcome, scene).html(), encoding="utf-8", errors="replace")
-        else:
-            from transeq.report.maps.picture import render
-
-            path.write_bytes(render(scene, scene.chosen(None), name))
+    links = gis.layer_of(outcome, "links")
+    if gis.can_be_in_degrees(links):
+        gis.write_geojson(links, path)
+    else:
+        text = "No GeoJSON is written, since it must be in degrees: state the system in data.crs."
+        Findings(notices=outcome.notices).notice("no-geojson", text)
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:

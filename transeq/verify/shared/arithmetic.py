@@ -20,6 +20,8 @@ ROUTE_ERROR = 1e-12
 NEW_TIER = 1e4
 # Small steps add up, so a tier also ends before its mean is NEW_TIER times this quantile of the smaller amounts.
 LOW_QUANTILE = 0.1
+# Amounts are ranked in blocks of this many, so that those of millions of pairs need no further arrays of their length.
+AMOUNTS_IN_A_BLOCK = 1 << 20
 
 
 def sums(groups: Ints, amounts: ArrayLike, count: int) -> Floats:
@@ -51,17 +53,24 @@ def least_size(values: Floats, otherwise: float = np.inf) -> float:
 
 def lowest_tier(sizes: Floats) -> Flags:
     """The smallest amounts, up to the first that dwarfs them, in one step or in many."""
-    rising = np.sort(sizes[sizes > 0])
-    totals = np.cumsum(rising)
-    steps_up = rising[1:] > NEW_TIER * totals[:-1]
+    rising = sizes[sizes > 0]
+    rising.sort()
+    total = rising[:1].sum()
+    for first in range(1, len(rising), AMOUNTS_IN_A_BLOCK):
+        block = rising[first : first + AMOUNTS_IN_A_BLOCK]
+        totals = np.cumsum(np.r_[total, block])
+        steps_up = block > NEW_TIER * totals[:-1]
 
-    count_below = np.arange(1, len(rising))
-    means = totals[1:] / (count_below + 1)
-    low_amounts = rising[(LOW_QUANTILE * count_below).astype(int)]
-    has_climbed = means > NEW_TIER * low_amounts
+        count_below = first + np.arange(len(block))
+        means = totals[1:] / (count_below + 1)
+        low_amounts = rising[(LOW_QUANTILE * count_below).astype(int)]
+        has_climbed = means > NEW_TIER * low_amounts
 
-    dwarfing = rising[1:][steps_up | has_climbed]
-    return np.asarray(sizes < dwarfing.min(initial=np.inf))
+        dwarfing = block[steps_up | has_climbed]
+        if len(dwarfing):
+            return np.asarray(sizes < dwarfing[0])
+        total = totals[-1]
+    return np.asarray(sizes < np.inf)
 
 
 def connected_parts(tails: Ints, heads: Ints, count: int) -> Ints:

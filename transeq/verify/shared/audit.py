@@ -1,8 +1,9 @@
 """The checks of one verification, and the lines that tell how each went."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,16 @@ from transeq.verify.shared.cells import figure, numbers, texts
 TOLERANCE_MARGIN = 1.01
 THE_RUN = ("the run",)
 
-Places = Sequence[str] | pd.Index
+
+class MadeNames(Protocol):
+    """Names that are made only when one is asked for, where there are too many to hold."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, position: int, /) -> str: ...
+
+
+Places = Sequence[str] | pd.Index | MadeNames
 # A column's values, and the size of the terms that each is made of, which is what rounding scales with.
 WithTerms = tuple[Floats, ArrayLike]
 
@@ -42,12 +52,13 @@ class AuditEntry:
 class Audit:
     """`tolerance` is the run's own, and `worst` is the largest residual so far. A NaN fails every check.
 
-    Residuals count for 1 / `leeway` of their size.
+    Residuals count for 1 / `leeway` of their size. `progress` is told when a long check begins.
     """
 
     tolerance: float
     leeway: float = 1.0
     worst: float = 0.0
+    progress: Callable[[str], None] | None = None
     entries: list[AuditEntry] = field(default_factory=list)
     _agreements: dict[str, AuditEntry] = field(default_factory=dict)
 
@@ -68,6 +79,23 @@ class Audit:
         """The tolerance, but no finer than two computations of one number can agree."""
         return max(self.tolerance, AGREEMENT)
 
+    def say(self, sentence: str) -> None:
+        if self.progress:
+            self.progress(sentence)
+
+    @contextmanager
+    def in_parts(self) -> Iterator[None]:
+        """A claim that is made within this of several parts has one line: that of the first part that fails."""
+        first = len(self.entries)
+        try:
+            yield
+        finally:
+            kept: dict[str, AuditEntry] = {}
+            for entry in self.entries[first:]:
+                if entry.claim not in kept or (kept[entry.claim].passed and not entry.passed):
+                    kept[entry.claim] = entry
+            self.entries[first:] = kept.values()
+
     def record(self, claim: str, passed: bool, detail: str = "") -> None:
         self.entries.append(AuditEntry(claim, bool(passed), detail))
 
@@ -78,7 +106,7 @@ class Audit:
     def holds(self, claim: str, right: ArrayLike, places: Places) -> None:
         """A claim that must be right at each of the `places`."""
         wrong = np.flatnonzero(~np.asarray(right, bool))
-        detail = f"{places[wrong[0]]}{_more(wrong)}" if len(wrong) else ""
+        detail = f"{places[int(wrong[0])]}{_more(wrong)}" if len(wrong) else ""
         self.record(claim, not len(wrong), detail)
 
     def within(self, claim: str, errors: ArrayLike, places: Places | None = None) -> None:
@@ -107,7 +135,7 @@ class Audit:
             is_blank = np.isnan(shown) | (shown == wanted)
             wrong = np.flatnonzero(~np.where(np.isfinite(wanted), is_close, is_blank))
             if len(wrong):
-                first = wrong[0]
+                first = int(wrong[0])
                 found = f"{name} of {places[first]} is {_shown(shown[first])}"
                 faults.append(f"{found}, recomputed {_shown(wanted[first])}{_more(wrong)}")
         self._conclude(file, list(columns), faults)
@@ -120,7 +148,7 @@ class Audit:
             wanted = pd.Index(given, dtype="str").fillna("")  # type: ignore[arg-type]
             wrong = np.flatnonzero(shown != wanted)
             if len(wrong):
-                first = wrong[0]
+                first = int(wrong[0])
                 faults.append(f"{name} of {places[first]} is {shown[first]!r}, not {wanted[first]!r}{_more(wrong)}")
         self._conclude(file, list(columns), faults)
 
@@ -167,7 +195,7 @@ def _first_outside(shown: ArrayLike, least: ArrayLike, most: ArrayLike, places: 
     wrong = np.flatnonzero(~((low <= values) & (values <= high)))
     if not len(wrong):
         return ""
-    first = wrong[0]
+    first = int(wrong[0])
     bounds = f"{low[first]:.10g} to {high[first]:.10g}"
     return f"that of {places[first]} is {_shown(values[first])}, outside {bounds}{_more(wrong)}"
 

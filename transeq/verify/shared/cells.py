@@ -1,12 +1,12 @@
 """Reads the cells of result tables and the figures of the summary, trusting neither their order nor their types."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from transeq.arrays import Floats
+from transeq.arrays import Floats, Ints
 from transeq.report.folder import SUMMARY
 
 
@@ -31,6 +31,8 @@ def figure(summary: Mapping[str, Any], key: str) -> float:
 def numbers(table: pd.DataFrame, name: str, file: str) -> Floats:
     """A column, with NaN for each blank."""
     column = _column(table, name, file)
+    if column.dtype == np.float64:
+        return column.to_numpy()
     return pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
 
 
@@ -50,8 +52,19 @@ def labels(table: pd.DataFrame, first_key: str, *other_keys: str) -> pd.Index:
     return pd.Index(joined.fillna(""))
 
 
-def in_order(table: pd.DataFrame, shown: pd.Index, wanted: pd.Index, file: str) -> pd.DataFrame:
-    """The rows of a result table in the order wanted, as a spreadsheet may have sorted them. `shown` names its rows."""
+def categories(table: pd.DataFrame, name: str, file: str) -> tuple[Ints, pd.Index]:
+    """A column of text as each row's position among its few values. A blank is at -1."""
+    column = _column(table, name, file).astype("category")
+    return column.cat.codes.to_numpy(), column.cat.categories.astype("str")
+
+
+def in_order(
+    table: pd.DataFrame, shown: pd.Index, wanted: pd.Index, file: str, spell: Callable[[Any], str] = str
+) -> pd.DataFrame:
+    """The rows of a result table in the order wanted, as a spreadsheet may have sorted them.
+
+    `shown` has the key of each of its rows, and `spell` puts a key in words.
+    """
     if shown.equals(wanted):
         return table.reset_index(drop=True)
     faults = {
@@ -61,7 +74,7 @@ def in_order(table: pd.DataFrame, shown: pd.Index, wanted: pd.Index, file: str) 
     }
     for fault, names in faults.items():
         if len(names):
-            raise Unusable(f"{file} {fault} {names[0]}")
+            raise Unusable(f"{file} {fault} {spell(names[0])}")
     return table.iloc[shown.get_indexer(wanted)].reset_index(drop=True)
 
 

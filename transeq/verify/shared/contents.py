@@ -3,9 +3,11 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
-from transeq.report.answer import MAIN_TABLES
+from transeq.models.outcome import lacking
+from transeq.report.answer import MAIN_TABLES, matrices_by_file
 from transeq.report.folder import SUMMARY
 from transeq.result import Result
 from transeq.verify.shared.audit import Audit
@@ -20,27 +22,46 @@ KEYS = (
 
 
 class ExpectedContents(NamedTuple):
-    """Which of the `TABLES` and `KEYS` a run must have, and the optional `columns` of its main tables that it must."""
+    """Which of the `TABLES`, `KEYS` and files of `matrices` a run must have, unless it says that it lacks them.
+
+    `columns` are the optional ones of its main tables that it must have.
+    """
 
     tables: Mapping[str, bool]
     columns: Sequence[tuple[str, str]]
     keys: Mapping[str, bool]
+    matrices: Mapping[str, bool] = MappingProxyType({})
 
 
-def check_contents(contents: ExpectedContents, result: Result, audit: Audit) -> None:
+def check_contents(contents: ExpectedContents, result: Result, audit: Audit) -> set[str]:
+    """Returns the further tables and the files of matrices that there are to check."""
+    absent = lacking(result)
     tables = ["constraint_links", *(name for name, wanted in contents.tables.items() if wanted)]
+    matrices = [file for file, wanted in contents.matrices.items() if wanted]
+    held = {*tables, *matrices} - absent
     for name in tables:
-        if name not in result.tables:
+        if name in held and name not in result.tables:
             raise Unusable(f"there is no {name}.csv")
     for table, column in contents.columns:
         if column not in getattr(result, table):
             raise Unusable(f"{table}.csv has no column {column}")
 
-    faults = [f"there should be no {name}.csv" for name in result.tables if name not in tables]
-    if result.matrices and "skims" not in tables:
-        faults.append("there should be no skims.omx")
+    faults = [f"there should be no {name}.csv" for name in result.tables if name not in held]
+    faults += [
+        f"there should be no {name}.csv" for name in MAIN_TABLES if name in absent and len(getattr(result, name))
+    ]
+    faults += [f"there should be no {file}" for file in matrices_by_file(result) if file not in held]
     faults += _faults_of_keys(contents, result)
     audit.record("the tables and totals are those that the scenario calls for", not faults, "; ".join(faults))
+
+    files = {name: f"{name}.csv" for name in (*MAIN_TABLES, *tables)} | {file: file for file in matrices}
+    for name, file in files.items():
+        if name in absent:
+            why = (
+                "the run had to leave it out" if name in result.summary.get("left_out", ()) else "the scenario omits it"
+            )
+            audit.remark(f"{file} is not checked, since {why}")
+    return held
 
 
 def _faults_of_keys(contents: ExpectedContents, result: Result) -> Iterator[str]:

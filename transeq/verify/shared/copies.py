@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from transeq.models.outcome import as_held
 from transeq.report import joins
 from transeq.report.folder import SUMMARY
 from transeq.result import Result
@@ -45,9 +46,10 @@ def check_layers(directory: Path, result: Result, audit: Audit) -> None:
     files = [name for name in (GEOPACKAGE, GEOJSON) if (directory / name).exists()]
     if not files:
         return
+    outcome = as_held(result)
     layers = {
         "links": (joins.flows_with_inputs(result), joins.link_keys(result.flows, commodity=True)),
-        "nodes": (joins.nodes_with_prices(result), ["node", *result.prices.columns.intersection(["commodity"])]),
+        "nodes": (joins.nodes_with_prices(outcome), ["node", *outcome.prices.columns.intersection(["commodity"])]),
         "constraints": (_limits(result), ["name"]),
     }
     for file in files:

@@ -3,7 +3,6 @@
 import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -24,7 +23,10 @@ def relocated(result: Result, directory: Path) -> Result:
         new_root = _as_prefix(new)
         inputs = {rebased(path, old_root, new_root): digest for path, digest in result.inputs.items()}
         if not any(_change(Path(path), digest) for path, digest in inputs.items()):
-            return replace(result, inputs=inputs, scenario=rebased(result.scenario, old_root, new_root))
+            # Not `replace`, which would ask for the prices, and so spell them out.
+            parts = vars(result).copy()
+            parts.update(inputs=inputs, scenario=rebased(result.scenario, old_root, new_root))
+            return Result(**parts)
     return result
 
 

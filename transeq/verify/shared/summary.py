@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Floats
+from transeq.models.outcome import PRICE_MATRICES, SKIM_MATRICES, STATE, lacking
 from transeq.models.spec import Solver
 from transeq.report.folder import SUMMARY
 from transeq.result import Result
@@ -26,6 +27,12 @@ def check_record(result: Result) -> None:
     for key in ("scenario", "inputs"):
         if not isinstance(getattr(result, key), Mapping):
             raise Unusable(f"{key} in {SUMMARY} is not as transeq wrote it")
+    # What the gap or the verdict rests on is never left out, so no such record can excuse it.
+    spared = {STATE, SKIM_MATRICES, PRICE_MATRICES, "prices", "skims", "routes", "select_links"}
+    allowed = spared if result.summary.get("model") == "traffic" else {STATE}
+    left_out: Any = result.summary.get("left_out", [])
+    if not isinstance(left_out, list) or not allowed.issuperset(left_out):
+        raise Unusable(f"left_out in {SUMMARY} is not as transeq wrote it")
 
 
 def conflict_of(result: Result) -> pd.Index:
@@ -67,6 +74,11 @@ def check_methods(summary: Mapping[str, Any], audit: Audit) -> None:
 
 def check_history(spec: Scenario, result: Result, audit: Audit) -> None:
     """Call this last, when `audit` has seen every residual."""
+    claimed = np.array([figure(result.summary, name) for name in RESIDUALS])
+    if "convergence" in lacking(result):
+        if result.status == "solved":
+            _check_claims(claimed, audit)
+        return
     table = result.convergence
     iterations = numbers(table, "iteration", FILE)
     order = np.argsort(iterations, kind="stable")
@@ -77,7 +89,6 @@ def check_history(spec: Scenario, result: Result, audit: Audit) -> None:
         return
 
     history = np.column_stack([numbers(table, name, FILE)[order] for name in RESIDUALS])
-    claimed = np.array([figure(result.summary, name) for name in RESIDUALS])
     audit.record("no residual is negative", not (history < 0).any() and not (claimed < 0).any())
     if result.status == "solved":
         _check_claims(claimed, audit)

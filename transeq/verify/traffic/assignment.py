@@ -6,30 +6,42 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from transeq.arrays import Flags, Floats
-from transeq.errors import Findings
+from transeq.arrays import Floats
 from transeq.models.limits.rows import Limits
-from transeq.models.traffic.columns import DEMAND
+from transeq.models.long_tables import with_coded_ids
+from transeq.models.outcome import PRICE_MATRICES, held_tables, lacking
 from transeq.result import Result
-from transeq.tables.table import Table
 from transeq.verify.limits.reported import ReportedLimits
 from transeq.verify.limits.stated import counting_units
 from transeq.verify.shared.arithmetic import product
 from transeq.verify.shared.audit import Audit
-from transeq.verify.shared.cells import Unusable, in_order, labels, numbers, texts
+from transeq.verify.shared.cells import Unusable, categories, in_order, labels, numbers
+from transeq.verify.traffic.pairs import ENDS, NumberedPairs, nodes_of_zones, refuse_other_classes, rows_of_class
 from transeq.verify.traffic.roads import StatedRoads
-from transeq.verify.traffic.travellers import ENDS, Travellers
+from transeq.verify.traffic.travellers import Travellers
 from transeq.verify.traffic.turns import reported_turn_flows
+
+PRICES = "prices.csv"
 
 
 class ReportedAssignment:
     """Arrays are (classes, links), and lists are by class. `vehicles` are plain, and `flow` is in equivalents.
 
-    `flows` is flows.csv in the order of the links. `pairs` has those of all the classes, each with its `group` and its
-    `pce`, and `price_rows` is prices.csv in that order.
+    `flows` is flows.csv in the order of the links, and `price_files` has each class's rows of prices.csv and of
+    prices.omx in the order of its pairs. Without either, the `prices` are the least costs, and the `trips` are those
+    wanted at them.
     """
 
-    def __init__(self, roads: StatedRoads, classes: list[Travellers], limits: Limits, result: Result) -> None:
+    def __init__(
+        self,
+        roads: StatedRoads,
+        classes: list[Travellers],
+        limits: Limits,
+        result: Result,
+        price_matrices: list[pd.DataFrame] | None,
+        audit: Audit,
+    ) -> None:
+        self._audit = audit
         self.roads = roads
         self.classes = classes
         self.limits = limits
@@ -51,38 +63,67 @@ class ReportedAssignment:
         self.limits_on_vehicles = counting_units(limits, self.pce.repeat(len(roads.links)))
         self.values = self.limits_on_vehicles.weights @ self.vehicles.ravel()
 
-        self.pairs = pd.concat([group.pairs.assign(group=k, pce=group.pce) for k, group in enumerate(classes)])
-        self.is_elastic: Flags = np.concatenate([group.is_elastic for group in classes])
-        by_class = [self._price_rows(group) for group in classes]
-        self.price_rows = pd.concat(by_class)
-        self.trips = [numbers(rows, "trips", "prices.csv") for rows in by_class]
-        self.prices = [numbers(rows, "price", "prices.csv") for rows in by_class]
+        self.has_elastic_pairs = any(group.is_elastic.any() for group in classes)
+        self.price_files: dict[str, list[pd.DataFrame]] = {}
+        if "prices" not in lacking(result):
+            table = self.table("prices")
+            rows = [self.pairs_of(group).arranged(*self.rows_of(group, table), PRICES) for group in classes]
+            self.price_files[PRICES] = rows
+        if price_matrices is not None:
+            self.price_files[PRICE_MATRICES] = price_matrices
+        # Fixed trips are those that were read. Elastic ones are on their curves only to the tolerance.
+        self.knows_trips = bool(self.price_files) or not self.has_elastic_pairs
 
-    def _price_rows(self, group: Travellers) -> pd.DataFrame:
-        rows, names = self.rows_of(group, self.result.prices)
-        return in_order(rows, names, self.pair_names(group.pairs), "prices.csv")
+    def _reported(self, name: str) -> list[Floats]:
+        file, by_class = next(iter(self.price_files.items()))
+        return [numbers(rows, name, file) for rows in by_class]
 
-    def rows_of(self, group: Travellers, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
+    @cached_property
+    def trips(self) -> list[Floats]:
+        if self.price_files:
+            return self._reported("trips")
+        if not self.has_elastic_pairs:
+            return [group.stated for group in self.classes]
+        curve = self.roads.settings.demand_curve
+        return [group.demand(least, curve) for group, least in zip(self.classes, self.least_costs, strict=True)]
+
+    @cached_property
+    def prices(self) -> list[Floats]:
+        return self._reported("price") if self.price_files else self.least_costs
+
+    def trips_in_doubt(self, k: int) -> Floats:
+        """For each node, how far class `k`'s `trips` from or to it may be from those that the run made.
+
+        Elastic trips that are off their curves count in the gap at their reference prices, which bounds them.
+        """
+        group = self.classes[k]
+        doubt = np.zeros(self.roads.nodes)
+        if self.knows_trips:
+            return doubt
+        allowed = np.inf if self.result.status == "infeasible" else self.gap_allowed(self._audit)
+        elastic = group.is_elastic
+        most = allowed / (group.pce * group.references[elastic])
+        np.maximum.at(doubt, group.origins[elastic], most)
+        np.maximum.at(doubt, group.destinations[elastic], most)
+        return doubt
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A result table with a row for each pair, whose ids are left coded."""
+        table = with_coded_ids(held_tables(self.result)[name])
+        refuse_other_classes(table, [group.name for group in self.classes if group.name is not None], f"{name}.csv")
+        return table
+
+    def rows_of(self, group: Travellers, table: pd.DataFrame) -> tuple[pd.DataFrame, NumberedPairs]:
         """One class's rows of a result table, and the pair of nodes that each is for."""
-        if group.name is not None:
-            table = table[labels(table, "class") == group.name]
-        zones = Table(pd.DataFrame({end: labels(table, end) for end in ENDS}), DEMAND, "")
-        nodes = pd.DataFrame({end: self.roads.topology.find_zones(zones, end, Findings()) for end in ENDS})
-        return table, self.pair_names(nodes)
+        rows = rows_of_class(table, group.name, "a result table")
+        ends = []
+        for end in ENDS:
+            codes, ids = categories(rows, end, "a result table")
+            ends.append(np.append(nodes_of_zones(self.roads.topology, ids), np.int32(-1))[codes])
+        return rows, NumberedPairs(self.roads.topology.node_ids, *ends)
 
-    def refuse_other_classes(self, table: pd.DataFrame, file: str) -> None:
-        """The checks go class by class, and would pass over a row of no class."""
-        names = [group.name for group in self.classes if group.name is not None]
-        if not names:
-            return
-        unknown = texts(table, "class", file).difference(names)
-        if len(unknown):
-            raise Unusable(f"{file} has a row for a class that the scenario does not have: {unknown[0]!r}")
-
-    def pair_names(self, pairs: pd.DataFrame) -> pd.Index:
-        """`origin>destination`, with a question mark for the node -1."""
-        nodes = self.roads.topology.node_ids.append(pd.Index(["?"]))
-        return nodes[pairs["origin"].to_numpy()] + ">" + nodes[pairs["destination"].to_numpy()]
+    def pairs_of(self, group: Travellers) -> NumberedPairs:
+        return NumberedPairs(self.roads.topology.node_ids, group.origins, group.destinations)
 
     def for_each_class(self, names: pd.Index) -> pd.Index:
         """The names once for each class, as for the cells of an array laid out flat."""
@@ -110,17 +151,21 @@ class ReportedAssignment:
         allowed = np.array([group.allowed for group in self.classes])
         return np.where(allowed, self.costs + self.tolls_due, np.inf)
 
+    @cached_property
     def least_costs(self) -> list[Floats]:
         """What each pair's cheapest route costs."""
-        by_class = zip(self.classes, self.route_choice_costs, strict=True)
-        return [group.least_costs(self.roads, costs) for group, costs in by_class]
+        least = []
+        for group, costs in zip(self.classes, self.route_choice_costs, strict=True):
+            self._audit.say(f"Finding the cheapest routes{group.of_class}.")
+            least.append(group.least_costs(self.roads, costs))
+        return least
 
     def total(self, costs: Floats) -> float:
         """Flow times cost, with the turns."""
         on_links = product(self.vehicles, costs).sum(axis=1)
         return float(self.pce @ (on_links + self.turn_times))
 
-    @property
+    @cached_property
     def spending(self) -> float:
         """Trips in equivalents times their prices, regardless of sign."""
         by_class = zip(self.pce, self.trips, self.prices, strict=True)
@@ -152,6 +197,8 @@ class ReportedAssignment:
         terms = abs(self.limits_on_vehicles.weights) @ self.vehicles.ravel()
         bounds = np.abs([self.limits.lower, self.limits.upper])
         has_zero_bound = bounds.min(axis=0) == 0
+        if not has_zero_bound.any():
+            return np.asarray(terms)
         other_bound = np.where(bounds > 0, bounds, np.inf).min(axis=0)
         floor = np.where(has_zero_bound, np.minimum(self._least_additions(), other_bound), 0.0)
         return np.asarray(np.maximum(terms, floor))
@@ -159,8 +206,10 @@ class ReportedAssignment:
     def _least_additions(self) -> Floats:
         """For each limit, its least weight times the smallest pair in its part of the network."""
         roads = self.roads
-        trips = self.pairs["pce"] * self.pairs["trips"]
-        smallest = trips.groupby(roads.node_parts[self.pairs["origin"].to_numpy()]).min()
+        by_class = [
+            group.pce * group.pairs["trips"].groupby(roads.node_parts[group.origins]).min() for group in self.classes
+        ]
+        smallest = pd.concat(by_class).groupby(level=0).min()
 
         entries = self.limits.weights.tocoo()
         link = entries.col % len(roads.links)

@@ -6,6 +6,7 @@ choice of routes, since otherwise it can hold no error.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 
 from transeq.arrays import Flags, Floats
 from transeq.verify.shared.arithmetic import NEW_TIER, SUM_ERROR, least_size, lowest_tier
+from transeq.verify.shared.audit import Audit
 from transeq.verify.shared.cells import Unusable
 from transeq.verify.traffic.assignment import ReportedAssignment
 from transeq.verify.traffic.roads import LinkAndTurnCosts
@@ -30,7 +32,10 @@ LARGEST_NUDGE = 0.5
 
 @dataclass(frozen=True)
 class _LoadedClass:
-    """One class as a run left it, in equivalents. `costs` has a row for each kind of cost, the fixed ones first."""
+    """One class as a run left it: `flows` in equivalents, and `trips` plain.
+
+    `costs` has a row for each kind of cost, the fixed ones first.
+    """
 
     group: Travellers
     flows: Floats
@@ -40,14 +45,14 @@ class _LoadedClass:
     costs: Floats
 
     def within(self, links: Flags, turns: Flags, pairs: Flags) -> "_LoadedClass":
-        return _LoadedClass(
-            group=replace(self.group, pairs=self.group.pairs[pairs]),
-            flows=self.flows * links,
-            turn_flows=self.turn_flows * turns,
-            trips=self.trips[pairs],
-            prices=self.prices[pairs],
-            costs=self.costs,
-        )
+        here = replace(self, flows=self.flows * links, turn_flows=self.turn_flows * turns)
+        if pairs.all():
+            return here
+        group = replace(self.group, pairs=self.group.pairs[pairs])
+        return replace(here, group=group, trips=self.trips[pairs], prices=self.prices[pairs])
+
+    def spent(self, prices: Floats) -> float:
+        return self.group.pce * float(self.trips @ prices)
 
     def paid(self, costs: LinkAndTurnCosts) -> float:
         used = self.flows > 0
@@ -72,10 +77,11 @@ class OwnGaps:
     `smallest` is the total of the smallest pair that its own tier dwarfs, and infinite if there is none.
     """
 
-    def __init__(self, assignment: ReportedAssignment, least_costs: list[Floats], tolerance: float) -> None:
+    def __init__(self, assignment: ReportedAssignment, least_costs: list[Floats], audit: Audit) -> None:
         roads = assignment.roads
         self._roads = roads
-        self._tolerance = tolerance
+        self._tolerance = audit.tolerance
+        self._say = audit.say
         self.gaps: list[float] = []
         self.names: list[str] = []
         self.floor = np.inf
@@ -87,7 +93,8 @@ class OwnGaps:
         turn_parts = np.zeros(0, int) if roads.turns is None else node_parts[roads.turns["node"].to_numpy()]
         empty_times = roads.empty_times()
         empty_costs = np.array([empty_times + group.fixed_costs for group in assignment.classes])
-        for part in np.unique(node_parts[assignment.pairs["origin"].to_numpy()]):
+        origins = np.concatenate([pd.unique(group.origins) for group in assignment.classes])
+        for part in np.unique(node_parts[origins]):
             links = link_parts == part
             turns = turn_parts == part
             here = [own.within(links, turns, node_parts[own.group.origins] == part) for own in classes]
@@ -106,17 +113,22 @@ class OwnGaps:
         top_of_tier = sizes[in_tier].max()
         self.floor = min(self.floor, floor)
 
+        @cache
+        def has_choice(k: int) -> Flags:
+            return self._has_choice(classes[k])
+
         # Pairs of a higher tier are judged together, whatever their class.
         may_err = 0.0
-        for own, summed in zip(classes, sums, strict=True):
+        for k, summed in enumerate(sums):
             is_vast = summed.sizes > top_of_tier
             if is_vast.any():
-                may_err += summed.sizes[is_vast & self._has_choice(own)].sum()
+                may_err += summed.sizes[is_vast & has_choice(k)].sum()
 
         # Where a tier is this wide, its own large pairs may hide its small ones.
         most = np.inf
         if sizes[in_tier & (sizes > 0)].mean() > NEW_TIER * least_size(sizes):
-            most = WIDEST_LEEWAY / LEEWAY * self._up_to_last_choice(classes, sizes)
+            choices = np.concatenate([has_choice(k) for k in range(len(classes))])
+            most = WIDEST_LEEWAY / LEEWAY * _up_to_last_choice(sizes, choices)
             self.smallest = min(self.smallest, least_size(sizes))
 
         for own, summed in zip(classes, sums, strict=True):
@@ -125,12 +137,6 @@ class OwnGaps:
             excess = max(summed.excess - SUM_ERROR * summed.paid, 0.0)
             self.gaps.append(excess / (LEEWAY * allowed))
             self.names.append(f"{own.group.name or 'the'} trips in the network of node {node}")
-
-    def _up_to_last_choice(self, classes: list[_LoadedClass], sizes: Floats) -> float:
-        """The total of the pairs up to twice the largest that has a choice, since a run ranks by powers of two."""
-        has_choice = np.concatenate([self._has_choice(own) for own in classes])
-        largest = sizes[has_choice].max(initial=least_size(sizes))
-        return float(sizes[sizes <= 2 * largest].sum())
 
     def _sums(self, own: _LoadedClass, far_above: float) -> _GapSums:
         group = own.group
@@ -142,17 +148,17 @@ class OwnGaps:
         far = LinkAndTurnCosts(far_links, far_turns)
         near = LinkAndTurnCosts(np.where(group.allowed, near_links, np.inf), penalties - far_turns)
 
-        stated = group.pce * group.pairs["trips"].to_numpy()
+        stated = group.pce * group.stated
         paid_far = own.paid(far)
         paid_near = own.paid(near)
         paid_in_size = own.paid(LinkAndTurnCosts(np.abs(near.links), near.turns))
         if not paid_far:
-            excess = paid_near - float(own.trips @ own.prices)
+            excess = paid_near - own.spent(own.prices)
             return _GapSums(excess, paid_in_size, stated * np.abs(own.prices), contested=0.0)
 
         far_least, near_least = self._roads.least_costs_apart(far, near, group.origins, group.destinations)
-        excess = paid_near - float(own.trips @ near_least)
-        far_excess = paid_far - float(own.trips @ far_least)
+        excess = paid_near - own.spent(near_least)
+        far_excess = paid_far - own.spent(far_least)
         is_rounding = abs(far_excess) <= SUM_ERROR * paid_far
         if not is_rounding:
             excess += far_excess
@@ -162,10 +168,11 @@ class OwnGaps:
         is_fixed = np.append(~varies, np.ones(len(penalties), bool))
         usable = LinkAndTurnCosts(np.where(group.allowed, far_links, np.inf), far_turns)
         in_play = self._changes_route(group, usable, alike=is_fixed)
-        contested = float((own.trips * np.abs(own.prices))[in_play].sum())
+        contested = own.spent(np.where(in_play, np.abs(own.prices), 0.0))
         return _GapSums(excess, paid_in_size, stated * np.abs(near_least), contested)
 
     def _has_choice(self, own: _LoadedClass) -> Flags:
+        self._say(f"Seeing which pairs{own.group.of_class} have a choice of routes.")
         on_links = np.where(own.group.allowed, own.costs.sum(axis=0), np.inf)
         return self._changes_route(own.group, LinkAndTurnCosts(on_links, self._roads.turn_penalties))
 
@@ -193,6 +200,12 @@ class OwnGaps:
         return np.asarray(bend > SUM_ERROR * np.abs(level))
 
 
+def _up_to_last_choice(sizes: Floats, has_choice: Flags) -> float:
+    """The total of the pairs up to twice the largest that has a choice, since a run ranks by powers of two."""
+    largest = sizes[has_choice].max(initial=least_size(sizes))
+    return float(sizes[sizes <= 2 * largest].sum())
+
+
 def _loaded_classes(assignment: ReportedAssignment, least_costs: list[Floats]) -> list[_LoadedClass]:
     times = assignment.times
     is_constant = times == assignment.roads.links.numbers("free_flow_time")
@@ -203,7 +216,7 @@ def _loaded_classes(assignment: ReportedAssignment, least_costs: list[Floats]) -
             group,
             flows=group.pce * assignment.vehicles[k],
             turn_flows=group.pce * assignment.turn_flows[k],
-            trips=group.pce * assignment.trips[k],
+            trips=assignment.trips[k],
             prices=least_costs[k],
             costs=np.array([group.fixed_costs + constant, varying, assignment.limit_prices[k]]),
         )

@@ -16,8 +16,7 @@ def check_flows(assignment: ReportedAssignment, audit: Audit) -> None:
     """Each class is conserved at each node, and keeps to the zones, links and turns that it may use."""
     roads = assignment.roads
     topology = roads.topology
-    stated = (assignment.pairs["pce"] * assignment.pairs["trips"]).to_numpy()
-    typical_flow = float(stated[lowest_tier(stated)].mean())
+    typical_flow = _typical_flow(assignment)
 
     imbalances = []
     misplaced = []
@@ -30,12 +29,13 @@ def check_flows(assignment: ReportedAssignment, audit: Audit) -> None:
         entering = sums(topology.heads, vehicles, roads.nodes)
         # Rounding grows with the sums, so a busy node is measured against its own flow.
         scale = np.maximum(typical_flow, entering + starting)
-        imbalances.append(np.abs(entering + starting - leaving - ending) / scale)
+        doubt = assignment.trips_in_doubt(k)
+        imbalances.append((np.abs(entering + starting - leaving - ending) - doubt).clip(0.0) / scale)
         passing = entering - ending
-        misplaced.append(np.where(topology.through, -passing, np.abs(passing)) / scale)
+        misplaced.append((np.where(topology.through, -passing, np.abs(passing)) - doubt) / scale)
         if roads.turns is not None:
             left_over = turns.stranded(roads, roads.turns, vehicles, assignment.turn_flows[k], ending)
-            stranded.append(left_over / scale - AGREEMENT)
+            stranded.append((left_over - doubt) / scale - AGREEMENT)
 
     audit.within("imbalance at the nodes", imbalances, topology.node_ids)
     audit.within("trips that do not arrive, or pass through a zone", misplaced, topology.node_ids)
@@ -44,6 +44,11 @@ def check_flows(assignment: ReportedAssignment, audit: Audit) -> None:
     audit.within("flow on closed or banned links", banned, roads.names)
     if stranded:
         audit.within("flow that has no permitted turn", stranded, topology.node_ids)
+
+
+def _typical_flow(assignment: ReportedAssignment) -> float:
+    stated = np.concatenate([group.pce * group.stated for group in assignment.classes])
+    return float(stated.mean(where=lowest_tier(stated)))
 
 
 def check_costs(assignment: ReportedAssignment, audit: Audit) -> None:

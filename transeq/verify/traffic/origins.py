@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from transeq.arrays import Floats, Ints
@@ -26,16 +27,19 @@ def rules_by_origin(assignment: ReportedAssignment, limits: Limits, sizes: Float
     if roads.settings.max_hops or asks_for_flow:
         return None
 
-    pairs = assignment.pairs[~assignment.is_elastic]
-    copy_of_pair = pairs.groupby(["group", "origin"]).ngroup().to_numpy()
-    group_of_copy, origin_of_copy = np.unique(pairs[["group", "origin"]].to_numpy(), axis=0).T
-    entry_of_copy = roads.entries(origin_of_copy)
     starts = roads.edges["start"].to_numpy()
     ends = roads.edges["end"].to_numpy()
     links = roads.edges["link"].to_numpy()
     leaves_an_entry = np.isin(starts, roads.entries(np.arange(roads.nodes)))
-    if len(origin_of_copy) * np.count_nonzero(~leaves_an_entry) > MOST_FLOWS:
+    classes = assignment.classes
+    copies = sum(len(pd.unique(group.origins[~group.is_elastic])) for group in classes)
+    if copies * np.count_nonzero(~leaves_an_entry) > MOST_FLOWS:
         return None
+
+    pairs = pd.concat([group.pairs[~group.is_elastic].assign(group=k) for k, group in enumerate(classes)])
+    copy_of_pair = pairs.groupby(["group", "origin"]).ngroup().to_numpy()
+    group_of_copy, origin_of_copy = np.unique(pairs[["group", "origin"]].to_numpy(), axis=0).T
+    entry_of_copy = roads.entries(origin_of_copy)
 
     # A copy has the edges that its class may use, and is entered at its own origin alone.
     allowed = np.array([group.allowed for group in assignment.classes])
@@ -53,7 +57,9 @@ def rules_by_origin(assignment: ReportedAssignment, limits: Limits, sizes: Float
     trips = pairs["trips"].to_numpy()
     most = np.r_[np.full(len(edge), np.inf), trips]
     flows = PossibleFlows(most, _balances(tails, heads, entries), kept=sparse.csr_array((0, count)))
-    demands = FirmDemands(assignment.pair_names(pairs), columns=len(edge) + np.arange(len(pairs)), least=trips)
+    node_ids = roads.topology.node_ids
+    names = node_ids[pairs["origin"].to_numpy()] + ">" + node_ids[pairs["destination"].to_numpy()]
+    demands = FirmDemands(names, columns=len(edge) + np.arange(len(pairs)), least=trips)
 
     driven = np.flatnonzero(links[edge] != ABSENT)
     limit_column = group_of_copy[copy[driven]] * len(roads.links) + links[edge[driven]]

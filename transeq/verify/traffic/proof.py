@@ -15,10 +15,11 @@ from transeq.models.limits.rows import Limits
 from transeq.verify.infeasible.remedies import INFEASIBLE, LOOSENING, RUN_ACCURACY, check_remedies, loosening_steps
 from transeq.verify.limits.stated import excess_over, hard_limits
 from transeq.verify.shared.arithmetic import AGREEMENT, ROUTE_ERROR, sums
-from transeq.verify.shared.audit import THE_RUN, Audit, WithTerms
+from transeq.verify.shared.audit import THE_RUN, Audit
 from transeq.verify.shared.cells import Unusable, figure, numbers, texts
 from transeq.verify.shared.summary import conflict_of, was_cut_short
 from transeq.verify.traffic.assignment import ReportedAssignment
+from transeq.verify.traffic.equilibrium import check_prices
 from transeq.verify.traffic.flows import check_costs, check_flows
 from transeq.verify.traffic.origins import rules_by_origin
 
@@ -52,6 +53,7 @@ class _WeighedLimits(NamedTuple):
 
 def check_proof(assignment: ReportedAssignment, audit: Audit) -> None:
     result = assignment.result
+    audit.say("Checking the proof.")
     weighed = _weigh(assignment)
     # Kleinrock delay is infinite at the capacity itself, so there it is enough to reach the sum.
     weighs_a_capacity = weighed.weights[len(assignment.limits) :].any()
@@ -91,8 +93,10 @@ def _weigh(assignment: ReportedAssignment) -> _WeighedLimits:
     lightest = np.concatenate([group.least_costs(assignment.roads, own, penalties=False) for group, own in by_class])
 
     # Elastic trips can be as few as need be, or as many: a route of negative weight would undo any overload.
-    firm = np.where(assignment.is_elastic, 0.0, assignment.pairs["trips"])
-    can_be_undone = (lightest[assignment.is_elastic] < -rounding.max()).any()
+    is_elastic = np.concatenate([group.is_elastic for group in assignment.classes])
+    firm = np.concatenate([group.stated for group in assignment.classes])
+    firm[is_elastic] = 0.0
+    can_be_undone = (lightest[is_elastic] < -rounding.max()).any()
     return _WeighedLimits(
         limits,
         weights,
@@ -178,12 +182,9 @@ def check_nearest_flows(assignment: ReportedAssignment, audit: Audit) -> None:
         has_shares = assignment.is_optimum and len(assignment.classes) > 1
         assignment.constraints.check_unpriced(audit, blanks=has_shares or len(toll_weights) > 1 or 0 in toll_weights)
 
-    made = np.maximum(np.concatenate(assignment.trips), 0.0)
-    trips = np.where(assignment.is_elastic, made, assignment.pairs["trips"])
-    columns: dict[str, WithTerms] = {"trips": (trips, 0.0)}
-    if not (assignment.is_optimum and has_tangents):
-        columns["price"] = (np.concatenate(assignment.least_costs()), 0.0)
-    audit.agree("prices.csv", assignment.price_rows, columns, assignment.pair_names(assignment.pairs))
+    if assignment.price_files:
+        knows_prices = not (assignment.is_optimum and has_tangents)
+        check_prices(assignment, assignment.least_costs if knows_prices else None, 0.0, audit)
     audit.figures(assignment.result.summary, {"objective": (np.nan, 0.0)})
 
 

@@ -8,9 +8,10 @@ from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.verify.shared.arithmetic import share, sums
-from transeq.verify.shared.audit import Audit
+from transeq.verify.shared.audit import Audit, Places
 from transeq.verify.shared.cells import Unusable, numbers, texts
 from transeq.verify.traffic.assignment import ReportedAssignment
+from transeq.verify.traffic.pairs import NumberedPairs
 from transeq.verify.traffic.roads import StatedRoads
 from transeq.verify.traffic.travellers import Travellers
 
@@ -22,7 +23,7 @@ class ReportedRoutes(NamedTuple):
     """One class's rows of the table. `pair` is a row of its pairs, `links` is (routes, links), `turns` likewise."""
 
     rows: pd.DataFrame
-    names: pd.Index
+    names: NumberedPairs
     pair: Ints
     flow: Floats
     links: sparse.csr_array
@@ -36,45 +37,47 @@ def check_routes(assignment: ReportedAssignment, audit: Audit) -> list[ReportedR
     if assignment.roads.names.str.contains(BETWEEN_LINKS).any():
         audit.remark(f"{FILE} is not checked, since a link's id holds the ; that parts its links")
         return None
-    table = assignment.result.tables["routes"]
-    assignment.refuse_other_classes(table, FILE)
+    audit.say(f"Checking {FILE}.")
+    table = assignment.table("routes")
     by_class = [_read(assignment, group, table) for group in assignment.classes]
-    names = pd.Index([], dtype="str").append([routes.names for routes in by_class])
-    permitted = np.concatenate([routes.permitted for routes in by_class])
-    audit.holds(f"every route of {FILE} is permitted", permitted, names)
-    _check_flows(assignment, by_class, audit)
-
-    def along(on_links: Floats) -> Floats:
-        return np.concatenate([routes.links @ values for routes, values in zip(by_class, on_links, strict=True)])
-
-    turning = np.concatenate([routes.turn_time for routes in by_class])
-    columns = {
-        "cost": (along(assignment.costs) + turning, along(np.abs(assignment.costs) + assignment.times)),
-        "limit_price": (along(assignment.limit_prices), along(assignment.limit_terms)),
-    }
-    audit.agree(FILE, pd.concat([routes.rows for routes in by_class]), columns, names)
+    with audit.in_parts():
+        for k, routes in enumerate(by_class):
+            audit.holds(f"every route of {FILE} is permitted", routes.permitted, routes.names)
+            _check_flows(assignment, k, routes, audit)
+            _check_costs(assignment, k, routes, audit)
     return by_class
 
 
-def _check_flows(assignment: ReportedAssignment, by_class: list[ReportedRoutes], audit: Audit) -> None:
-    """The routes add up to the flows on the links, to the trips, and to the flows on the turns."""
+def _check_flows(assignment: ReportedAssignment, k: int, routes: ReportedRoutes, audit: Audit) -> None:
+    """The routes of class `k` add up to its flows on the links, to its trips, and to its flows on the turns."""
     roads = assignment.roads
-    on_links = np.array([routes.flow @ routes.links for routes in by_class])
-    _check_sums("link flows", on_links, assignment.vehicles, assignment.for_each_class(roads.names), audit)
+    group = assignment.classes[k]
+    _check_sums("link flows", routes.flow @ routes.links, assignment.vehicles[k], roads.names, audit)
 
-    with_trips = zip(by_class, assignment.trips, strict=True)
-    served = np.concatenate([sums(routes.pair, routes.flow, len(trips)) for routes, trips in with_trips])
-    _check_sums("trips", served, np.concatenate(assignment.trips), assignment.pair_names(assignment.pairs), audit)
+    served = sums(routes.pair, routes.flow, len(group.pairs))
+    trips = assignment.trips[k] if assignment.knows_trips else np.where(group.is_elastic, served, group.stated)
+    _check_sums("trips", served, trips, assignment.pairs_of(group), audit)
 
     if roads.turns is not None:
         is_listed = roads.turn_penalties > 0
         turn_names = roads.names[roads.turns["before"]] + BETWEEN_LINKS + roads.names[roads.turns["after"]]
-        on_turns = np.array([routes.flow @ routes.turns for routes in by_class])
-        names = assignment.for_each_class(turn_names[is_listed])
-        _check_sums("turn flows", on_turns[:, is_listed], assignment.turn_flows[:, is_listed], names, audit)
+        on_turns = routes.flow @ routes.turns
+        _check_sums(
+            "turn flows", on_turns[is_listed], assignment.turn_flows[k, is_listed], turn_names[is_listed], audit
+        )
 
 
-def _check_sums(what: str, found: Floats, wanted: Floats, places: pd.Index, audit: Audit) -> None:
+def _check_costs(assignment: ReportedAssignment, k: int, routes: ReportedRoutes, audit: Audit) -> None:
+    costs = assignment.costs[k]
+    along = routes.links
+    columns = {
+        "cost": (along @ costs + routes.turn_time, along @ (np.abs(costs) + assignment.times)),
+        "limit_price": (along @ assignment.limit_prices[k], along @ assignment.limit_terms[k]),
+    }
+    audit.agree(FILE, routes.rows, columns, routes.names)
+
+
+def _check_sums(what: str, found: Floats, wanted: Floats, places: Places, audit: Audit) -> None:
     """Each sum is measured against itself, however large the others are."""
     errors = share(np.abs(found - wanted), np.maximum(np.abs(found), np.abs(wanted)))
     audit.holds(f"route flows against {what}", errors.ravel() <= audit.precision, places)
@@ -85,7 +88,7 @@ def _read(assignment: ReportedAssignment, group: Travellers, table: pd.DataFrame
     topology = roads.topology
     rows, names = assignment.rows_of(group, table)
     flow = numbers(rows, "flow", FILE)
-    pair = assignment.pair_names(group.pairs).get_indexer(names)
+    pair = assignment.pairs_of(group).positions_of(names)
 
     # A step is one link of one route.
     steps = pd.Series(texts(rows, "links", FILE)).str.split(BETWEEN_LINKS).explode()

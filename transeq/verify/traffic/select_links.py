@@ -1,17 +1,20 @@
 """The checks of select_links.csv."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from transeq.arrays import Floats, Ints
+from transeq.tables.matching import first_rows, group_numbers
 from transeq.verify.limits.selection import links_called
 from transeq.verify.shared.arithmetic import sums
 from transeq.verify.shared.audit import Audit
 from transeq.verify.shared.cells import Unusable, labels, numbers
 from transeq.verify.traffic.assignment import ReportedAssignment
+from transeq.verify.traffic.pairs import NumberedPairs
 from transeq.verify.traffic.routes import ReportedRoutes
 
 FILE = "select_links.csv"
@@ -20,27 +23,56 @@ FILE = "select_links.csv"
 def check_select_links(
     assignment: ReportedAssignment, given: Sequence[str | int], routes: list[ReportedRoutes] | None, audit: Audit
 ) -> None:
-    assignment.refuse_other_classes(assignment.result.tables["select_links"], FILE)
+    audit.say(f"Checking {FILE}.")
+    table = assignment.table("select_links")
     chosen = np.flatnonzero(links_called(given, assignment.roads.links))
     for k in range(len(assignment.classes)):
-        _check_class(assignment, k, chosen, None if routes is None else routes[k], audit)
+        _check_class(assignment, k, table, chosen, None if routes is None else routes[k], audit)
+
+
+@dataclass(frozen=True)
+class _RowNames:
+    pairs: NumberedPairs
+    links: pd.Index
+    link: Ints
+
+    def __len__(self) -> int:
+        return len(self.pairs)
+
+    def __getitem__(self, row: int) -> str:
+        return f"{self.pairs[row]} on {self.links[self.link[row]]}"
+
+
+def _links_of(rows: pd.DataFrame) -> tuple[Ints, pd.Index]:
+    """Each row's link, as a position among the names of those that the rows have."""
+    keys = ["link_id", *rows.columns.intersection(["direction"])]
+    if "link_id" not in rows:
+        raise Unusable(f"{FILE} has no column link_id")
+    link = group_numbers(rows, keys)
+    return link, labels(rows.iloc[first_rows(link)], *keys)
 
 
 def _check_class(
-    assignment: ReportedAssignment, k: int, chosen: Ints, routes: ReportedRoutes | None, audit: Audit
+    assignment: ReportedAssignment,
+    k: int,
+    table: pd.DataFrame,
+    chosen: Ints,
+    routes: ReportedRoutes | None,
+    audit: Audit,
 ) -> None:
     group = assignment.classes[k]
     file = group.part_of(FILE)
     chosen_names = assignment.roads.names[chosen]
-    rows, pair_names = assignment.rows_of(group, assignment.result.tables["select_links"])
-    link_names = labels(rows, "link_id", "direction")
-    names = pair_names + " on " + link_names
-    pair = assignment.pair_names(group.pairs).get_indexer(pair_names)
-    link = chosen_names.get_indexer(link_names)
+    rows, pairs = assignment.rows_of(group, table)
+    shown_link, shown_names = _links_of(rows)
+    names = _RowNames(pairs, shown_names, shown_link)
+    pair = assignment.pairs_of(group).positions_of(pairs)
+    link = chosen_names.get_indexer(shown_names)[shown_link]
     flow = numbers(rows, "flow", FILE)
-    wrong = names[(pair < 0) | (link < 0) | names.duplicated() | ~(flow > 0)]
+    is_repeated = pd.Index(pair * len(chosen) + link).duplicated()
+    wrong = np.flatnonzero((pair < 0) | (link < 0) | is_repeated | ~(flow > 0))
     if len(wrong):
-        raise Unusable(f"{FILE} has a row that is repeated, has no flow, or is not called for: {wrong[0]}")
+        raise Unusable(f"{FILE} has a row that is repeated, has no flow, or is not called for: {names[wrong[0]]}")
 
     vehicles = flow / group.pce
     if routes is not None:
@@ -52,7 +84,8 @@ def _check_class(
     audit.agree(file, totals, {"total flow": (on_links, 0.0)}, chosen_names)
 
     if routes is None:
-        has_the_trips = vehicles <= (1 + audit.precision) * assignment.trips[k][pair]
+        doubt = assignment.trips_in_doubt(k)[group.origins[pair]]
+        has_the_trips = vehicles <= (1 + audit.precision) * assignment.trips[k][pair] + doubt
         is_cheap = flow * _detours(assignment, k, pair, chosen[link]) <= assignment.gap_allowed(audit)
         claim = f"each pair of {file} has the trips, and a cheap route by its link"
         audit.holds(claim, has_the_trips & is_cheap, names)

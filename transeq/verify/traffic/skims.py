@@ -5,164 +5,179 @@ and the least cost rises by that little times the skim; take it off, and it fall
 cheapest route is unique, and the least and the most that it can be where several tie.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from transeq.arrays import Flags, Floats, Ints
-from transeq.errors import Findings
-from transeq.tables.table import Table
-from transeq.tables.topology import Topology
+from transeq.arrays import Flags, Floats
+from transeq.models.outcome import SKIM_MATRICES
 from transeq.verify.shared.arithmetic import AGREEMENT, ROUTE_ERROR, ordinary, product, sums
 from transeq.verify.shared.audit import Audit
-from transeq.verify.shared.cells import Unusable, in_order, labels, numbers
+from transeq.verify.shared.cells import Unusable, categories, numbers
 from transeq.verify.traffic.assignment import ReportedAssignment
+from transeq.verify.traffic.matrices import AllZones, check_matrix_names
+from transeq.verify.traffic.pairs import ENDS, NumberedPairs, rows_of_class
 from transeq.verify.traffic.routes import ReportedRoutes
-from transeq.verify.traffic.travellers import ENDS
 
 FILE = "skims.csv"
-MATRICES = "skims.omx"
+MEASURES = ("time", "distance", "toll", "limit_price")
 # The little that is added, as a share of an ordinary link's cost: too little to change routes, and far above rounding.
 NUDGE = 1e-5
+# Origins are checked in blocks of about this many cells, each of which needs some twenty numbers.
+CELLS_IN_A_BLOCK = 1_000_000
 
 
 def check_skims(
-    assignment: ReportedAssignment, demands: Sequence[Table], routes: list[ReportedRoutes] | None, audit: Audit
+    assignment: ReportedAssignment,
+    zones: AllZones,
+    has_table: bool,
+    matrices: Mapping[str, pd.DataFrame] | None,
+    routes: list[ReportedRoutes] | None,
+    audit: Audit,
 ) -> None:
-    assignment.refuse_other_classes(assignment.result.tables["skims"], FILE)
-    zones = _zones(assignment.roads.topology, demands)
-    matrices: dict[str, pd.DataFrame] = {}
-    for k in range(len(assignment.classes)):
-        skims = _ClassSkims(assignment, k, zones)
+    """The table is checked, and the `matrices` against it. Where the run has only one of the two, that is checked."""
+    table = assignment.table("skims") if has_table else None
+    names = [group.column(name) for group in assignment.classes for name in MEASURES]
+    held = matrices or {}
+    if table is None:
+        check_matrix_names(held, names, SKIM_MATRICES)
+    wrong = held.keys() ^ names
+    for k, group in enumerate(assignment.classes):
+        audit.say(f"Checking the skims{group.of_class}.")
+        if table is None:
+            shown = {name: zones.cells_of(held[group.column(name)], SKIM_MATRICES) for name in MEASURES}
+        else:
+            shown = _cells_of_table(rows_of_class(table, group.name, FILE), zones)
+            named = {group.column(name): cells for name, cells in shown.items()}
+            wrong |= {name for name in named.keys() & held if not zones.is_copy(held[name], named[name])}
+        _check_class(_ClassSkims(assignment, k, zones, shown, FILE if has_table else SKIM_MATRICES), routes, audit)
+    if has_table and matrices is not None:
+        detail = f"{min(wrong)} differs, or is not in both" if wrong else ""
+        audit.record(f"{SKIM_MATRICES} has the figures of {FILE}", not wrong, detail)
+
+
+def _cells_of_table(rows: pd.DataFrame, zones: AllZones) -> dict[str, Floats]:
+    """One class's rows, in the order of the cells."""
+    ends = []
+    for end in ENDS:
+        codes, ids = categories(rows, end, FILE)
+        ends.append(np.append(zones.nodes_of(ids), np.int32(-1))[codes])
+    rows = zones.cells().arranged(rows, NumberedPairs(zones.node_ids, *ends), FILE)
+    return {name: numbers(rows, name, FILE) for name in MEASURES}
+
+
+def _check_class(skims: "_ClassSkims", routes: list[ReportedRoutes] | None, audit: Audit) -> None:
+    if skims.assignment.knows_trips:
         skims.check_totals(audit)
-        skims.check_cells(audit)
-        if routes is not None:
-            skims.check_means(routes[k], audit)
-        matrices |= skims.as_matrices()
-    _check_matrices(assignment.result.matrices, matrices, audit)
-
-
-def _zones(topology: Topology, demands: Sequence[Table]) -> Ints:
-    """The nodes that the demand names, and one for each further zone among the nodes that cannot be passed."""
-    named = []
-    for table in demands:
-        for end in ENDS:
-            by_node = pd.Series(table.frame[end].to_numpy(), topology.find_zones(table, end, Findings()))
-            named.append(by_node.drop_duplicates())
-    in_demand = pd.concat(named)
-
-    nodes = topology.nodes.reindex(columns=["node", "zone"]).astype("str")
-    closed = nodes["zone"].fillna(nodes["node"])[~topology.through]
-    further = closed.drop(in_demand.index, errors="ignore").drop_duplicates()
-    further = further[~further.isin(in_demand)]
-    return np.union1d(in_demand.index, further.index).astype(np.intp)
-
-
-def _check_matrices(shown: Mapping[str, pd.DataFrame], wanted: Mapping[str, pd.DataFrame], audit: Audit) -> None:
-    wrong = shown.keys() ^ wanted.keys()
-    wrong |= {name for name in shown.keys() & wanted.keys() if not _is_copy(shown[name], wanted[name])}
-    detail = f"{min(wrong)} differs, or is not in both" if wrong else ""
-    audit.record(f"{MATRICES} has the figures of {FILE}", not wrong, detail)
-
-
-def _is_copy(shown: pd.DataFrame, wanted: pd.DataFrame) -> bool:
-    zones = wanted.index
-    if not shown.index.sort_values().equals(zones.sort_values()):
-        return False
-    return np.allclose(shown.loc[zones, zones], wanted, rtol=AGREEMENT, atol=0.0, equal_nan=True)
+    count = len(skims.zones)
+    origins_in_a_block = max(CELLS_IN_A_BLOCK // count, 1)
+    with audit.in_parts():
+        for first in range(0, count, origins_in_a_block):
+            _BlockOfSkims(skims, slice(first, first + origins_in_a_block)).check(audit)
+    if routes is not None:
+        skims.check_means(routes[skims.k], audit)
 
 
 class _ClassSkims:
     """The skims of class `k`. A cell is from one zone to one zone, and a measure is what each link adds to a skim."""
 
-    def __init__(self, assignment: ReportedAssignment, k: int, zones: Ints) -> None:
-        self._assignment = assignment
-        self._k = k
-        self._zones = zones
-        self._group = assignment.classes[k]
-        self._file = self._group.part_of(FILE)
-
-        self._origin = zones.repeat(len(zones))
-        self._destination = np.tile(zones, len(zones))
-        self._names = assignment.pair_names(pd.DataFrame({"origin": self._origin, "destination": self._destination}))
-        row_of_pair = np.searchsorted(zones, self._group.origins)
-        self._cell_of_pair = row_of_pair * len(zones) + np.searchsorted(zones, self._group.destinations)
-        self._rows = self._own_rows()
+    def __init__(
+        self, assignment: ReportedAssignment, k: int, zones: AllZones, shown: dict[str, Floats], file: str
+    ) -> None:
+        self.assignment = assignment
+        self.k = k
+        self.zones = zones
+        self.shown = shown
+        self.group = assignment.classes[k]
+        self.file = self.group.part_of(file)
+        self.cell_of_pair = zones.cell_of(self.group.origins, self.group.destinations)
 
         links = assignment.roads.links
-        self._measures = {
+        self.measures = {
             "time": assignment.times,
             "distance": links.numbers("length"),
             "toll": links.numbers("toll"),
             "limit_price": assignment.limit_prices[k],
         }
-        self._terms = {name: np.abs(values) for name, values in self._measures.items()}
+        self._terms = {name: np.abs(values) for name, values in self.measures.items()}
         self._terms["limit_price"] = assignment.limit_terms[k]
-        self._shown = {name: numbers(self._rows, name, FILE) for name in self._measures}
-        self._costs = assignment.route_choice_costs[k]
+        self.costs = assignment.route_choice_costs[k]
 
-    def _own_rows(self) -> pd.DataFrame:
-        """The class's rows, in the order of the cells."""
-        rows, names = self._assignment.rows_of(self._group, self._assignment.result.tables["skims"])
-        nodes = self._assignment.roads.topology.nodes
-        is_known = names.isin(self._names)
-        if "zone" in nodes and not is_known.all():
-            # A zone of several nodes that has no trips is shown at the first of them.
-            firsts = nodes.iloc[self._zones].dropna(subset="zone").drop_duplicates("zone", keep=False)
-            node_of = dict(zip(firsts["zone"], firsts["node"], strict=True))
-            origins = pd.Index(rows["origin"].astype("str").replace(node_of))
-            destinations = pd.Index(rows["destination"].astype("str").replace(node_of))
-            names = names.where(is_known, origins + ">" + destinations)
-        return in_order(rows, names, self._names, FILE)
+    @cached_property
+    def fewest_trips(self) -> Floats:
+        """For each cell, the least that its trips can be, in equivalents."""
+        trips = self.assignment.trips[self.k]
+        if not self.assignment.knows_trips:
+            trips = np.maximum(trips - self.assignment.trips_in_doubt(self.k)[self.group.origins], 0.0)
+        return sums(self.cell_of_pair, self.group.pce * trips, len(self.zones) ** 2)
 
-    def as_matrices(self) -> dict[str, pd.DataFrame]:
-        """The table's figures, as skims.omx should have them."""
-        count = len(self._zones)
-        ids = labels(self._rows, "destination")[:count]
-        return {
-            self._group.column(name): pd.DataFrame(cells.reshape(count, count), ids, ids)
-            for name, cells in self._shown.items()
-        }
+    @cached_property
+    def may_have_trips(self) -> Flags:
+        may = self.fewest_trips > 0
+        if not self.assignment.knows_trips:
+            may[self.cell_of_pair] = True
+        return may
 
     def check_totals(self, audit: Audit) -> None:
         """A skim is the mean over a pair's trips, so trips times skims add up to flows times the links' figures."""
-        trips = self._assignment.trips[self._k]
-        vehicles = self._assignment.vehicles[self._k]
+        trips = self.assignment.trips[self.k]
+        vehicles = self.assignment.vehicles[self.k]
         shown = {}
         columns = {}
-        for name, values in self._measures.items():
-            shown[name] = [product(trips, self._shown[name][self._cell_of_pair]).sum()]
+        for name, values in self.measures.items():
+            shown[name] = [product(trips, self.shown[name][self.cell_of_pair]).sum()]
             total = product(vehicles, values).sum()
             if name == "time":
-                total += self._assignment.turn_times[self._k]
+                total += self.assignment.turn_times[self.k]
             columns[name] = (np.array([total]), product(vehicles, self._terms[name]).sum())
-        audit.agree(self._file, pd.DataFrame(shown), columns, [f"all {self._group.name or 'the'} trips"])
+        audit.agree(self.file, pd.DataFrame(shown), columns, [f"all {self.group.name or 'the'} trips"])
 
     def check_means(self, routes: ReportedRoutes, audit: Audit) -> None:
-        trips = sums(routes.pair, routes.flow, len(self._cell_of_pair))
-        travelled = trips > 0
+        trips = sums(routes.pair, routes.flow, len(self.cell_of_pair))
+        travelled = np.flatnonzero(trips > 0)
 
         def mean(on_routes: Floats) -> Floats:
             totals = sums(routes.pair, routes.flow * on_routes, len(trips))
             return totals[travelled] / trips[travelled]
 
         columns = {}
-        for name, values in self._measures.items():
+        for name, values in self.measures.items():
             turning = routes.turn_time if name == "time" else 0.0
             columns[name] = (mean(routes.links @ values + turning), mean(routes.links @ self._terms[name]))
-        cells = self._cell_of_pair[travelled]
-        audit.agree(f"{self._file}, by the routes,", self._rows.iloc[cells], columns, self._names[cells])
+        rows = pd.DataFrame({name: cells[self.cell_of_pair[travelled]] for name, cells in self.shown.items()})
+        names = self.assignment.pairs_of(self.group).at(travelled)
+        audit.agree(f"{self.file}, by the routes,", rows, columns, names)
 
-    def check_cells(self, audit: Audit) -> None:
+
+class _BlockOfSkims:
+    """One class's cells from some of the origins."""
+
+    def __init__(self, skims: _ClassSkims, origins: slice) -> None:
+        self._assignment = skims.assignment
+        self._group = skims.group
+        self._file = skims.file
+        self._measures = skims.measures
+        self._costs = skims.costs
+
+        nodes = skims.zones.nodes
+        self._origin = nodes[origins].repeat(len(nodes))
+        self._destination = np.tile(nodes, len(nodes[origins]))
+        self._names = NumberedPairs(skims.zones.node_ids, self._origin, self._destination)
+        cells = slice(origins.start * len(nodes), origins.stop * len(nodes))
+        self._shown = {name: values[cells] for name, values in skims.shown.items()}
+        self._fewest_trips = skims.fewest_trips[cells]
+        self._may_have_trips = skims.may_have_trips[cells]
+
+    def check(self, audit: Audit) -> None:
         assignment = self._assignment
         least = self._least(self._costs)
-        routed = self._check_blanks(least, audit)
-        names = self._names[routed]
+        routed = np.flatnonzero(self._check_blanks(least, audit))
+        names = self._names.at(routed)
 
         # The trips of one pair may together spend all that the gap allows.
-        trips = sums(self._cell_of_pair, self._group.pce * assignment.trips[self._k], len(least))
-        spent = least + np.where(trips > 0, assignment.gap_allowed(audit) / trips, 0.0)
+        spent = least + np.where(self._may_have_trips, assignment.gap_allowed(audit) / self._fewest_trips, 0.0)
         parts = np.column_stack([self._shown[name] * weight for name, weight in self._weights().items()])
         terms = np.abs(least) + np.abs(parts).sum(axis=1)
 

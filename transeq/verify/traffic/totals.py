@@ -9,7 +9,7 @@ from transeq.verify.shared.arithmetic import product
 from transeq.verify.shared.audit import THE_RUN, Audit, WithTerms
 from transeq.verify.shared.cells import Unusable, figure
 from transeq.verify.shared.summary import has_notice
-from transeq.verify.traffic.assignment import ReportedAssignment
+from transeq.verify.traffic.assignment import PRICES, ReportedAssignment
 
 # The area under the delay curves is found well within what it must agree to, in at most so many pieces.
 AREA_ACCURACY = 1e-12
@@ -20,34 +20,40 @@ def check_totals(assignment: ReportedAssignment, audit: Audit) -> None:
     summary = assignment.result.summary
     total_cost = assignment.total(assignment.costs)
     totals = {"total_cost": (total_cost, 0.0)}
-    if summary.get("objective") is not None:
+    if summary.get("objective") is not None and assignment.knows_trips:
         totals["objective"] = (_objective(assignment, audit.tolerance), abs(total_cost))
     totals["trips.read"] = (sum(group.trips_read for group in assignment.classes), 0.0)
     totals["trips.intrazonal"] = (sum(group.intrazonal for group in assignment.classes), 0.0)
-    totals["trips.assigned"] = (float(np.concatenate(assignment.trips).sum()), 0.0)
+    if assignment.knows_trips:
+        totals["trips.assigned"] = (float(sum(trips.sum() for trips in assignment.trips)), 0.0)
     audit.figures(summary, totals)
 
 
 def check_demand(assignment: ReportedAssignment, audit: Audit) -> None:
     """The curves in prices.csv, and the trips that are not made."""
-    assignment.refuse_other_classes(assignment.result.prices, "prices.csv")
-    pairs = assignment.pairs
-    stated = pairs["trips"].to_numpy()
-    columns: dict[str, WithTerms] = {}
+    for k, rows in enumerate(assignment.price_files.get(PRICES, [])):
+        group = assignment.classes[k]
+        columns: dict[str, WithTerms] = {}
+        if assignment.has_elastic_pairs:
+            columns["reference_trips"] = (group.stated, 0.0)
+            columns["reference_price"] = (np.where(group.is_elastic, group.references, np.nan), 0.0)
+        if "elasticity" in rows:  # Version 0.1.0 has no such column.
+            columns["elasticity"] = (group.pairs["elasticity"].to_numpy(), 0.0)
+        audit.agree(PRICES, rows, columns, assignment.pairs_of(group))
+
+    summary = assignment.result.summary
+    stated = sum(group.stated.sum() for group in assignment.classes)
     totals = {}
-    if assignment.is_elastic.any():
-        columns["reference_trips"] = (stated, 0.0)
-        columns["reference_price"] = (np.where(assignment.is_elastic, pairs["reference"], np.nan), 0.0)
-        made = np.concatenate(assignment.trips).sum()
-        totals["trips.suppressed"] = (stated.sum() - made, stated.sum() + made)
-    if "elasticity" in assignment.price_rows:  # Version 0.1.0 has no such column.
-        columns["elasticity"] = (pairs["elasticity"].to_numpy(), 0.0)
+    if assignment.has_elastic_pairs:
+        made = figure(summary, "trips.assigned")
+        if assignment.knows_trips:
+            made = sum(trips.sum() for trips in assignment.trips)
+        totals["trips.suppressed"] = (stated - made, stated + made)
     if assignment.roads.settings.no_route == "drop":
         read = sum(group.trips_read for group in assignment.classes)
         intrazonal = sum(group.intrazonal for group in assignment.classes)
-        totals["trips.dropped"] = (read - intrazonal - stated.sum(), read)
-    audit.agree("prices.csv", assignment.price_rows, columns, assignment.pair_names(pairs))
-    audit.figures(assignment.result.summary, totals)
+        totals["trips.dropped"] = (read - intrazonal - stated, read)
+    audit.figures(summary, totals)
 
 
 def check_objective_given(assignment: ReportedAssignment, spec: TrafficSpec, audit: Audit) -> None:
@@ -112,7 +118,7 @@ def check_price_of_anarchy(assignment: ReportedAssignment, audit: Audit) -> None
     leeway = np.sqrt(audit.tolerance)
     least = 1 - leeway
     # With elastic demand or soft limits, the optimum gives up some total cost for trips or penalties.
-    if assignment.is_elastic.any() or np.isfinite(assignment.limits.penalty).any():
+    if assignment.has_elastic_pairs or np.isfinite(assignment.limits.penalty).any():
         is_subsidised = (assignment.costs < assignment.times).any()
         least = -np.inf if is_subsidised else 0.0
     most = np.inf
@@ -125,7 +131,7 @@ def _least_total_cost(assignment: ReportedAssignment, total: float) -> float:
     """A lower bound on the optimum's total cost: by the empty network, or by the tangent at these flows."""
     if assignment.is_optimum:
         return total
-    if assignment.is_elastic.any():
+    if assignment.has_elastic_pairs:
         return 0.0
     roads = assignment.roads
     added = roads.added_delays(assignment.flow)

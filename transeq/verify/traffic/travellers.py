@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,8 @@ from transeq.models.traffic.columns import UNEDITED_LINKS
 from transeq.models.traffic.spec import TrafficSpec, UserClass
 from transeq.tables.table import Table
 from transeq.verify.traffic.curves import demand_area, trips_wanted
+from transeq.verify.traffic.pairs import ENDS, NumberedPairs
 from transeq.verify.traffic.roads import StatedRoads
-
-ENDS = ["origin", "destination"]
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,22 @@ class Travellers:
         return self.pairs["destination"].to_numpy()
 
     @property
+    def stated(self) -> Floats:
+        """Each pair's trips, as they were read."""
+        return self.pairs["trips"].to_numpy()
+
+    @property
+    def references(self) -> Floats:
+        return self.pairs["reference"].to_numpy()
+
+    @property
     def is_elastic(self) -> Flags:
         return self.pairs["elasticity"].to_numpy() < 0
+
+    @property
+    def of_class(self) -> str:
+        """The words that follow a noun to say whose it is."""
+        return "" if self.name is None else f" of class {self.name!r}"
 
     def column(self, name: str) -> str:
         """Its own column of flows.csv."""
@@ -58,15 +72,18 @@ class Travellers:
 
     def demand(self, prices: Floats, curve: str) -> Floats:
         """The trips that each pair would make at these prices."""
-        price_ratio = prices / self.pairs["reference"].to_numpy()
+        if not self.is_elastic.any():
+            return self.stated
+        price_ratio = prices / self.references
         shares = trips_wanted(curve, price_ratio, self.pairs["elasticity"].to_numpy())
-        return np.asarray(self.pairs["trips"].to_numpy() * np.where(self.is_elastic, shares, 1.0))
+        return np.asarray(self.stated * np.where(self.is_elastic, shares, 1.0))
 
     def benefit(self, made: Floats, curve: str) -> float:
         """The area under the demand curves, from the trips stated to the trips made."""
-        stated = self.pairs["trips"].to_numpy()
-        shares = demand_area(curve, made / stated, self.pairs["elasticity"].to_numpy())
-        areas = stated * self.pairs["reference"].to_numpy() * shares
+        if not self.is_elastic.any():
+            return 0.0
+        shares = demand_area(curve, made / self.stated, self.pairs["elasticity"].to_numpy())
+        areas = self.stated * self.references * shares
         return float(areas[self.is_elastic].sum())
 
 
@@ -82,14 +99,11 @@ def _travellers(
 ) -> Travellers:
     table = tables[f"classes.{own.name}.demand" if own else "demand"]
     view = _ClassView(spec, own, roads, findings)
-    rows = pd.DataFrame({end: roads.topology.find_zones(table, end, findings) for end in ENDS})
+    ends = {end: roads.topology.find_zones(table, end, findings).astype(np.int32) for end in ENDS}
     findings.raise_faults()
-    rows["trips"] = table.numbers("trips") * spec.assignment.demand_scale
-    rows["elasticity"] = table.numbers("elasticity", view.setting("elasticity", 0.0))
-    rows["reference"] = table.numbers("reference_price")
-    is_intrazonal = rows["origin"] == rows["destination"]
-    grouped = rows[~is_intrazonal & (rows["trips"] > 0)].groupby(ENDS, as_index=False)
-    pairs = grouped.agg({"trips": "sum", "elasticity": "first", "reference": "first"})
+    trips = table.numbers("trips") * spec.assignment.demand_scale
+    is_intrazonal = ends["origin"] == ends["destination"]
+    pairs = _pairs(table, np.flatnonzero(~is_intrazonal & (trips > 0)), ends, trips, view)
     if spec.assignment.no_route == "drop":
         pairs = pairs[np.isfinite(view.empty_costs(pairs))]
     if (pairs["elasticity"] < 0).any():
@@ -101,10 +115,37 @@ def _travellers(
         distance_weight=view.distance_weight,
         fixed_costs=view.fixed_costs,
         allowed=view.allowed,
-        pairs=pairs,
-        trips_read=float(rows["trips"].sum()),
-        intrazonal=float(rows["trips"][is_intrazonal].sum()),
+        pairs=_compact(pairs),
+        trips_read=float(trips.sum()),
+        intrazonal=float(trips[is_intrazonal].sum()),
     )
+
+
+def _pairs(table: Table, rows: Ints, ends: Mapping[str, Ints], trips: Floats, view: "_ClassView") -> pd.DataFrame:
+    """These rows of a demand table in the order of their pairs, with those of one pair added up."""
+    node_ids = view.roads.topology.node_ids
+    keys = NumberedPairs(node_ids, ends["origin"][rows], ends["destination"][rows]).keys()
+    rows = rows[np.argsort(keys.to_numpy(), kind="stable")]
+    columns: dict[str, Any] = {
+        **{end: nodes[rows] for end, nodes in ends.items()},
+        "trips": trips[rows],
+        "elasticity": table.numbers("elasticity", view.setting("elasticity", 0.0))[rows],
+        "reference": table.numbers("reference_price")[rows],
+    }
+    pairs = pd.DataFrame(columns, copy=False)
+    if NumberedPairs(node_ids, columns["origin"], columns["destination"]).keys().is_unique:
+        return pairs
+    return pairs.groupby(ENDS, as_index=False).agg({"trips": "sum", "elasticity": "first", "reference": "first"})
+
+
+def _compact(pairs: pd.DataFrame) -> pd.DataFrame:
+    """The same, with a curve's figure held just once where all the pairs share it."""
+    columns = {name: pairs[name].to_numpy() for name in pairs}
+    for name in "elasticity", "reference":
+        values = columns[name]
+        if len(values) and (np.isnan(values).all() or (values == values[0]).all()):
+            columns[name] = np.broadcast_to(values[0], len(values))
+    return pd.DataFrame(columns, copy=False)
 
 
 class _ClassView:

@@ -1,14 +1,21 @@
-"""A run's last round as the summary and the tables of its outcome."""
+"""A run's last round as the summary and the tables of its outcome. The answer is made first, and then the extras."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from transeq.clock import Clock
 from transeq.errors import Findings
+from transeq.models.extras import Extras
 from transeq.models.limits.report import constraint_links
-from transeq.models.outcome import Outcome
+from transeq.models.long_tables import CodedRows, HeldTable, MatrixRows, Tables
+from transeq.models.outcome import LEFT_OUT, PRICE_MATRICES, SKIM_MATRICES, STATE, Outcome, State
 from transeq.models.traffic.build.problem import TrafficProblem
+from transeq.models.traffic.result_columns import PAIR_IDS, PRICES
 from transeq.models.traffic.results import analysis, tables
 from transeq.models.traffic.results.duals import share_out_prices
 from transeq.models.traffic.results.links import LinkResults, link_results, objective
@@ -16,26 +23,71 @@ from transeq.models.traffic.results.proportion import split_by_rule
 from transeq.models.traffic.solve.column_generation import ColumnGeneration
 from transeq.models.traffic.solve.round import Round
 from transeq.models.traffic.solve.warm_start import saved_state
-from transeq.vi.driver import Record, Run
+from transeq.vi.driver import Progress, Record, Run
+
+# With fewer classes x zones x links than this, every step here is over in a moment, and is not announced.
+LEAST_WORK_ANNOUNCED = 1_000_000
 
 
-class _Further(NamedTuple):
-    tables: dict[str, pd.DataFrame]
-    matrices: dict[str, pd.DataFrame]
-
-
-def outcome_of(problem: TrafficProblem, rounds: ColumnGeneration, run: Run[Round], findings: Findings) -> Outcome:
-    is_solved = run.ending == "solved"
+def outcome_of(
+    problem: TrafficProblem,
+    rounds: ColumnGeneration,
+    run: Run[Round],
+    findings: Findings,
+    clock: Clock,
+    progress: Progress | None,
+) -> Outcome:
+    """`clock` has the run's time limit."""
+    work = len(problem.classes) * len(problem.demand.zones) * len(problem.roads.links)
+    extras = Extras(
+        partial(findings.warn, "output-left-out"), progress if work >= LEAST_WORK_ANNOUNCED else None, clock
+    )
     last = run.best
     shared_with: pd.Index | None = None
-    if is_solved and last.prices.any():
-        last, shared_with = share_out_prices(problem, last, findings)
-    if is_solved:
-        last = split_by_rule(problem, last, findings)
-    links = link_results(problem, last)
-    further = _further(problem, last, links, is_feasible=rounds.proof is None)
+    if run.ending == "solved":
+        last, shared_with = _chosen_by_rule(problem, last, findings, extras)
+    links = extras.insist(partial(link_results, problem, last))
+    answer = extras.insist(partial(_answer, problem, rounds, replace(run, best=last), links, shared_with))
+    further = _FurtherResults(problem, last, links, extras)
+    prices = further.prices()
+    state: State = {}
+    if rounds.proof is None:  # Flows that break the limits are no start for another run, and are not analysed.
+        state = further.state(rounds)
+        extras.is_interrupted |= run.ending == "interrupted"
+        further.analyse()
+    summary = answer.summary | ({LEFT_OUT: further.left_out} if further.left_out else {})
+    made = Tables({**answer.tables, **further.tables})
+    return replace(answer, summary=summary, prices=prices, tables=made, matrices=further.matrices, state=state)
+
+
+def _chosen_by_rule(
+    problem: TrafficProblem, last: Round, findings: Findings, extras: Extras
+) -> tuple[Round, pd.Index | None]:
+    """Of the equilibria with these link flows, the one that the manual promises; and who shares a price with whom."""
+    shared_with: pd.Index | None = None
+    if last.prices.any():
+        loss = "Limits that share a price may not share it by the usual rule"
+        doing = "Seeing which limits share a price."
+        shared = extras.attempt(partial(share_out_prices, problem, last, findings), loss, doing)
+        if shared is not None:
+            last, shared_with = shared
+
+    wanted = problem.spec.analysis
+    split = partial(split_by_rule, problem, last, findings)
+    loss = "The flows are not split among classes and routes by the usual rule"
+    if len(problem.classes) > 1 or wanted.routes or wanted.skims or wanted.select_links:
+        return extras.attempt(split, loss, "Splitting the flows among classes and routes.") or last, shared_with
+    return extras.attempt_anyway(split, loss) or last, shared_with
+
+
+def _answer(
+    problem: TrafficProblem, rounds: ColumnGeneration, run: Run[Round], links: LinkResults, shared_with: pd.Index | None
+) -> Outcome:
+    """The summary, and the tables by link and by limit."""
+    last = run.best
+    omitted = problem.spec.omitted
     summary: dict[str, Any] = {
-        "status": "solved" if is_solved else "not-converged",
+        "status": "solved" if run.ending == "solved" else "not-converged",
         "reason": rounds.reason(run),
         "method": rounds.methods[-1] if rounds.methods else "none",
         "methods": list(dict.fromkeys(rounds.methods)),
@@ -45,37 +97,110 @@ def outcome_of(problem: TrafficProblem, rounds: ColumnGeneration, run: Run[Round
         "objective": objective(problem, last, links),
         "trips": tables.trip_counts(problem, last),
     }
+    by_link = {}
+    if "constraint_links" not in omitted:
+        by_link["constraint_links"] = constraint_links(problem.limits, problem.roads.links)
+    if problem.roads.turn_penalty.any():
+        by_link["turn_flows"] = tables.turn_table(problem, links)
+    has_tolls = rounds.proof is None and (len(problem.limits) or problem.marginal)
+    if has_tolls and "tolls" not in omitted:
+        by_link["tolls"] = tables.toll_table(problem, links)
+
     topology = problem.roads.topology
     return Outcome(
         summary=summary,
         flows=tables.flow_table(problem, links),
-        prices=tables.price_table(problem, last),
+        prices=PRICES.empty(),
         constraints=tables.limit_table(problem, last).assign(shared_with="" if shared_with is None else shared_with),
         convergence=pd.DataFrame(run.history, columns=list(Record._fields)),
         links=topology.links.frame.reset_index(drop=True),
         nodes=topology.nodes,
         crs=topology.crs,
-        tables=further.tables,
-        matrices=further.matrices,
-        state=saved_state(problem, last, rounds.master.penalties.growth),
+        tables=by_link,
     )
 
 
-def _further(problem: TrafficProblem, last: Round, links: LinkResults, is_feasible: bool) -> _Further:
-    """The tables beyond the four that every run has. Flows that break the limits are not analysed."""
-    wanted = problem.spec.analysis
-    made = {"constraint_links": constraint_links(problem.limits, problem.roads.links)}
-    matrices: dict[str, pd.DataFrame] = {}
-    if problem.roads.turn_penalty.any():
-        made["turn_flows"] = tables.turn_table(problem, links)
-    if not is_feasible:
-        return _Further(made, matrices)
-    if len(problem.limits) or problem.marginal:
-        made["tolls"] = tables.toll_table(problem, links)
-    if wanted.skims:
-        made["skims"], matrices = analysis.skims(problem, last, links)
-    if wanted.routes:
-        made["routes"] = analysis.route_table(problem, last, links)
-    if wanted.select_links:
-        made["select_links"] = analysis.select_link_table(problem, last)
-    return _Further(made, matrices)
+class _FurtherResults:
+    """The extras that the scenario asks for. `left_out` names those that could not be made."""
+
+    def __init__(self, problem: TrafficProblem, last: Round, links: LinkResults, extras: Extras) -> None:
+        self._problem = problem
+        self._last = last
+        self._links = links
+        self._extras = extras
+        self._omitted = problem.spec.omitted
+        self.tables: dict[str, HeldTable] = {}
+        self.matrices: analysis.Matrices = {}
+        self.left_out: list[str] = []
+
+    def prices(self) -> pd.DataFrame:
+        if "prices" in self._omitted:
+            return PRICES.empty()
+        make = partial(tables.price_table, self._problem, self._last)
+        rows = self._extras.attempt_anyway(make, "The prices are left out")
+        if rows is None:
+            self.left_out.append("prices")
+            return PRICES.empty()
+        return rows
+
+    def state(self, rounds: ColumnGeneration) -> State:
+        if STATE in self._omitted:
+            return {}
+        save = partial(saved_state, self._problem, self._last, rounds.master.penalties.growth)
+        state = self._extras.attempt_anyway(save, "No state is saved for a later run to start from")
+        if state is None:
+            self.left_out.append(STATE)
+        return state or {}
+
+    def analyse(self) -> None:
+        problem = self._problem
+        wanted = problem.spec.analysis
+        if problem.spec.wants_price_matrices:
+            self._add_price_matrices()
+        if wanted.skims:
+            self._add_skims()
+        if wanted.select_links:
+            make = partial(analysis.select_link_table, problem, self._last)
+            self._add_table("select_links", make, "select-link flows")
+        if wanted.routes:
+            self._add_table("routes", partial(analysis.route_table, problem, self._last, self._links), "routes")
+
+    def _add_price_matrices(self) -> None:
+        classes = self._problem.classes
+
+        def make() -> list[analysis.Matrices]:
+            return [analysis.price_matrices(self._problem, self._last, group) for group in range(len(classes))]
+
+        if by_class := self._extras.attempt_anyway(make, "The matrices of trips and prices are left out"):
+            self.matrices |= analysis.named_by_class(by_class, classes.names)
+        else:
+            self.left_out.append(PRICE_MATRICES)
+
+    def _add_skims(self) -> None:
+        classes = self._problem.classes.names
+        by_class = self._extras.attempt(self._skims, "The skims are left out")
+        has_table = "skims" not in self._omitted
+        if by_class is None:
+            self.left_out += ["skims", SKIM_MATRICES] if has_table else [SKIM_MATRICES]
+            return
+        self.matrices |= analysis.named_by_class(by_class, classes)
+        if has_table:
+            self.tables["skims"] = MatrixRows(by_class, classes)
+
+    def _skims(self) -> list[analysis.Matrices]:
+        classes = self._problem.classes
+        by_class = []
+        for group in range(len(classes)):
+            self._extras.begin(f"Making the skims{classes.of_class(group)}.")
+            by_class.append(analysis.skim_matrices(self._problem, self._last, self._links, group))
+        return by_class
+
+    def _add_table(self, name: str, make: Callable[[], pd.DataFrame], what: str) -> None:
+        if name in self._omitted:
+            return
+        loss = f"The {what} are left out"
+        rows = self._extras.attempt(lambda: CodedRows(make(), PAIR_IDS), loss, f"Listing the {what}.")
+        if rows is None:
+            self.left_out.append(name)
+        else:
+            self.tables[name] = rows

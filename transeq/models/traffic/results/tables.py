@@ -6,6 +6,7 @@ from pandas.api.extensions import ExtensionArray
 
 from transeq.arrays import Floats, Ints
 from transeq.models.limits.report import constraint_table
+from transeq.models.long_tables import code_type, coded
 from transeq.models.traffic.build.classes import Classes
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.results.links import LinkResults
@@ -41,18 +42,19 @@ def flow_table(problem: TrafficProblem, links: LinkResults) -> pd.DataFrame:
 
 def price_table(problem: TrafficProblem, last: Round) -> pd.DataFrame:
     demand = problem.demand
-    pairs = np.arange(len(demand.trips))
-    columns = {
-        "trips": vehicles(problem, last),
-        "price": np.full(len(pairs), np.nan) if last.cycle else last.least,
-    }
+    columns = {"trips": vehicles(problem, last), "price": least_costs(last)}
     if demand.elastic.any():
-        reference_price = np.full(len(pairs), np.nan)
+        reference_price = np.full(len(demand.trips), np.nan)
         reference_price[demand.elastic] = last.costs.demand_curves["base"]
         columns["reference_trips"] = demand.trips
         columns["reference_price"] = reference_price
         columns["elasticity"] = demand.elasticity
-    return pd.DataFrame({**pair_keys(problem, pairs), **columns})
+    return pd.DataFrame({**pair_keys(problem, slice(None)), **columns}, copy=False)
+
+
+def least_costs(last: Round) -> Floats:
+    """Each pair's price. There is none while the limits' prices make a cycle pay."""
+    return np.full(len(last.least), np.nan) if last.cycle else last.least
 
 
 def limit_table(problem: TrafficProblem, last: Round) -> pd.DataFrame:
@@ -146,18 +148,25 @@ def trip_counts(problem: TrafficProblem, last: Round) -> dict[str, float]:
 def vehicles(problem: TrafficProblem, last: Round) -> Floats:
     """The trips that each pair makes. Fixed ones are as they were read, with no rounding from the way through PCE."""
     demand = problem.demand
+    if not demand.elastic.any():
+        return demand.trips
     pce = problem.classes.pce[demand.group]
     return np.where(demand.elastic, last.trips / pce, demand.trips)
 
 
-def pair_keys(problem: TrafficProblem, pairs: Ints) -> dict[str, pd.Index]:
-    """The columns that name these pairs."""
+def pair_keys(problem: TrafficProblem, pairs: Ints | slice) -> dict[str, pd.Categorical]:
+    """The columns that name these pairs, coded."""
     demand = problem.demand
-    return {
-        "origin": demand.zone_ids(demand.origin[pairs]),
-        "destination": demand.zone_ids(demand.destination[pairs]),
-        **problem.classes.column(demand.group[pairs]),
+    zones = demand.zones
+    zone_of_node = np.zeros(len(problem.roads.topology.node_ids), code_type(len(zones)))
+    zone_of_node[zones.index] = np.arange(len(zones))
+    keys = {
+        "origin": coded(zone_of_node[demand.origin[pairs]], zones.array),
+        "destination": coded(zone_of_node[demand.destination[pairs]], zones.array),
     }
+    if problem.classes.names:
+        keys["class"] = coded(demand.group[pairs], problem.classes.names)
+    return keys
 
 
 def link_keys(problem: TrafficProblem, *more: str) -> dict[str, ExtensionArray]:

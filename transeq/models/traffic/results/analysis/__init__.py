@@ -2,6 +2,6 @@
 
 from transeq.models.traffic.results.analysis.routes import route_table
 from transeq.models.traffic.results.analysis.select_links import select_link_table
-from transeq.models.traffic.results.analysis.skim_tables import skims
+from transeq.models.traffic.results.analysis.skim_tables import Matrices, named_by_class, price_matrices, skim_matrices
 
-__all__ = ["route_table", "select_link_table", "skims"]
+__all__ = ["Matrices", "named_by_class", "price_matrices", "route_table", "select_link_table", "skim_matrices"]

@@ -1,33 +1,55 @@
-"""The skims of all classes, as a long table and as matrices."""
+"""Figures between all zones as matrices, a class at a time: the skims, and the pairs' trips and prices."""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from transeq.arrays import Floats
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.results.analysis.skimming import class_skims
 from transeq.models.traffic.results.links import LinkResults
+from transeq.models.traffic.results.tables import least_costs, vehicles
 from transeq.models.traffic.solve.round import Round
 
+Matrices = dict[str, pd.DataFrame]
 
-def skims(problem: TrafficProblem, last: Round, links: LinkResults) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
-    """As a long table and as matrices: the mean over a pair's trips, or the least-cost route where it has none."""
-    classes = problem.classes
+
+def skim_matrices(problem: TrafficProblem, last: Round, links: LinkResults, group: int) -> Matrices:
+    """One class's skims: the mean over a pair's trips, or the least-cost route where it has none."""
     zones = _zones(problem)
-    ids = pd.Index(zones.array)
-    by_class = [class_skims(problem, last, links, zones.index.to_numpy(), group) for group in range(len(classes))]
-    cubes = {name: np.array([squares[name] for squares in by_class]) for name in by_class[0]}
+    return _labelled(class_skims(problem, last, links, zones.index.to_numpy(), group), zones)
 
-    group, origin, destination = np.indices((len(classes), len(zones), len(zones))).reshape(3, -1)
-    keys = {"origin": ids[origin], "destination": ids[destination], **classes.column(group)}
-    columns = {name: cube.ravel() for name, cube in cubes.items()}
-    table = pd.DataFrame({**keys, **columns})
 
-    suffixes = [f"_{name}" for name in classes.names] or [""]
+def price_matrices(problem: TrafficProblem, last: Round, group: int) -> Matrices:
+    """One class's rows of the prices. A cell that has no row there has no trips, and no price."""
+    demand = problem.demand
+    zones = _zones(problem)
+    pairs = slice(*np.searchsorted(demand.group, [group, group + 1]))
+    origin = np.searchsorted(zones.index, demand.origin[pairs])
+    destination = np.searchsorted(zones.index, demand.destination[pairs])
+
+    trips = np.zeros((len(zones), len(zones)))
+    trips[origin, destination] = vehicles(problem, last)[pairs]
+    price = np.full(trips.shape, np.nan)
+    price[origin, destination] = least_costs(last)[pairs]
+    return _labelled({"trips": trips, "price": price}, zones)
+
+
+def named_by_class(by_class: Sequence[Matrices], classes: Sequence[str]) -> Matrices:
+    """All the classes' matrices, as `time_car` and so on."""
+    suffixes = [f"_{name}" for name in classes] or [""]
+    return {name + suffix: own[name] for name in by_class[0] for suffix, own in zip(suffixes, by_class, strict=True)}
+
+
+def _labelled(squares: Mapping[str, Floats], zones: "pd.Series[str]") -> Matrices:
+    ids = pd.Index(zones.array, dtype="str")
     matrices = {}
-    for name, cube in cubes.items():
-        for suffix, square in zip(suffixes, cube, strict=True):
-            matrices[name + suffix] = pd.DataFrame(square, ids, ids)
-    return table, matrices
+    for name, square in squares.items():
+        # Tolls and limit prices are often all zero, and fresh zeros take no memory until they are written to.
+        cells = square if square.any() else np.zeros(square.shape)
+        matrices[name] = pd.DataFrame(cells, ids, ids, copy=False)
+    return matrices
 
 
 def _zones(problem: TrafficProblem) -> "pd.Series[str]":

@@ -1,0 +1,108 @@
+"""Tables by pair hold no text until a user asks for one, and then it is an ordinary DataFrame."""
+
+import pickle
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+import transeq
+from tests.traffic.towns import grid
+from tests.verify.examples import EVERY_ANALYSIS, town_with_classes
+from tests.verify.folders import assert_verified, run_from_files
+from transeq.models import long_tables
+from transeq.models.long_tables import CodedRows, LongTable
+from transeq.models.outcome import all_tables, held_tables
+from transeq.report.storage import csv_files
+from transeq.report.storage.binary_files import read_omx, write_omx
+
+BY_PAIR = ["prices", "skims", "routes", "select_links"]
+
+
+@pytest.fixture(scope="module")
+def pickled_town():
+    return pickle.dumps(transeq.run(town_with_classes(analysis=EVERY_ANALYSIS)))
+
+
+@pytest.fixture
+def town(pickled_town):
+    return pickle.loads(pickled_town)
+
+
+def test_no_step_from_a_run_to_its_verification_spells_a_table_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(LongTable, "spelt_out", None)
+    scenario = town_with_classes(analysis=EVERY_ANALYSIS)
+    results = run_from_files(scenario, tmp_path / "here", formats=["csv", "html", "gpkg", "geojson"])
+    loaded = transeq.load_results(results)
+    assert loaded.notices and not [notice for notice in loaded.notices if notice.level == "warning"]
+    assert loaded.to_networkx() and len(loaded.to_geodataframe("nodes")) and repr(loaded)
+    loaded.save(tmp_path / "again", ["html"])
+    (tmp_path / "here").rename(tmp_path / "moved")
+    assert_verified(tmp_path / "moved" / "results")
+
+
+def test_a_pair_takes_two_numbers_and_two_small_codes():
+    result = transeq.traffic(*grid(8, 40)[:2], solver={"tolerance": 0.5})
+    rows = held_tables(result)["prices"].whole()
+    assert rows.memory_usage(deep=True).sum() / len(rows) < 20
+
+
+@pytest.mark.parametrize("name", BY_PAIR)
+def test_a_user_gets_ids_as_plain_text(town, name):
+    assert isinstance(held_tables(town)[name], LongTable)
+    rows = all_tables(town)[name]
+    assert (rows[["origin", "destination", "class"]].dtypes == "str").all()
+    assert "Homes>Works" in set(rows["origin"] + ">" + rows["destination"])
+    assert rows.sort_values("origin")["origin"].tolist() == sorted(rows["origin"])
+
+
+def test_a_users_edits_stay_and_are_saved(town, tmp_path):
+    town.prices.loc[0, ["origin", "trips"]] = "Moon", 1.0
+    town.tables["skims"]["mine"] = 7
+    town.tables["own"] = pd.DataFrame({"kind": pd.Categorical(["b", "a"])})
+    assert town.tables["own"]["kind"].dtype == "category"
+    replace(town, crs=None).save(tmp_path, ["csv"])
+    loaded = transeq.load_results(tmp_path)
+    assert loaded.prices.loc[0, ["origin", "trips"]].tolist() == ["Moon", 1.0]
+    assert loaded.tables["skims"]["mine"].dtype == int
+
+
+def test_editing_a_matrix_leaves_the_table_as_it_was(town):
+    time = town.matrices["time_car"].loc["Homes", "Works"]
+    town.matrices["time_car"].loc["Homes", "Works"] = -1.0
+    assert town.tables["skims"].set_index(["origin", "destination", "class"])["time"]["Homes", "Works", "car"] == time
+
+
+@pytest.mark.parametrize("formats", [["csv"], []])
+def test_small_blocks_give_the_same_tables(town, pickled_town, tmp_path, monkeypatch, formats):
+    monkeypatch.setattr(long_tables, "ROWS_IN_A_BLOCK", 2)
+    monkeypatch.setattr(csv_files, "_BYTES_IN_A_BLOCK", 256)
+    town.save(tmp_path, formats)
+    loaded = all_tables(transeq.load_results(tmp_path))
+    monkeypatch.undo()
+    for name in BY_PAIR:
+        pd.testing.assert_frame_equal(loaded[name], all_tables(town)[name], check_exact=True)
+
+
+@pytest.mark.parametrize("is_coded", [False, True])
+def test_awkward_ids_in_a_late_block_come_back(tmp_path, monkeypatch, is_coded):
+    monkeypatch.setattr(long_tables, "ROWS_IN_A_BLOCK", 2)
+    ids = ["1", "007", "1", None, "a,b", "=A1", "Töölö", "two\nlines"]
+    rows = pd.DataFrame({"origin": pd.Series(ids, dtype="str"), "trips": np.arange(8.0)})
+    csv_files.write_csv(CodedRows(rows, ["origin"]) if is_coded else rows, tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text("utf-8").startswith('\ufeff"origin"')
+    assert "'=A1" in (tmp_path / "t.csv").read_text("utf-8")
+    read = csv_files.read_csv(tmp_path / "t.csv", csv_files.column_kinds(rows), ["origin"])
+    pd.testing.assert_frame_equal(CodedRows(read, ()).spelt_out(), rows)
+
+
+def test_only_a_matrix_that_shrinks_is_compressed(tmp_path):
+    zones = pd.Index(np.arange(300).astype(str))
+    time = pd.DataFrame(np.random.default_rng(0).random((300, 300)), zones, zones)
+    write_omx({"time": time, "toll": time.round()}, tmp_path / "m.omx")
+    with h5py.File(tmp_path / "m.omx") as file:
+        assert {name: data.compression for name, data in file["data"].items()} == {"time": None, "toll": "gzip"}
+        assert all(data.chunks for data in file["data"].values())
+    pd.testing.assert_frame_equal(read_omx(tmp_path / "m.omx")["time"], time)
