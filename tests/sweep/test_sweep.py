@@ -105,7 +105,7 @@ def test_an_interrupted_sweep_resumes(mills):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="signals a process group")
-@pytest.mark.parametrize(("sign", "send"), [("SIGINT", "killpg"), ("SIGKILL", "kill")])
+@pytest.mark.parametrize(("sign", "send"), [("SIGINT", "killpg"), ("SIGTERM", "kill"), ("SIGKILL", "kill")])
 def test_a_stopped_command_leaves_no_process_and_resumes(mills, sign, send):
     vary = f"{BOUND}=100:250:10"
     command = [sys.executable, "-m", "transeq", "sweep", mills, "--vary", vary, "--workers=2", "--out=out"]

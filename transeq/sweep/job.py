@@ -9,7 +9,7 @@ from transeq.clock import Clock
 from transeq.errors import Fault, Findings, InputError, Notice
 from transeq.formats import Inputs
 from transeq.models.outcome import State
-from transeq.result import Result
+from transeq.result import Result, save_what_can_be
 from transeq.scenario import Scenario
 from transeq.sweep.table import RunFigures, figures_of
 
@@ -48,7 +48,7 @@ def compute(job: Job, threads: int, release: str) -> Result:
 
 
 def keep(result: Result, folder: Path) -> FinishedRun:
-    result.save(folder)
+    save_what_can_be(result, folder)
     return FinishedRun.of(result)
 
 

@@ -62,8 +62,9 @@ def still_true(folder: Path, scenario: Scenario, inputs: Inputs) -> FinishedRun 
 
 
 def _is_final(result: Result) -> bool:
-    """An infeasible run that was stopped may lack its shortfall, which a second try can find."""
-    was_cut_short = any(notice.code == "explanation-cut-short" for notice in result.notices)
+    """A run that was stopped may lack its shortfall or some output, which a second try can find."""
+    codes = ("explanation-cut-short", "output-left-out", "file-not-written")
+    was_cut_short = any(notice.code in codes for notice in result.notices)
     return result.status in ANSWERED and not was_cut_short
 
 

@@ -78,25 +78,26 @@ class InProcess:
 @contextmanager
 def _passing_on_interrupts() -> Iterator[None]:
     """A solver takes Ctrl-C for its own, and returns what it has. Raise it again after that, to stop the sweep too."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield  # Ctrl-C raises nothing here.
-        return
+    handlers: dict[int, Any] = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    may_raise = [number for number, handler in handlers.items() if is_main_thread and callable(handler)]
     was_interrupted = False
 
     def note(number: int, frame: FrameType | None) -> None:
         nonlocal was_interrupted
         try:
-            handler(number, frame)
+            handlers[number](number, frame)
         except KeyboardInterrupt:
             was_interrupted = True
             raise
 
-    signal.signal(signal.SIGINT, note)
+    for number in may_raise:
+        signal.signal(number, note)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        for number in may_raise:
+            signal.signal(number, handlers[number])
     if was_interrupted:
         raise KeyboardInterrupt
 

@@ -132,6 +132,8 @@ class CommodityDescription(Description):
     def gains_since(self, base: Self, price_changes: pd.DataFrame) -> pd.DataFrame:
         from transeq.models.commodity.results.welfare import gains
 
+        if "welfare" not in base.outcome.tables or "welfare" not in self.outcome.tables:
+            return GAINS.empty()
         return gains(base.outcome.tables["welfare"], self.outcome.tables["welfare"])
 
 

@@ -21,7 +21,7 @@ from transeq.models.commodity.solve.equilibrium import FinalTrade, find_equilibr
 from transeq.models.commodity.solve.infeasibility import InfeasibleTrade
 from transeq.models.commodity.solve.warm_start import cold_start, saved_state, warm_start
 from transeq.models.commodity.spec import CommoditySpec, SpatialPriceSpec
-from transeq.models.outcome import Outcome, State
+from transeq.models.outcome import STATE, Outcome, State
 from transeq.models.own_cost import check_own_cost
 from transeq.tables.table import Table
 from transeq.vi.driver import Progress, Record
@@ -75,7 +75,8 @@ class CommodityModel:
             return self._infeasible_outcome(budget, final)
         if final.solved:
             warn_of_oddities(economy, final.priced.trade, self._findings)
-        return replace(self._outcome(budget, final), state=saved_state(economy, final.priced.trade))
+        state = {} if STATE in self._spec.omitted else saved_state(economy, final.priced.trade)
+        return replace(self._outcome(budget, final), state=state)
 
     def _is_moot(self, notice: Notice) -> bool:
         """Whether the core said this of a round that failed, and it tells nothing of a run that was then solved."""

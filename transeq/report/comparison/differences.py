@@ -11,7 +11,7 @@ import pandas as pd
 from transeq.arrays import Floats, Ints
 from transeq.errors import Fault, InputError, Level, Notice
 from transeq.models.description import NEGLIGIBLE, Description
-from transeq.models.outcome import Outcome
+from transeq.models.outcome import Outcome, lacking
 from transeq.report import joins, words
 from transeq.report.answer import described
 from transeq.report.comparison.result_columns import LIMIT_MEASURES, comparison_tables
@@ -80,7 +80,13 @@ def differences(base: Outcome, other: Outcome, names: tuple[str, str]) -> Differ
         gains=after.gains_since(before, prices),
         warnings=[],
     )
-    warnings = [*_unfinished(compared), *after.warnings_against(before), *_noisy(compared), *_shifted_ids(compared)]
+    warnings = [
+        *_unfinished(compared),
+        *_incomplete(compared),
+        *after.warnings_against(before),
+        *_noisy(compared),
+        *_shifted_ids(compared),
+    ]
     compared.warnings.extend(Caveat(warning.code, warning.text) for warning in warnings)
     return compared
 
@@ -172,6 +178,9 @@ def _price_changes(before: Description, after: Description, noise: float) -> pd.
     roles = after.price_roles
     base = before.outcome.prices
     other = after.outcome.prices
+    if "prices" in lacking(before.outcome) | lacking(after.outcome):  # The other run's rows are not new for that.
+        base = base.head(0)
+        other = other.head(0)
     keys = list(roles.places)
     if roles.group in base or roles.group in other:
         keys.append(roles.group)
@@ -218,6 +227,16 @@ def _unfinished(compared: Differences) -> list[Notice]:
         Caveat("compared-not-converged", f"{name} did not converge, so its figures are not an equilibrium.")
         for name, outcome in runs
         if outcome.status != "solved"
+    ]
+
+
+def _incomplete(compared: Differences) -> list[Notice]:
+    losses = {"prices": "prices and gains are", "welfare": "gains are"}
+    return [
+        Caveat("compared-without-table", f"{name} has no table of {table}, so the {loss} not compared.")
+        for name, outcome in zip(compared.names, (compared.base, compared.other), strict=True)
+        for table, loss in losses.items()
+        if table in lacking(outcome)
     ]
 
 

@@ -25,17 +25,19 @@ STAND_IN = 1e-5
 def check_accounts(trade: ReportedTrade, result: Result, audit: Audit) -> None:
     places = trade.lanes.places
     accounts = _RecomputedAccounts(trade, audit)
-    table = result.tables["welfare"]
-    table = in_order(table, labels(table, "node", "commodity"), places, FILE)
-    copied = trade.places.columns.intersection(["price", "supply", "demand", "shortage"])
-    copies = {name: (numbers(trade.places, name, "prices.csv"), 0.0) for name in copied}
-    audit.agree(FILE, table, {**copies, **accounts.of_markets(), **accounts.of_lanes()}, places)
-    audit.spelt(FILE, table, {"note": accounts.notes()}, places)
-
     totals = accounts.totals(result.summary)
-    for name in TOTALS:
-        column = numbers(table, name, FILE)
-        totals[f"accounts.{name}"] = (column.sum(), np.abs(column).sum())
+    if "welfare" in result.tables:
+        table = result.tables["welfare"]
+        table = in_order(table, labels(table, "node", "commodity"), places, FILE)
+        copied = trade.places.columns.intersection(["price", "supply", "demand", "shortage"])
+        copies = {name: (numbers(trade.places, name, "prices.csv"), 0.0) for name in copied}
+        audit.agree(FILE, table, {**copies, **accounts.of_markets(), **accounts.of_lanes()}, places)
+        audit.spelt(FILE, table, {"note": accounts.notes()}, places)
+        for name in TOTALS:
+            column = numbers(table, name, FILE)
+            totals[f"accounts.{name}"] = (column.sum(), np.abs(column).sum())
+    else:
+        audit.remark(f"the summary's accounts are not checked, since they are the sums of {FILE}")
     audit.figures(result.summary, totals)
     _check_means(trade, result.summary, audit)
     if trade.lanes.has_soft_limits:

@@ -28,7 +28,7 @@ DUTIES = ("tariff", "tariff_rate", "export_tax", "export_tax_rate")
 def check_commodities(spec: CommoditySpec, tables: Mapping[str, Table], result: Result, audit: Audit) -> Topology:
     """Returns the network that the results were checked on."""
     lanes = StatedLanes(spec, tables)
-    check_contents(_contents(lanes, result), result, audit)
+    held = check_contents(_contents(lanes, result), result, audit)
     if spec.lanes:
         check_made_lanes(spec.lanes, lanes, audit)
     check = _check_infeasible if result.status == "infeasible" else _check_equilibrium
@@ -39,7 +39,8 @@ def check_commodities(spec: CommoditySpec, tables: Mapping[str, Table], result: 
     check_ends(reported.flows, ends, lanes.names, audit)
     if lanes.forbidden.any():
         audit.holds("nothing moves on a lane of infinite cost", ~lanes.forbidden | (reported.flow == 0), lanes.names)
-    check_covered_links(lanes.limits, lanes.link_names, result.tables["constraint_links"], audit)
+    if "constraint_links" in held:
+        check_covered_links(lanes.limits, lanes.link_names, result.tables["constraint_links"], audit)
     return lanes.topology
 
 
