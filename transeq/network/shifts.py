@@ -152,7 +152,7 @@ def list_shifts(
         if not has_room:
             return
         shifts.first[origin + 1] = filling.counts[SHIFTS]
-        _share_flow(filling, origin, thresholds.urgent, survey)
+        _share_flow(filling, origin, _most_urgent_first(filling, origin, thresholds.urgent), thresholds.urgent, survey)
         filling.counts[ORIGINS] = origin + 1
 
 
@@ -340,8 +340,17 @@ def lost(detours: Detours, detour: int) -> Ints:
     return detours.arc[detours.middle[detour] : detours.first[detour + 1]]
 
 
-@kernel
-def _share_flow(filling: Filling, origin: int, urgent: float, survey: _Survey) -> None:
+@inlined
+def _most_urgent_first(filling: Filling, origin: int, urgent: float) -> Ints:
+    """The origin's shifts that save more than `urgent`, one way or the other."""
+    begin = filling.shifts.first[origin]
+    saving = np.abs(filling.extra_cost[begin : filling.shifts.first[origin + 1]])
+    chosen = np.flatnonzero(saving > urgent)
+    return begin + chosen[np.argsort(-saving[chosen])]
+
+
+@leaf
+def _share_flow(filling: Filling, origin: int, urgent_shifts: Ints, urgent: float, survey: _Survey) -> None:
     """Narrow the ranges of an origin's shifts, so that together they draw on no arc for more than it has.
 
     A shift that saves much will probably be wanted in full, and a part of it would leave a remnant for later rounds. So
@@ -352,8 +361,7 @@ def _share_flow(filling: Filling, origin: int, urgent: float, survey: _Survey) -
     begin = shifts.first[origin]
     stop = shifts.first[origin + 1]
     extra_cost = filling.extra_cost
-    urgent_shifts = begin + np.flatnonzero(np.abs(extra_cost[begin:stop]) > urgent)
-    for shift in urgent_shifts[np.argsort(-np.abs(extra_cost[urgent_shifts]))]:
+    for shift in urgent_shifts:
         detour = shifts.detour[shift]
         if extra_cost[shift] < 0:
             shifts.upper[shift] = _take(lost(detours, detour), shifts.upper[shift], survey)
@@ -438,17 +446,23 @@ def shifted(
     for origin in range(origins):
         sinks = of_origin(pairs.sink, pairs, origin)
         unfold(arcs, bush_of(old, origin), sinks, of_origin(old_trips, pairs, origin), draft)
-        for shift in range(shifts.first[origin], shifts.first[origin + 1]):
-            detour = shifts.detour[shift]
-            amount = used[detour] * (shifts.upper[shift] if used[detour] > 0 else -shifts.lower[shift])
-            if amount != 0 or remember:
-                add_along(arcs, draft, gained(detours, detour), amount, remember)
-                add_along(arcs, draft, lost(detours, detour), -amount, remember)
-            pair = detours.pair[detour]
-            if pair != NO_PAIR:
-                left = trips[pair] - amount
-                trips[pair] = left if left > EMPTIED * trips[pair] else 0.0
+        _move(arcs, shifts, origin, used, remember, draft, trips)
         own_trips = of_origin(trips, pairs, origin)
         settle(arcs, draft, pairs.source[origin], sinks, own_trips, new, origin)
         load_bush(arcs, bush_of(new, origin), sinks, own_trips, draft.through, flow)
     return new, flow
+
+
+@leaf
+def _move(arcs: Arcs, shifts: Shifts, origin: int, used: Floats, remember: bool, draft: Draft, trips: Floats) -> None:
+    detours = shifts.detours
+    for shift in range(shifts.first[origin], shifts.first[origin + 1]):
+        detour = shifts.detour[shift]
+        amount = used[detour] * (shifts.upper[shift] if used[detour] > 0 else -shifts.lower[shift])
+        if amount != 0 or remember:
+            add_along(arcs, draft, gained(detours, detour), amount, remember)
+            add_along(arcs, draft, lost(detours, detour), -amount, remember)
+        pair = detours.pair[detour]
+        if pair != NO_PAIR:
+            left = trips[pair] - amount
+            trips[pair] = left if left > EMPTIED * trips[pair] else 0.0

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Floats, Ints
-from transeq.jit import inlined, kernel
+from transeq.jit import inlined, kernel, leaf
 from transeq.network.assignment import Assignment
 from transeq.network.bushes import Bushes
 from transeq.network.draft import new_draft, trimmed
@@ -146,22 +146,26 @@ def with_shifts(assignment: Assignment, shifts: list[Shifts], used: list[Floats]
 @kernel
 def _totals(shifts: Shifts, arc_keys: Ints, home_keys: Ints) -> tuple[Ints, Floats, Floats]:
     """For each of a block's detours: the key of the elements that it changes, and the sums of its shifts' bounds."""
-    detours = shifts.detours
-    count = len(detours.key)
+    count = len(shifts.detours.key)
     key = np.zeros(count, np.int64)
-    for detour in range(count):
-        for arc in gained(detours, detour):
-            key[detour] += arc_keys[arc]
-        for arc in lost(detours, detour):
-            key[detour] -= arc_keys[arc]
-        if detours.pair[detour] != NO_PAIR:
-            key[detour] += home_keys[detours.pair[detour]]
+    _sum_keys(shifts.detours, arc_keys, home_keys, key)
     lower = np.zeros(count)
     upper = np.zeros(count)
     for shift, detour in enumerate(shifts.detour):
         lower[detour] += shifts.lower[shift]
         upper[detour] += shifts.upper[shift]
     return key, lower, upper
+
+
+@leaf
+def _sum_keys(detours: Detours, arc_keys: Ints, home_keys: Ints, keys: Ints) -> None:
+    for detour, pair in enumerate(detours.pair):
+        key = 0 if pair == NO_PAIR else home_keys[pair]
+        for arc in gained(detours, detour):
+            key += arc_keys[arc]
+        for arc in lost(detours, detour):
+            key -= arc_keys[arc]
+        keys[detour] = key
 
 
 @kernel
@@ -204,22 +208,36 @@ def _incidence_rows(detours: Detours, chosen: Ints, element: Ints, homes: Ints, 
     homes: (pairs,) each pair's own element.
     effects: a row for each element, over `width` columns.
     """
+    most = _most_entries(detours, chosen, element, homes, effects)
+    first = np.zeros(len(chosen) + 1, np.uint32)
+    pays = np.zeros(most if len(effects.pays) else 0)
+    rows = Rows(first, np.empty(most, np.uint32), np.zeros(most), pays, np.zeros(len(chosen)))
+    _fill_rows(detours, chosen, element, homes, effects, np.full(width, -1), rows)
+    size = first[-1]
+    return Rows(first, rows.column[:size], rows.adds[:size], pays[:size], rows.fixed)
+
+
+@leaf
+def _most_entries(detours: Detours, chosen: Ints, element: Ints, homes: Ints, effects: Rows) -> int:
     most = 0
     for detour in chosen:
         for step in range(detours.first[detour] - 1, detours.first[detour + 1]):
             which = _element_at(detours, detour, step, element, homes)
             if which != FREE:
                 most += effects.first[which + 1] - effects.first[which]
-    has_pays = len(effects.pays) > 0
-    first = np.zeros(len(chosen) + 1, np.uint32)
-    column = np.empty(most, np.uint32)
-    adds = np.zeros(most)
-    pays = np.zeros(most if has_pays else 0)
-    fixed = np.zeros(len(chosen))
+    return most
 
-    place = np.full(width, -1)  # each column's latest entry
+
+@leaf
+def _fill_rows(
+    detours: Detours, chosen: Ints, element: Ints, homes: Ints, effects: Rows, place: Ints, rows: Rows
+) -> None:
+    """`place` is (columns,), for each one's latest entry."""
+    has_pays = len(effects.pays) > 0
     size = 0
     for row, detour in enumerate(chosen):
+        begin = size
+        fixed = 0.0
         rounding = 0.0
         for step in range(detours.first[detour] - 1, detours.first[detour + 1]):
             which = _element_at(detours, detour, step, element, homes)
@@ -227,20 +245,19 @@ def _incidence_rows(detours: Detours, chosen: Ints, element: Ints, homes: Ints, 
                 continue
             sign = 1.0 if step < detours.middle[detour] else -1.0
             # What rounding takes is kept, so that equal far tolls on both sides leave the rest whole.
-            fixed[row], error = _two_sum(fixed[row], sign * effects.fixed[which])
+            fixed, error = _two_sum(fixed, sign * effects.fixed[which])
             rounding += error
             for at in range(effects.first[which], effects.first[which + 1]):
                 to = effects.column[at]
-                if place[to] < first[row]:
+                if place[to] < begin:
                     place[to] = size
-                    column[size] = to
+                    rows.column[size] = to
                     size += 1
-                adds[place[to]] += sign * effects.adds[at]
+                rows.adds[place[to]] += sign * effects.adds[at]
                 if has_pays:
-                    pays[place[to]] += sign * effects.pays[at]
-        fixed[row] += rounding
-        first[row + 1] = size
-    return Rows(first, column[:size], adds[:size], pays[:size], fixed)
+                    rows.pays[place[to]] += sign * effects.pays[at]
+        rows.fixed[row] = fixed + rounding
+        rows.first[row + 1] = size
 
 
 @inlined
