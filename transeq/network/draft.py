@@ -133,11 +133,29 @@ def _add(draft: Draft, arc: int, amount: float) -> None:
 @leaf
 def settle(arcs: Arcs, draft: Draft, source: int, sinks: Ints, trips: Floats, bushes: Bushes, origin: int) -> None:
     """Write the draft as this origin's bush, which reaches every sink that has trips and is in the draft."""
+    resettle(arcs, draft, draft.order[:0], source, sinks, trips, bushes, origin)
+
+
+@leaf
+def resettle(
+    arcs: Arcs, draft: Draft, old_main: Ints, source: int, sinks: Ints, trips: Floats, bushes: Bushes, origin: int
+) -> None:
+    """`settle` a draft that was unfolded from a bush with these main arcs, whose order mostly still holds."""
     draft.state[:] = UNSEEN
     draft.state[source] = SORTED
     size = 0
+    for arc in old_main:
+        vertex = arcs.head[arc]
+        if draft.state[vertex] == SORTED or draft.flow[arc] == 0:
+            continue
+        if draft.first_other[vertex] == END and draft.state[arcs.tail[arc]] == SORTED:
+            draft.state[vertex] = SORTED
+            draft.order[size] = vertex
+            size += 1
+        else:
+            size = _sort_back_from(arcs, draft, vertex, size)
     for pair, sink in enumerate(sinks):
-        if trips[pair] > 0 and draft.state[sink] == UNSEEN and draft.fallback[sink] != ABSENT:
+        if draft.state[sink] == UNSEEN and trips[pair] > 0 and draft.fallback[sink] != ABSENT:
             size = _sort_back_from(arcs, draft, sink, size)
 
     main = bushes.main[bushes.first_main[origin] :]

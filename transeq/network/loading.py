@@ -13,14 +13,18 @@ from transeq.network.graph import Arcs
 from transeq.network.router import Block, Router
 from transeq.network.search import ABSENT, Tree, new_tree, search
 
-# A batch must search this many arcs to be worth the new costs that follow it.
-BATCH_WORK = 300_000
+# A batch must search this many arcs, and load this many pairs, to be worth the new costs that follow it.
+BATCH_WORK = 150_000
+BATCH_PAIRS = 6_000
 # Beyond this many batches, the flows are no nearer to equilibrium.
-MOST_BATCHES = 60
-# Each origin is loaded this many times: the first trees were chosen on roads that were still nearly empty.
-LOADINGS = 2
+MOST_BATCHES = 150
+# The first trees were chosen on roads that were nearly empty, so each origin is loaded again. With fewer batches than
+# this, that would only trade one lump of traffic for another. A third loading never helps.
+BATCHES_TO_RELOAD = 50
 # A batch is divided among the threads in this many parts, whatever their number.
 PARTS = 4
+# In place of an origin.
+NONE = -1
 
 
 class Shortest(NamedTuple):
@@ -52,7 +56,7 @@ def in_batches(router: Router, costs_at: Callable[[Floats], Floats]) -> Assignme
     All or nothing puts many times their capacity on the best roads. This starts far nearer to equilibrium, for the
     price of a few searches, and spares the rounds that have the most shifts.
     """
-    count = min(router.search_work // BATCH_WORK, MOST_BATCHES, router.origins // PARTS)
+    count = _batch_count(router)
     flows = np.zeros(router.size)
     if count <= 1:
         return all_or_nothing(router, costs_at(flows)).assignment
@@ -60,13 +64,29 @@ def in_batches(router: Router, costs_at: Callable[[Floats], Floats]) -> Assignme
     batches = [np.sort(batch) for batch in np.array_split(shuffled, count)]
     trees: list[Ints] = [np.zeros(0, np.uint32)] * router.origins
     batch_flows = np.zeros((count, router.roads))
-    for _ in range(LOADINGS):
+    searched = np.full(router.graph.size, NONE)
+    for _ in range(2 if count >= BATCHES_TO_RELOAD else 1):
         for batch, own_flows in zip(batches, batch_flows, strict=True):
+            _borrow_orders(router, batch, searched)
             arc_flows = _load_batch(router, router.arc_costs(costs_at(flows)).reduced, batch, trees)
             flows[: router.roads] -= own_flows
             own_flows[:] = router.on_elements(arc_flows, router.trips)[: router.roads]
             flows[: router.roads] += own_flows
     return Assignment.of(router, _as_bushes(router, trees), router.trips)
+
+
+def _batch_count(router: Router) -> int:
+    # New costs take time for each class, so a batch needs some origins for each.
+    by_origins = router.origins // (PARTS * len(router.element))
+    return min(by_origins, router.search_work // BATCH_WORK, len(router.trips) // BATCH_PAIRS, MOST_BATCHES)
+
+
+def _borrow_orders(router: Router, batch: Ints, searched: Ints) -> None:
+    """An origin's first search takes the order of another class's. `searched` is the last origin from each vertex."""
+    sources = router.pairs.source[batch]
+    borrows = (searched[sources] != NONE) & (router.orders[batch, 0] == 0)
+    router.orders[batch[borrows]] = router.orders[searched[sources[borrows]]]
+    searched[sources] = batch
 
 
 def _load_batch(router: Router, costs: Floats, batch: Ints, trees: list[Ints]) -> Floats:

@@ -22,7 +22,7 @@ import numpy as np
 from transeq.arrays import Floats, Ints
 from transeq.jit import inlined, kernel, leaf
 from transeq.network.bushes import Bush, Bushes, Pairs, bush_of, load_bush, of_origin
-from transeq.network.draft import EMPTIED, Draft, add_along, room_for, settle, unfold
+from transeq.network.draft import EMPTIED, Draft, add_along, resettle, room_for, unfold
 from transeq.network.graph import Arcs
 from transeq.network.search import ABSENT, Tree, search
 
@@ -445,10 +445,11 @@ def shifted(
     flow = np.zeros(len(arcs.head))
     for origin in range(origins):
         sinks = of_origin(pairs.sink, pairs, origin)
-        unfold(arcs, bush_of(old, origin), sinks, of_origin(old_trips, pairs, origin), draft)
+        bush = bush_of(old, origin)
+        unfold(arcs, bush, sinks, of_origin(old_trips, pairs, origin), draft)
         _move(arcs, shifts, origin, used, remember, draft, trips)
         own_trips = of_origin(trips, pairs, origin)
-        settle(arcs, draft, pairs.source[origin], sinks, own_trips, new, origin)
+        resettle(arcs, draft, bush.main, pairs.source[origin], sinks, own_trips, new, origin)
         load_bush(arcs, bush_of(new, origin), sinks, own_trips, draft.through, flow)
     return new, flow
 
