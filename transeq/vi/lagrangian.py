@@ -36,6 +36,11 @@ def relative_gap(problem: StructuredProblem, x: Floats, reduced_costs: Floats) -
     return float(reduced_costs @ distance) / problem.relaxation.total_cost
 
 
+def without_traces(z: Floats, unclipped: Floats) -> Floats:
+    """An interior point leaves a trace of a multiplier on every inequality, even where the step's rule gives none."""
+    return np.where(z < -TRACE * unclipped, 0.0, z)
+
+
 def steepest_slope(problem: StructuredProblem) -> float:
     """A bound on the norm of f's Jacobian over the box, for convex curves. Its inverse is a co-coercivity modulus."""
     middle = (problem.upper + problem.lower) / 2
@@ -83,10 +88,8 @@ class MultiplierStep:
     def restored(self, lifted: Point) -> Point:
         x = lifted.x[self._x]
         z = np.minimum(lifted.z, self._relaxation.highest)
-        # An interior point leaves a trace of a multiplier on every inequality, where the step's rule gives none.
         unclipped = self._last + self._penalty * (self._relaxed.C @ x - self._relaxed.d)
-        z[z < -TRACE * unclipped] = 0.0
-        return Point(x, lifted.y, z)
+        return Point(x, lifted.y, without_traces(z, unclipped))
 
     def residuals(self, lifted: Point, fx: Floats) -> Residuals:
         """In the relaxation's terms, so that one tolerance serves this step and the model that asked for it."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,8 +25,14 @@ from transeq.vi.solution import NoSolution, Solution, Status
 from transeq.vi.structure import StructuredProblem
 from transeq.vi.workspace import Workspace
 
-# Coordinate descent has missed its tolerance only beyond this many times it, since the next round changes the problem.
+if TYPE_CHECKING:
+    from transeq.vi.anchored import Blocks
+
+# A method has missed its tolerance only beyond this many times it, since the next round changes the problem.
 NEAR_ENOUGH = 3.0
+# Warm Newton steps end after this many with no better point. They have helped if they cut the error to this share.
+WARM_PATIENCE = 15
+HEADWAY = 0.1
 
 _UNUSED = Notice("adm-settings-unused", "beta, delta and mu belong to the method adm, and were not used.")
 _PROOFS = {"infeasible": "No x meets the constraints.", "unbounded": "The cost falls without end along a ray."}
@@ -88,6 +95,8 @@ def solve(
         return _solve(problem, chosen, first, options)
     if chosen == DESCENT:
         return _step_by_descent(problem, first, options, may_turn=method == "auto")
+    if chosen == "newton" and problem.curves.compiled is not None:
+        return _step_by_newton(problem, None, first, first.z, options)
     return _step(problem, chosen, first, first.z, options)
 
 
@@ -131,21 +140,46 @@ def _steps(problem: Problem, method: str, start: Point, options: _Options) -> St
 
 
 def _step_by_descent(problem: StructuredProblem, start: Point, options: _Options, may_turn: bool) -> Solution:
-    """Step a relaxed problem's multipliers. If descent has stalled and `may_turn`, Newton finishes the last step."""
-    from transeq.vi.descent import multiplier_steps, work_of_a_pass
+    """Step a relaxed problem's multipliers. Once descent has stalled, and if it `may_turn`, Newton's method does so."""
+    from transeq.vi.anchored import Blocks, block_steps
+    from transeq.vi.descent import multiplier_steps
 
-    stepped = multiplier_steps(problem, start, options.tolerance)
+    blocks = Blocks.of(problem)
+    workspace = options.workspace or Workspace()
+    may_turn = may_turn and not workspace.has_linear_form
+    if may_turn and workspace.descent_has_stalled:
+        return _step_by_newton(problem, blocks, start, start.z, options)
+
+    tolerance = options.tolerance
+    stepped = block_steps(blocks, start, tolerance) if blocks else multiplier_steps(problem, start, tolerance)
     x, _, z = stepped.point
     gap = relative_gap(problem, x, problem.reduced_costs(x, z))
-    workspace = options.workspace or Workspace()
-    if may_turn and not workspace.has_linear_form and not gap <= NEAR_ENOUGH * options.tolerance:
-        workspace.note_miss(problem, work_of_a_pass(problem), stepped.allowed)
+    if may_turn and not gap <= NEAR_ENOUGH * tolerance:
+        workspace.note_miss(blocks.coupled if blocks else problem, stepped.allowed)
         if workspace.descent_has_stalled:
-            finished = _step(problem, "newton", stepped.point, stepped.last_multipliers, options)
+            finished = _step_by_newton(problem, blocks, stepped.point, stepped.last_multipliers, options)
             return replace(finished, earlier_methods=(DESCENT,))
     # z is made from the excess by the step's own rule, so the gap is the only error.
-    run = drive([(stepped.point, Residuals(gap, 0.0, 0.0))], Stop(options.tolerance, 0), options.progress)
+    run = drive([(stepped.point, Residuals(gap, 0.0, 0.0))], Stop(tolerance, 0), options.progress)
     return _solution(run, DESCENT, None, (), 1)
+
+
+def _step_by_newton(
+    problem: StructuredProblem, blocks: "Blocks | None", start: Point, last: Floats, options: _Options
+) -> Solution:
+    """One step of a relaxed problem's multipliers from `last`: by warm steps or, if they get nowhere, by cold ones."""
+    from transeq.vi.newton.warm import warm_newton
+
+    most = PACES["newton"].most_if_relaxed if options.max_iterations is None else options.max_iterations
+    stop = Stop(options.tolerance, most, options.clock.left, WARM_PATIENCE)
+    run = drive(warm_newton(problem, blocks, start, last, options.tolerance), stop, options.progress)
+    first_error = Residuals(*run.history[0][2:]).worst
+    has_helped = run.residuals.worst <= max(HEADWAY * first_error, NEAR_ENOUGH * options.tolerance)
+    if run.ending in ("stalled", "iterations") and not has_helped:
+        import os
+        if os.environ.get("FB"): print("   fallback", first_error, run.residuals, options.tolerance, len(run.history))
+        return _step(problem, "newton", start, last, options)
+    return _solution(run, "newton", None, (), len(run.history))
 
 
 def _step(problem: StructuredProblem, method: str, start: Point, last: Floats, options: _Options) -> Solution:

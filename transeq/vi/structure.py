@@ -120,7 +120,7 @@ class StructuredProblem(Problem):
 
     def loads(self, x: Floats) -> Floats:
         """v + D x, then A x, then C x."""
-        loads: Floats = self._adds.T @ x
+        loads: Floats = self.adds.T @ x
         loads[: len(self.v)] += self.v
         return loads
 
@@ -128,11 +128,11 @@ class StructuredProblem(Problem):
         """f(x) plus what each variable pays of the multipliers z."""
         curve_costs = self.curves.values(self.loads(x)[: len(self.v)])
         load_costs = np.concatenate([curve_costs, np.zeros(len(self.b)), z])
-        return np.asarray(self.columns.fixed + self._pays @ load_costs)
+        return np.asarray(self.columns.fixed + self.pays @ load_costs)
 
     @cached_property
     def D(self) -> sparse.csr_array:
-        return _rows_of(self._adds, 0, len(self.v))
+        return _rows_of(self.adds, 0, len(self.v))
 
     @cached_property
     def P(self) -> sparse.csr_array:
@@ -141,11 +141,11 @@ class StructuredProblem(Problem):
 
     @cached_property
     def A(self) -> sparse.csr_array:
-        return _rows_of(self._adds, len(self.v), len(self.b))
+        return _rows_of(self.adds, len(self.v), len(self.b))
 
     @cached_property
     def C(self) -> sparse.csr_array:
-        return _rows_of(self._adds, len(self.v) + len(self.b), len(self.d))
+        return _rows_of(self.adds, len(self.v) + len(self.b), len(self.d))
 
     @cached_property
     def C_paid(self) -> sparse.csr_array:
@@ -170,12 +170,14 @@ class StructuredProblem(Problem):
         return self.P.T.tocsr()
 
     @cached_property
-    def _adds(self) -> sparse.csr_array:
+    def adds(self) -> sparse.csr_array:
+        """(variables, loads). It shares its pattern with `pays`, so its entries must never be sorted in place."""
         return self._by_variable(self.columns.adds)
 
     @cached_property
-    def _pays(self) -> sparse.csr_array:
-        return self._by_variable(self.columns.pays) if len(self.columns.pays) else self._adds
+    def pays(self) -> sparse.csr_array:
+        """(variables, loads): `adds` itself, where they are equal."""
+        return self._by_variable(self.columns.pays) if len(self.columns.pays) else self.adds
 
     def _by_variable(self, entries: Floats) -> sparse.csr_array:
         """(variables, loads), sharing the columns' memory."""
@@ -185,9 +187,9 @@ class StructuredProblem(Problem):
         return sparse.csr_array((entries, indices, pointers), shape)
 
     def _unless_equal(self, added: sparse.csr_array, start: int) -> sparse.csr_array:
-        if self._pays is self._adds:
+        if self.pays is self.adds:
             return added
-        paid = _rows_of(self._pays, start, added.shape[0])
+        paid = _rows_of(self.pays, start, added.shape[0])
         return paid if (paid != added).nnz else added
 
 

@@ -32,19 +32,21 @@ def factor_definite(product: sparse.csr_array, diagonal: Floats) -> Inverse:
     """The inverse of product + diag(diagonal), which is symmetric and positive definite."""
     if not product.nnz:
         return lambda right: right / diagonal
-    whole_diagonal = product.diagonal() + diagonal
     if _is_dense(product):
-        return _cholesky(product, whole_diagonal)
-    shifted = diagonal + SHIFTS[0] * whole_diagonal
+        return dense_cholesky(product.toarray, diagonal)
+    shifted = diagonal + SHIFTS[0] * (product.diagonal() + diagonal)
     matrix = sparse.csc_array(product + sparse.diags_array(shifted))
     return _iterate_or_factor(matrix) if len(diagonal) >= ITERATE_FROM else _sparse_lu(matrix)
 
 
 def factor_general(matrix: sparse.csc_array) -> Inverse:
     """The inverse of a square matrix whose pattern is nearly symmetric."""
-    if not _is_dense(matrix):
-        return _sparse_lu(matrix)
-    lu, pivots, failed = linalg.lapack.dgetrf(matrix.toarray(), overwrite_a=True)
+    return dense_lu(matrix.toarray()) if _is_dense(matrix) else _sparse_lu(matrix)
+
+
+def dense_lu(matrix: Floats) -> Inverse:
+    """The inverse of a square matrix, which may be written over."""
+    lu, pivots, failed = linalg.lapack.dgetrf(matrix, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("the matrix is singular")
     return lambda right: linalg.lapack.dgetrs(lu, pivots, right)[0]
@@ -56,11 +58,11 @@ def _is_dense(matrix: sparse.csr_array) -> bool:
     return bool(size <= ALWAYS_DENSE or (size <= LARGEST_DENSE and is_filled))
 
 
-def _cholesky(matrix: sparse.csr_array, diagonal: Floats) -> Inverse:
-    """The inverse of `matrix` with this `diagonal` in place of its own."""
+def dense_cholesky(form: Callable[[], Floats], diagonal: Floats) -> Inverse:
+    """The inverse of form() + diag(diagonal). Only the upper triangle is read, and each attempt writes over it."""
     for shift in SHIFTS:
-        dense = matrix.toarray()
-        np.fill_diagonal(dense, diagonal * (1 + shift))
+        dense = form()
+        np.fill_diagonal(dense, (dense.diagonal() + diagonal) * (1 + shift))
         lower, failed = linalg.lapack.dpotrf(dense.T, lower=True, overwrite_a=True, clean=False)
         if not failed:
             break

@@ -5,20 +5,18 @@ hard question, so both are kept positive, and Newton steps drive their products 
 mu. Each product is measured in its pair's own amount and price. x never leaves the box, but the rows are met only in
 the limit.
 
-One factorisation serves several directions. The affine direction aims at products of zero. How far it gets sets the
-centring parameter sigma, and the corrected direction aims at products of sigma mu: Mehrotra, "On the implementation of
-a primal-dual interior point method" (1992). Further corrections lift the few products that would cut the step short:
-Gondzio, "Multiple centrality corrections in a primal-dual method for linear programming" (1996). Since f may be far
-from linear, a nonmonotone line search on the error has the last word.
+Each direction is that of `centring`. Since f may be far from linear, a nonmonotone line search on the error has the last
+word.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from transeq.arrays import Floats
+from transeq.vi.newton.centring import Direction, Pairs, Towards, predictor_corrector
 from transeq.vi.newton.kkt import ActiveSet, KKTConditions, KKTState
 from transeq.vi.newton.scales import inside
 from transeq.vi.newton.system import factor_system
@@ -47,20 +45,8 @@ NARROWEST_BOX = 1e-14
 REGULARISATION = 1e-11
 # Until mu is this small, a rough direction does as well as a refined one.
 REFINE_BELOW = 1e-5
-# A step goes this share of the way to the first slack or dual that would reach zero.
-TO_BOUNDARY = 0.995
-# Mehrotra's heuristic: sigma is this power of the share of mu that the affine step leaves.
-SIGMA_POWER = 3
 # The sigma of the plain centring direction, which is the fallback.
 PLAIN_SIGMA = 0.5
-
-# Gondzio's corrections: at most this many, and only for a step shorter than this.
-MOST_CORRECTIONS = 2
-SHORT_STEP = 0.8
-# Each aspires to a step this many times as long and this much more, with products within this factor of the target.
-ASPIRED_FACTOR = 1.5
-ASPIRED_GAIN = 0.2
-CENTRALITY = 10.0
 
 # A full step must beat the worst of this many earlier errors by this share, and a shorter step in proportion.
 MEMORY = 4
@@ -84,44 +70,14 @@ class InteriorPoint(NamedTuple):
     active_set: ActiveSet
 
 
-class _Direction(NamedTuple):
-    x: Floats
-    multipliers: Floats
-    slack: Floats
-    dual: Floats
-
-
 class _Iterate(NamedTuple):
-    """A state, with each pair's slack and dual, and the `unit` of their product."""
-
     state: KKTState
-    slack: Floats
-    dual: Floats
-    unit: Floats
-
-    def mu(self) -> float:
-        return _mean(self.slack * self.dual / self.unit)
-
-    def products_after(self, direction: _Direction, length: float) -> Floats:
-        slack = self.slack + length * direction.slack
-        dual = self.dual + length * direction.dual
-        return slack * dual
-
-    def step_length(self, direction: _Direction) -> float:
-        """A full step, or one that stops just before the first slack or dual reaches zero."""
-        slack_fall = (-direction.slack / self.slack).max(initial=0.0)
-        dual_fall = (-direction.dual / self.dual).max(initial=0.0)
-        fastest_fall = max(slack_fall, dual_fall)
-        return float(1 / max(1.0, fastest_fall / TO_BOUNDARY))
+    pairs: Pairs
 
 
 class _Accepted(NamedTuple):
     iterate: _Iterate
     error: float
-
-
-# From the products wanted of the slacks and duals, to the Newton direction that would give them.
-_Towards = Callable[[Floats], _Direction]
 
 
 def interior_steps(kkt: KKTConditions, start: KKTState) -> Iterator[InteriorPoint]:
@@ -143,7 +99,7 @@ def interior_steps(kkt: KKTConditions, start: KKTState) -> Iterator[InteriorPoin
                 waited = 0
             else:
                 waited += 1
-            reported_error = min(error, ERROR_PER_MU * iterate.mu())
+            reported_error = min(error, ERROR_PER_MU * iterate.pairs.mu())
             yield InteriorPoint(iterate.state, reported_error, barrier.active_set(iterate))
         if least_error < NO_RESTART_BELOW:
             return
@@ -189,7 +145,7 @@ class _Barrier:
         dual = mu * unit / slack
         multipliers = start.multipliers.copy()
         multipliers[self._inequalities] = dual[self._row_pairs]
-        return _Iterate(kkt.at(x, multipliers), slack, dual, unit)
+        return _Iterate(kkt.at(x, multipliers), Pairs(slack, dual, unit))
 
     @np.errstate(all="ignore")
     def step(self, iterate: _Iterate, error_to_beat: float) -> _Accepted | None:
@@ -198,22 +154,22 @@ class _Barrier:
             towards = self._linearise(iterate)
         except np.linalg.LinAlgError:
             return None
-        corrected = _predictor_corrector(iterate, towards)
+        corrected = predictor_corrector(iterate.pairs, towards)
         accepted = self._line_search(iterate, corrected, error_to_beat, CORRECTED_TRIES)
         if accepted is not None:
             return accepted
         # The plain centring direction is slower, but it always leads downhill.
-        plain = towards(iterate.unit * iterate.mu() * PLAIN_SIGMA)
+        plain = towards(iterate.pairs.unit * iterate.pairs.mu() * PLAIN_SIGMA)
         return self._line_search(iterate, plain, error_to_beat, PLAIN_TRIES)
 
     @np.errstate(all="ignore")
     def error(self, iterate: _Iterate) -> float:
         """The mean dual residual, the mean primal residual and mu, added up in typical units."""
         kkt = self._kkt
-        dual_residual = self._dual_residual(iterate.state, iterate.dual)
+        dual_residual = self._dual_residual(iterate.state, iterate.pairs.dual)
         dual_error = _mean(np.abs(dual_residual / kkt.price)[self._movable])
 
-        row_slack = iterate.slack[self._row_pairs]
+        row_slack = iterate.pairs.slack[self._row_pairs]
         primal_residual = iterate.state.surplus.copy()
         primal_residual[self._inequalities] -= row_slack
         # A limit of 1e20 has more rounding in its slack than the row has flow.
@@ -221,12 +177,12 @@ class _Barrier:
         primal_residual[self._inequalities] /= np.maximum(row_slack / ample, 1.0)
         primal_error = _mean(np.abs(primal_residual / kkt.row_amount))
 
-        return dual_error + primal_error + iterate.mu()
+        return dual_error + primal_error + iterate.pairs.mu()
 
     @np.errstate(over="ignore")
     def active_set(self, iterate: _Iterate) -> ActiveSet:
         """A pair is taken for active if its slack is smaller than its dual."""
-        is_active = iterate.slack / self._amount < iterate.dual / self._price
+        is_active = iterate.pairs.slack / self._amount < iterate.pairs.dual / self._price
         at_lower = ~self._movable
         at_lower[self._has_lower] = is_active[self._lower_pairs]
         at_upper = np.zeros_like(self._movable)
@@ -251,7 +207,7 @@ class _Barrier:
         residual[self._has_upper] += dual[self._upper_pairs]
         return residual
 
-    def _linearise(self, iterate: _Iterate) -> _Towards:
+    def _linearise(self, iterate: _Iterate) -> Towards:
         """Factor the KKT system at this iterate.
 
         Each pair's equation, dual d_slack + slack d_dual = wanted - slack dual, is used to eliminate one of its two
@@ -259,8 +215,8 @@ class _Barrier:
         """
         kkt = self._kkt
         state = iterate.state
-        slack = iterate.slack
-        dual = iterate.dual
+        slack = iterate.pairs.slack
+        dual = iterate.pairs.dual
         movable = self._movable
         row_pairs = self._row_pairs
 
@@ -273,10 +229,10 @@ class _Barrier:
 
         jacobian = kkt.jacobian(state.x).among(movable)
         units = kkt.units(movable, slice(None))
-        refine = iterate.mu() < REFINE_BELOW
+        refine = iterate.pairs.mu() < REFINE_BELOW
         solve = factor_system(jacobian, self._rows, primal_diagonal[movable], dual_diagonal, units, refine)
 
-        def towards(wanted: Floats) -> _Direction:
+        def towards(wanted: Floats) -> Direction:
             wanted_dual = wanted / slack
             wanted_row_slack = wanted[row_pairs] / dual[row_pairs]
             for_x = -self._dual_residual(state, wanted_dual)[movable]
@@ -291,14 +247,14 @@ class _Barrier:
             d_slack = np.concatenate([dx[self._has_lower], -dx[self._has_upper], d_row_slack])
             d_dual = wanted_dual - dual - ratio * d_slack
             d_dual[row_pairs] = d_row_dual
-            return _Direction(dx, dm, d_slack, d_dual)
+            return Direction(dx, dm, d_slack, d_dual)
 
         return towards
 
     def _line_search(
-        self, iterate: _Iterate, direction: _Direction, error_to_beat: float, tries: int
+        self, iterate: _Iterate, direction: Direction, error_to_beat: float, tries: int
     ) -> _Accepted | None:
-        length = iterate.step_length(direction)
+        length = iterate.pairs.step_length(direction)
         if not (np.isfinite(direction.x).all() and length > 0):
             return None
         for _ in range(tries):
@@ -309,45 +265,11 @@ class _Barrier:
             length /= 2
         return None
 
-    def _moved(self, iterate: _Iterate, direction: _Direction, length: float) -> _Iterate:
+    def _moved(self, iterate: _Iterate, direction: Direction, length: float) -> _Iterate:
         kkt = self._kkt
         x = np.clip(iterate.state.x + length * direction.x, kkt.lower, kkt.upper)
         multipliers = iterate.state.multipliers + length * direction.multipliers
-        slack = iterate.slack + length * direction.slack
-        dual = iterate.dual + length * direction.dual
-        return _Iterate(kkt.at(x, multipliers), slack, dual, iterate.unit)
-
-
-def _predictor_corrector(iterate: _Iterate, towards: _Towards) -> _Direction:
-    """Mehrotra's direction, with Gondzio's corrections."""
-    mu = iterate.mu()
-    affine = towards(np.zeros_like(iterate.slack))
-    affine_length = iterate.step_length(affine)
-    affine_mu = _mean(iterate.products_after(affine, affine_length) / iterate.unit)
-    sigma = min(1.0, affine_mu / mu) ** SIGMA_POWER if mu else 0.0
-    target = sigma * mu * iterate.unit
-    second_order = affine.slack * affine.dual
-    return _centrality_corrected(iterate, towards, target, wanted=target - second_order)
-
-
-def _centrality_corrected(iterate: _Iterate, towards: _Towards, target: Floats, wanted: Floats) -> _Direction:
-    """The direction towards `wanted`, bent for as long as that lengthens a short step."""
-    direction = towards(wanted)
-    for _ in range(MOST_CORRECTIONS):
-        length = iterate.step_length(direction)
-        if length > SHORT_STEP:
-            break
-        aspired_length = min(1.0, ASPIRED_FACTOR * length + ASPIRED_GAIN)
-        products = iterate.products_after(direction, aspired_length)
-        centred = np.clip(products, target / CENTRALITY, target * CENTRALITY)
-        # A very large product does not block the step, so it is pulled down only so far.
-        correction = np.maximum(centred - products, -target * CENTRALITY)
-        wanted = wanted + correction
-        corrected = towards(wanted)
-        if not iterate.step_length(corrected) > length:
-            break
-        direction = corrected
-    return direction
+        return _Iterate(kkt.at(x, multipliers), iterate.pairs.moved(direction, length))
 
 
 def _mean(values: Floats) -> float:

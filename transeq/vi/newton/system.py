@@ -146,7 +146,7 @@ def _normal_equations(rows: sparse.csr_array, primal: Floats, dual: Floats) -> K
     """Eliminate whichever of dx and dm is longer."""
     columns = rows.T.tocsr()
     if len(dual) <= len(primal):
-        inverse = factor_definite(rows @ _scaled(columns, 1 / primal), dual)
+        inverse = factor_definite(rows @ scaled(columns, 1 / primal), dual)
 
         def solve(for_x: Floats, for_rows: Floats) -> tuple[Floats, Floats]:
             dm = inverse(for_rows - rows @ (for_x / primal))
@@ -154,7 +154,7 @@ def _normal_equations(rows: sparse.csr_array, primal: Floats, dual: Floats) -> K
             return dx, dm
 
     else:
-        inverse = factor_definite(columns @ _scaled(rows, 1 / dual), primal)
+        inverse = factor_definite(columns @ scaled(rows, 1 / dual), primal)
 
         def solve(for_x: Floats, for_rows: Floats) -> tuple[Floats, Floats]:
             dx = inverse(for_x + columns @ (for_rows / dual))
@@ -169,7 +169,7 @@ def _augmented(jacobian: Jacobian, rows: sparse.csr_array, primal: Floats, dual:
     if jacobian.general is not None:
         block = block + jacobian.general
     if jacobian.D is not None and jacobian.slopes is not None:
-        block = block + jacobian.D.T @ _scaled(jacobian.D, jacobian.slopes)
+        block = block + jacobian.D.T @ scaled(jacobian.D, jacobian.slopes)
     matrix = sparse.block_array([[block, -rows.T], [rows, sparse.diags_array(dual)]], format="csc")
     row_units = units[matrix.indices]
     column_units = np.repeat(units, np.diff(matrix.indptr))
@@ -184,7 +184,7 @@ def _augmented(jacobian: Jacobian, rows: sparse.csr_array, primal: Floats, dual:
     return solve
 
 
-def _scaled(matrix: sparse.csr_array, by_row: Floats) -> sparse.csr_array:
+def scaled(matrix: sparse.csr_array, by_row: Floats) -> sparse.csr_array:
     """`scaling.scale_rows` without its copy of the pattern, for a matrix that is used at once."""
     data = matrix.data * np.repeat(by_row, np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -35,6 +35,7 @@ BOLD = _Schedule(fall=0.1, growth=10.0)
 # A price may have to climb to a far cost before any flow moves. So once an excess has stood still, to within this
 # share and for more than this many rounds, its penalty leaps in every round.
 STANDING = 1e-3
+JUMP = 1
 MOST_ROUNDS_STANDING = 6
 LEAP = 1e2
 MOST_LEAP = 1e50
@@ -74,6 +75,9 @@ class Penalties:
         schedule = BOLD if by_newton else GENTLE
         is_slow = matters & (error > schedule.fall * self._last_error)
         factor = np.where(is_slow, schedule.growth, 1.0)
+        if by_newton and not hasattr(self, "j"):
+            self.j = 1
+            factor = factor * JUMP
         self.growth = np.minimum(factor * self.growth, MOST_GROWTH)
 
         stands = matters & (np.abs(error - self._last_error) <= STANDING * error)
