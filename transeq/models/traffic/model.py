@@ -8,6 +8,7 @@ import numpy as np
 from transeq.clock import Clock
 from transeq.errors import Findings
 from transeq.jit import Workers, announce_compiling
+from transeq.models.memory import GIB
 from transeq.models.outcome import Outcome, State
 from transeq.models.own_cost import OwnCost
 from transeq.models.traffic.build.costs import build_costs, check_co_coercive
@@ -19,7 +20,7 @@ from transeq.models.traffic.solve.kernels import load_kernels
 from transeq.models.traffic.solve.round import Round, measure
 from transeq.models.traffic.solve.warm_start import start
 from transeq.models.traffic.spec import TrafficSpec
-from transeq.network.assignment import Router
+from transeq.network.router import Router
 from transeq.tables.table import Table
 from transeq.vi.driver import Progress, Run, Stop, drive
 
@@ -30,7 +31,7 @@ PATIENCE = 80
 
 def build(spec: TrafficSpec, tables: Mapping[str, Table], findings: Findings) -> "TrafficModel":
     """Raises `InputError` with every fault found."""
-    problem = build_problem(spec, tables, findings)
+    problem = build_problem(spec, tables, findings, keeps_prices=True)
     check_method(problem)
     return TrafficModel(problem, findings)
 
@@ -49,6 +50,7 @@ class TrafficModel:
             "pairs": len(problem.trips),
             "trips": float(problem.demand.trips.sum()),
             "limits": len(problem.limits),
+            "GiB of memory (estimated)": round(problem.memory / GIB, 1),
         }
 
     def solve(self, progress: Progress | None = None, start: State | None = None) -> Outcome:
@@ -59,8 +61,8 @@ class TrafficModel:
             clock = Clock(spec.solver.time_limit)
             rounds, run = self._run(router, clock, start, progress)
             if rounds.proof:
-                return self._infeasible(rounds, run, progress)
-            outcome = outcome_of(self.problem, rounds, run, self.findings)
+                return self._infeasible(rounds, run, clock, progress)
+            outcome = outcome_of(self.problem, rounds, run, self.findings, clock, progress)
             if spec.analysis.price_of_anarchy and run.ending == "solved":
                 outcome.summary["price_of_anarchy"] = self._price_of_anarchy(outcome, router, clock)
             return outcome
@@ -85,7 +87,9 @@ class TrafficModel:
                 self.findings.tell(notice)
         return rounds, rounds.conclude(run)
 
-    def _infeasible(self, rounds: ColumnGeneration, run: Run[Round], progress: Progress | None) -> Outcome:
+    def _infeasible(
+        self, rounds: ColumnGeneration, run: Run[Round], clock: Clock, progress: Progress | None
+    ) -> Outcome:
         """The flows nearest to the limits, with no prices: those grow without bound."""
         assert rounds.proof is not None
         if progress:
@@ -94,7 +98,7 @@ class TrafficModel:
         explanation.tell(self.findings)
         nearest = run.best
         unpriced = measure(self.problem, nearest.assignment, nearest.costs, np.zeros(len(nearest.prices)))
-        outcome = outcome_of(self.problem, rounds, replace(run, best=unpriced), self.findings)
+        outcome = outcome_of(self.problem, rounds, replace(run, best=unpriced), self.findings, clock, progress)
         summary = outcome.summary | explanation.summary | {"objective": None}
         return replace(outcome, summary=summary, tables={**outcome.tables, **explanation.tables}, state={})
 

@@ -28,7 +28,7 @@ DUTIES = ("tariff", "tariff_rate", "export_tax", "export_tax_rate")
 def check_commodities(spec: CommoditySpec, tables: Mapping[str, Table], result: Result, audit: Audit) -> Topology:
     """Returns the network that the results were checked on."""
     lanes = StatedLanes(spec, tables)
-    check_contents(_contents(lanes, result), result, audit)
+    held = check_contents(_contents(lanes, result), result, audit)
     if spec.lanes:
         check_made_lanes(spec.lanes, lanes, audit)
     check = _check_infeasible if result.status == "infeasible" else _check_equilibrium
@@ -39,7 +39,8 @@ def check_commodities(spec: CommoditySpec, tables: Mapping[str, Table], result: 
     check_ends(reported.flows, ends, lanes.names, audit)
     if lanes.forbidden.any():
         audit.holds("nothing moves on a lane of infinite cost", ~lanes.forbidden | (reported.flow == 0), lanes.names)
-    check_covered_links(lanes.limits, lanes.link_names, result.tables["constraint_links"], audit)
+    if "constraint_links" in held:
+        check_covered_links(lanes.limits, lanes.link_names, result.tables["constraint_links"], audit)
     return lanes.topology
 
 
@@ -62,6 +63,8 @@ def _check_infeasible(lanes: StatedLanes, result: Result, audit: Audit) -> Repor
     shortfall = ReportedShortfall(lanes, result)
     shortfall.check_flows(audit)
     shortfall.check_tables(audit)
+    if "markets" in result.tables:
+        shortfall.check_markets(result.tables["markets"], audit)
     shortfall.check_service(audit)
     shortfall.check_totals(audit)
     return shortfall
@@ -76,8 +79,10 @@ def _contents(lanes: StatedLanes, result: Result) -> ExpectedContents:
         columns.append(("flows", "duty"))
     if lanes.stopping().any():
         columns.append(("prices", "departure_price"))
+    # An infeasible run lists its market rows where they are numbered, but version 0.1.0 did not.
+    lists_rows = lanes.markets.has_numbered_rows and "markets" in result.tables
     return ExpectedContents(
-        tables={"loosening": infeasible, "markets": not infeasible, "welfare": not infeasible},
+        tables={"loosening": infeasible, "markets": lists_rows or not infeasible, "welfare": not infeasible},
         columns=columns,
         keys={
             "welfare": result.summary["model"] == "spatial-price",
