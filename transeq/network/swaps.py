@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Floats, Ints
-from transeq.jit import inlined, kernel
+from transeq.jit import inlined, kernel, leaf
 from transeq.network.assignment import Assignment
 from transeq.network.bushes import Bushes
 from transeq.network.draft import new_draft, trimmed
@@ -243,7 +243,7 @@ def _incidence_rows(detours: Detours, chosen: Ints, element: Ints, homes: Ints, 
     return Rows(first, column[:size], adds[:size], pays[:size], fixed)
 
 
-@inlined
+@leaf
 def _element_at(detours: Detours, detour: int, step: int, element: Ints, homes: Ints) -> int:
     """The element of an entry, or FREE. The step before a detour's first stands for the home that it may gain."""
     if step >= detours.first[detour]:
