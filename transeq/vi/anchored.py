@@ -1,24 +1,28 @@
-"""Block descent, for relaxed problems in which most variables are anchored by a curve of their own.
+"""Relaxed problems in which most variables are anchored by a curve of their own.
 
-In traffic, each elastic pair is such a variable: its demand curve is far steeper than its route, so a few passes settle
-it. The other variables are coupled. They feel only loads that they share, and take hundreds of passes, but they are
-few. So the two take turns, as in the block Gauss-Seidel method: many passes over the coupled variables alone, and then
-one sweep over all.
+In traffic, each elastic pair is such a variable: its demand curve is far steeper than its route, so a sweep or two of
+coordinate descent settles it. The other variables are coupled. They feel only loads that they share, and are hard to
+balance, but they are few. So the two take turns, as in the block Gauss-Seidel method: the coupled variables alone get
+many passes or a Newton step, and then the anchored ones get one sweep.
 
 This module loads numba, so it is imported only when the method runs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.vi.descent import AugmentedLagrangian, Stepped, work_of_a_pass
 from transeq.vi.descent.kernel import tangents_at
+from transeq.vi.lagrangian import relative_gap
+from transeq.vi.newton.system import scaled
 from transeq.vi.problem import Point
 from transeq.vi.structure import Columns, CompiledCurves, StructuredProblem
+from transeq.jit import kernel
 
 # A variable is anchored if its own curves' cost changes by this share of itself across the variable's box.
 ANCHORING = 0.1
@@ -38,36 +42,40 @@ PAYING = 0.7
 
 @dataclass(frozen=True)
 class Blocks:
-    """Which variables of the `problem` are anchored, and which loads are curves that only one variable adds to."""
+    """Which variables of the `problem` are anchored, and how fast the cost of each rises along its own curves."""
 
     problem: StructuredProblem
     is_anchored: Flags
-    is_own: Flags
+    own_slopes: Floats
 
     @classmethod
     def of(cls, problem: StructuredProblem) -> Self | None:
         """None unless anchored variables make up most of a large problem."""
         entries = len(problem.columns.load)
-        curves = len(problem.v)
-        if entries < LEAST_ENTRIES or curves < (1 - MOST_COUPLED) * problem.size:
+        if entries < LEAST_ENTRIES or len(problem.v) < (1 - MOST_COUPLED) * problem.size:
             return None
-        is_own = np.bincount(problem.columns.load, minlength=curves + len(problem.d)) == 1
-        is_own[curves:] = False
         assert problem.curves.compiled is not None
+        columns = problem.columns
+        entry, variable = _own_entries(columns.first, columns.load, len(problem.v))
         tangents = tangents_at(problem.curves.compiled, problem.v)
-        own_costs = np.pad(tangents["cost"], (0, len(problem.d))) * is_own
-        own_slopes = np.pad(tangents["slope"], (0, len(problem.d))) * is_own
-        change = np.abs(problem.adds @ own_slopes) * (problem.upper - problem.lower)
-        is_anchored = change > ANCHORING * np.abs(problem.adds @ own_costs)
-        coupled_entries = np.diff(problem.columns.first)[~is_anchored].sum()
-        return cls(problem, is_anchored, is_own) if 0 < coupled_entries <= MOST_COUPLED * entries else None
+        load = columns.load[entry]
+        paid = problem.pays.data[entry]
+        own_costs = np.bincount(variable, paid * tangents["cost"][load], problem.size)
+        own_slopes = np.bincount(variable, paid * columns.adds[entry] * tangents["slope"][load], problem.size)
+        is_anchored = own_slopes * (problem.upper - problem.lower) > ANCHORING * np.abs(own_costs)
+        coupled_entries = np.diff(columns.first)[~is_anchored].sum()
+        return cls(problem, is_anchored, own_slopes) if coupled_entries <= MOST_COUPLED * entries else None
+
+    @cached_property
+    def coupled_variables(self) -> Ints:
+        return np.flatnonzero(~self.is_anchored)
 
     @cached_property
     def shared_loads(self) -> Ints:
         """The curves that the coupled variables add to, and all the rows."""
         problem = self.problem
-        is_shared = np.zeros(len(self.is_own), bool)
-        is_shared[problem.adds[~self.is_anchored].indices] = True
+        is_shared = np.zeros(len(problem.v) + len(problem.d), bool)
+        is_shared[problem.adds[self.coupled_variables].indices] = True
         is_shared[len(problem.v) :] = True
         return np.flatnonzero(is_shared)
 
@@ -75,34 +83,65 @@ class Blocks:
     def coupled(self) -> StructuredProblem:
         """The problem in the coupled variables alone, on the `shared_loads`."""
         problem = self.problem
-        variables = np.flatnonzero(~self.is_anchored)
+        variables = self.coupled_variables
         adds = problem.adds[variables]
-        place = np.zeros(len(self.is_own), np.uint32)
-        place[self.shared_loads] = np.arange(len(self.shared_loads))
         columns = Columns(
             first=adds.indptr.astype(np.uint32),
-            load=place[adds.indices],
+            load=np.searchsorted(self.shared_loads, np.arange(adds.shape[1])).astype(np.uint32)[adds.indices],
             adds=adds.data,
             pays=np.zeros(0) if problem.pays is problem.adds else problem.pays[variables].data,
             fixed=problem.columns.fixed[variables],
         )
         kept = self.shared_loads[self.shared_loads < len(problem.v)]
         compiled = problem.curves.compiled
-        assert compiled is not None
-        curves = _SomeCurves(compiled._replace(table=compiled.table[kept]))
-        lower = problem.lower[variables]
-        upper = problem.upper[variables]
-        return StructuredProblem(columns, curves, problem.v[kept], b=problem.b, d=problem.d, lower=lower, upper=upper)
+        relaxation = problem.relaxation
+        assert compiled is not None and relaxation is not None
+        if len(relaxation.dilution):
+            relaxation = replace(relaxation, dilution=relaxation.dilution[variables])
+        return StructuredProblem(
+            columns,
+            _SomeCurves(compiled._replace(table=compiled.table[kept])),
+            problem.v[kept],
+            b=problem.b,
+            d=problem.d,
+            lower=problem.lower[variables],
+            upper=problem.upper[variables],
+            relaxation=relaxation,
+        )
 
-    def settled(self, point: Point) -> Floats:
-        """x after a sweep over the anchored variables, while the others and the multipliers stand still."""
-        problem = self.problem
-        rows = len(point.z)
-        lagrangian = AugmentedLagrangian(problem, point, np.zeros(rows), np.full(rows, np.inf))
-        lower = np.where(self.is_anchored, problem.lower, point.x)
-        upper = np.where(self.is_anchored, problem.upper, point.x)
-        lagrangian.minimise(lower, upper, np.zeros(0), 0.0, 0.0)
-        return lagrangian.x
+
+class Followers(AugmentedLagrangian):
+    """The anchored variables, which follow wherever another method takes the coupled ones and the multipliers."""
+
+    def __init__(self, blocks: Blocks, start: Point) -> None:
+        rows = len(start.z)
+        super().__init__(blocks.problem, start, np.zeros(rows), np.full(rows, np.inf))
+        self._blocks = blocks
+        self._lower = blocks.problem.lower.copy()
+        self._upper = blocks.problem.upper.copy()
+
+    def response(self) -> sparse.csr_array:
+        """(rows, rows): how far they will unload each row for a rise in each multiplier."""
+        problem = self._problem
+        blocks = self._blocks
+        is_free = blocks.is_anchored & (problem.lower < self.x) & (self.x < problem.upper)
+        give = np.divide(1.0, blocks.own_slopes, out=np.zeros(problem.size), where=is_free)
+        added = problem.adds[:, len(problem.v) :]
+        paid = added if problem.pays is problem.adds else problem.pays[:, len(problem.v) :]
+        return sparse.csr_array(added.T.tocsr() @ scaled(paid, give))
+
+    def follow(self, coupled_x: Floats, z: Floats) -> tuple[Floats, Floats, float]:
+        """After one sweep: all of x, the shared loads, and the relative gap."""
+        problem = self._problem
+        blocks = self._blocks
+        coupled = blocks.coupled_variables
+        tangents = self._loads.tangents
+        tangents["load"][blocks.shared_loads] += blocks.coupled.adds.T @ (coupled_x - self.x[coupled])
+        self.x[coupled] = self._lower[coupled] = self._upper[coupled] = coupled_x
+        self.rows["multiplier"] = z
+        self.minimise(self._lower, self._upper, np.zeros(0), 0.0, 0.0)
+        reduced_costs = problem.columns.fixed + problem.pays @ tangents["cost"]
+        return self.x.copy(), tangents["load"][blocks.shared_loads], relative_gap(problem, self.x, reduced_costs)
 
 
 def block_steps(blocks: Blocks, start: Point, tolerance: float) -> Stepped:
@@ -138,7 +177,7 @@ class _BlockLagrangian(AugmentedLagrangian):
         assert relaxation is not None
         super().__init__(problem, start, relaxation.penalty, relaxation.highest)
         self._dilution = relaxation.dilution
-        self._coupled = np.flatnonzero(~blocks.is_anchored)
+        self._coupled = blocks.coupled_variables
         self._part = blocks.coupled
         self._shared = blocks.shared_loads
         start_of_part = start._replace(x=start.x[self._coupled])
@@ -179,3 +218,18 @@ class _SomeCurves:
 
     def slopes(self, loads: Floats) -> Floats:
         return np.array(tangents_at(self.compiled, loads)["slope"])
+
+
+@kernel
+def _own_entries(first: Ints, load: Ints, curves: int) -> tuple[Ints, Ints]:
+    """The entry and the variable of each curve that only one variable adds to."""
+    count = np.zeros(curves, np.int32)
+    entry = np.empty(curves, np.int64)
+    variable = np.empty(curves, np.int64)
+    for column in range(len(first) - 1):
+        for at in range(first[column], first[column + 1]):
+            if load[at] < curves:
+                count[load[at]] += 1
+                entry[load[at]] = at
+                variable[load[at]] = column
+    return entry[count == 1], variable[count == 1]

@@ -46,10 +46,11 @@ def factor_general(matrix: sparse.csc_array) -> Inverse:
 
 def dense_lu(matrix: Floats) -> Inverse:
     """The inverse of a square matrix, which may be written over."""
-    lu, pivots, failed = linalg.lapack.dgetrf(matrix, overwrite_a=True)
+    by_rows = not matrix.flags.f_contiguous  # LAPACK reads by columns, so it then factors the transpose, with no copy
+    lu, pivots, failed = linalg.lapack.dgetrf(matrix.T if by_rows else matrix, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("the matrix is singular")
-    return lambda right: linalg.lapack.dgetrs(lu, pivots, right)[0]
+    return lambda right: linalg.lapack.dgetrs(lu, pivots, right, trans=by_rows)[0]
 
 
 def _is_dense(matrix: sparse.csr_array) -> bool:

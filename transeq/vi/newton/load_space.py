@@ -4,118 +4,105 @@
 
 G holds each load's slope. A load that only one variable adds to is a term of h. With W = 1 / h, eliminating dx leaves
 
-    (I + G^1/2 D W P^T G^1/2) u = G^1/2 (D W for_x + for_loads),        dp = G^1/2 u,
+    (1 / G + D W P^T + M) dp = D W for_x + for_loads,
 
-whose order does not grow with the variables, and which is no larger where P is not D. Loads that all variables treat
-alike, such as the links of one stretch of road and the limits on them, act as one load whose slope is the sum of theirs.
+whose order does not grow with the variables, and which is no larger where P is not D. M is the *response* of any
+variables that are left out of the system: how far they unload the rows as the rows' costs rise. Loads that all
+variables treat alike, such as the links of one stretch of road and the limits on them, act as one load whose slope is
+the sum of theirs.
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Floats
-from transeq.vi.newton.factor import Inverse, dense_cholesky, dense_lu, factor_definite, factor_general
-from transeq.vi.newton.product import add_outer_products
-from transeq.vi.newton.system import HASH_RANGE, LEAST_SLOPE, scaled
+from transeq.vi.newton.product import Product
+from transeq.vi.newton.system import HASH_RANGE, LEAST_SLOPE
 
 # No entry of h is below this share of the variable's whole slope, which bounds the condition number.
 REGULARISATION = 1e-10
-# A network's system fills in so much that dense arithmetic wins up to this order.
-DENSE_UP_TO = 4000
 
 # From (for_x, for_loads) to (dx, dp).
 LoadSolver = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
+def self_slopes(adds: sparse.csr_array, pays: sparse.csr_array) -> sparse.csr_array:
+    """The matrix that turns the loads' slopes into how fast each variable's cost rises with itself."""
+    return sparse.csr_array((np.abs(adds.data * pays.data), adds.indices, adds.indptr), adds.shape)
+
+
 class LoadSpace:
-    """`adds` and `pays` are D^T and P^T, on one pattern. The loads from `first_row` on are rows, and all others curves."""
+    """`adds` and `pays` are D^T and P^T, on one pattern. The rows are the last loads, and `response` is their M."""
 
-    def __init__(self, adds: sparse.csr_array, pays: sparse.csr_array, first_row: int) -> None:
-        self._is_symmetric = pays is adds
-        self._products = sparse.csr_array((np.abs(adds.data * pays.data), adds.indices, adds.indptr), adds.shape)
+    def __init__(self, adds: sparse.csr_array, pays: sparse.csr_array, response: sparse.csr_array) -> None:
+        self._whole = adds, pays
+        self._response = response
+        self._first_row = adds.shape[1] - response.shape[0]
         self._is_own = np.bincount(adds.indices, minlength=adds.shape[1]) == 1
-        self._is_own[first_row:] = False
+        self._is_own[self._first_row :] = False
 
-        # Equal rows are summed in the same order, so they get equal keys.
-        weights = np.random.default_rng(0).integers(HASH_RANGE, size=(2, adds.shape[0])).astype(float)
-        keys = adds.T @ weights[0] + pays.T @ weights[1]
+        # Loads that are treated alike are summed in the same order, so they get equal keys.
+        random = np.random.default_rng(0)
+        keys = sum(part.T @ random.integers(HASH_RANGE, size=adds.shape[0]).astype(float) for part in (adds, pays))
+        for part in response, response.T:
+            keys[self._first_row :] += part @ random.integers(HASH_RANGE, size=part.shape[0]).astype(float)
         self._shared = np.flatnonzero((keys != 0) & ~self._is_own)
         keys = keys[self._shared]
-        _, first, self._group = np.unique(np.abs(keys), return_index=True, return_inverse=True)
-        self._sign = np.where(keys == keys[first][self._group], 1.0, -1.0)
+        _, first, group = np.unique(np.abs(keys), return_index=True, return_inverse=True)
+        self._sign = np.where(keys == keys[first][group], 1.0, -1.0)
+        self._group = group
+        self._leader = self._shared[first]
         self.order = len(first)
 
-        # Going by way of the transpose sorts each variable's entries.
-        self._adds = adds.T.tocsr()[self._shared[first]].T.tocsr()
-        self._pays = self._adds if self._is_symmetric else pays.T.tocsr()[self._shared[first]].T.tocsr()
-
-    def whole_slopes(self, slopes: Floats) -> Floats:
-        """How fast each variable's cost rises with itself."""
-        return np.asarray(self._products @ slopes)
-
     def factor(self, diagonal: Floats, slopes: Floats) -> LoadSolver:
-        """h is this `diagonal`, which is infinite for a variable that is held, plus the slopes of the own loads.
+        """h is this `diagonal`, plus the slopes of the own loads.
 
         The solver gives dp for all loads but the own ones, and serves until the next call. Raises LinAlgError if the
         system is singular.
         """
-        own_slopes = self._products @ np.where(self._is_own, slopes, REGULARISATION * slopes)
+        own_slopes = self._self_slopes @ np.where(self._is_own, slopes, REGULARISATION * slopes)
         W = 1 / np.maximum(diagonal + own_slopes, LEAST_SLOPE)
         shared_slopes = slopes[self._shared]
-        group_slopes = np.bincount(self._group, shared_slopes, self.order)
-        root = np.sqrt(group_slopes)
+        group_slopes = np.maximum(np.bincount(self._group, shared_slopes, self.order), LEAST_SLOPE)
         # What each load has of its group's change in cost.
-        share = self._sign * shared_slopes / np.maximum(group_slopes, LEAST_SLOPE)[self._group]
-        added = _scaled_columns(self._adds, root)
-        paid = scaled(_scaled_columns(self._pays, root), W)
-        inverse = self._inverse(added, paid)
-        D = added.T
+        share = self._sign * shared_slopes / group_slopes[self._group]
+        inverse = self._product.factor(W, 1 / group_slopes, self._response_of_groups)
+        adds, pays = self._of_groups
+        D = adds.T
 
         def solve(for_x: Floats, for_loads: Floats) -> tuple[Floats, Floats]:
             for_shared = for_loads[self._shared]
             for_groups = np.bincount(self._group, share * for_shared, self.order)
-            u = inverse(D @ (W * for_x) + root * for_groups)
-            dx = W * for_x - paid @ u
+            group_dp = inverse(D @ (W * for_x) + for_groups)
+            dx = W * (for_x - pays @ group_dp)
             dp = slopes * for_loads
             own_part = shared_slopes * (for_shared - self._sign * for_groups[self._group])
-            dp[self._shared] = share * (root * u)[self._group] + own_part
+            dp[self._shared] = share * group_dp[self._group] + own_part
             return dx, dp
 
         return solve
 
-    def _inverse(self, added: sparse.csr_array, paid: sparse.csr_array) -> Inverse:
-        """Of I + added^T paid."""
-        ones = np.ones(self.order)
-        if not self.order:
-            return np.copy
-        if self.order > DENSE_UP_TO:
-            product = added.T.tocsr() @ paid
-            if self._is_symmetric:
-                return factor_definite(product, ones)
-            return factor_general(sparse.csc_array(product + sparse.diags_array(ones)))
-        form = partial(self._transposed_product, added, paid)
-        if self._is_symmetric:
-            return dense_cholesky(form, ones)
-        matrix = form().T
-        np.fill_diagonal(matrix, matrix.diagonal() + ones)
-        return dense_lu(matrix)
-
-    def _transposed_product(self, added: sparse.csr_array, paid: sparse.csr_array) -> Floats:
-        """LAPACK reads by columns, so it takes this for added^T paid, and needs no copy."""
-        first = added.indptr.astype(np.uint32)
-        load = added.indices.astype(np.uint32)
-        self._room.fill(0.0)
-        add_outer_products(first, load, paid.data, added.data, self._is_symmetric, self._room)
-        return self._room
+    @cached_property
+    def _self_slopes(self) -> sparse.csr_array:
+        return self_slopes(*self._whole)
 
     @cached_property
-    def _room(self) -> Floats:
-        """Fresh memory for each matrix would cost half as much as factoring it."""
-        return np.empty((self.order, self.order))
+    def _of_groups(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Going by way of the transpose sorts each variable's entries."""
+        adds, pays = self._whole
+        added = adds.T.tocsr()[self._leader].T.tocsr()
+        return added, added if pays is adds else pays.T.tocsr()[self._leader].T.tocsr()
 
+    @cached_property
+    def _product(self) -> Product:
+        return Product(*self._of_groups)
 
-def _scaled_columns(matrix: sparse.csr_array, by_column: Floats) -> sparse.csr_array:
-    return sparse.csr_array((matrix.data * by_column[matrix.indices], matrix.indices, matrix.indptr), matrix.shape)
+    @cached_property
+    def _response_of_groups(self) -> sparse.csr_array | None:
+        if not self._response.nnz:
+            return None
+        leaders = sparse.eye_array(len(self._is_own), format="csr")[self._leader][:, self._first_row :]
+        return sparse.csr_array(leaders @ self._response @ leaders.T)

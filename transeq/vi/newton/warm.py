@@ -5,27 +5,30 @@ The step (see `lagrangian.py`) is a problem on a box in w = (x, z), with no rows
     z in [0, highest]   costs   (z - z0) / penalty - (C x - d).
 
 Interior-point steps solve it as in `interior`, but they start with products no larger than the start's own gap, so that
-few are needed, and their system is that of `load_space`. An active-set step at the end puts on its bound whatever was
-heading there. There is no line search: these steps are given up if they stop helping, for those that start cold.
+few are needed (Gondzio, "Warm start of the primal-dual method applied in the cutting-plane scheme", 1998). Their system
+is that of `variable_space` or of `load_space`, whichever is smaller. An active-set step at the end puts on its bound
+whatever was heading there. There is no line search: if these steps stop helping, those that start cold take over.
+
+This module loads numba, so it is imported only when the method runs.
 """
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Flags, Floats
+from transeq.vi.anchored import Blocks, Followers
 from transeq.vi.lagrangian import relative_gap, without_traces
-from transeq.vi.newton.centring import Direction, Pairs, Towards, predictor_corrector
-from transeq.vi.newton.load_space import LoadSpace
+from transeq.vi.newton.centring import Direction, Pairs, predictor_corrector
+from transeq.vi.newton.load_space import LoadSpace, self_slopes
+from transeq.vi.newton.product import DENSE_UP_TO
+from transeq.vi.newton.variable_space import VariableSpace
 from transeq.vi.problem import Point
 from transeq.vi.residuals import Residuals
 from transeq.vi.structure import StructuredProblem
-
-if TYPE_CHECKING:
-    from transeq.vi.anchored import Blocks
 
 # The start is moved inside its box by no more than this share of the width.
 DEEPEST = 0.25
@@ -33,16 +36,16 @@ DEEPEST = 0.25
 LEAST_PRODUCTS = 0.1
 # An active-set step is tried once the residuals are within this many times the tolerance.
 STRONG = 100.0
-SOFT=0
 ZS=1e4
 START = 1.0
 V = 0
 DEEP = 1.
 LAX = 0.
+SPACE = 1
 
 
 class _State(NamedTuple):
-    """The `point`, its `w` and the costs of that, and every load."""
+    """The `point`, its `w` and the costs of that, and the loads that w adds to."""
 
     point: Point
     w: Floats
@@ -51,17 +54,24 @@ class _State(NamedTuple):
     residuals: Residuals
 
 
+class _System(NamedTuple):
+    """From a right-hand side to dw, and which of w the barrier all but holds still."""
+
+    solve: Callable[[Floats], Floats]
+    is_held: Flags
+
+
 def warm_newton(
-    problem: StructuredProblem, blocks: "Blocks | None", start: Point, last: Floats, tolerance: float
+    problem: StructuredProblem, blocks: Blocks | None, start: Point, last: Floats, tolerance: float
 ) -> Iterator[tuple[Point, Residuals]]:
     """Each point of the step from the multipliers `last`, with its residuals.
 
     With `blocks`, the anchored variables stay out of w. The system foresees how they will answer the multipliers, and
     a sweep of coordinate descent settles them after each step.
     """
-    step = _BoxedStep(problem, blocks, last)
+    step = _BoxedStep(problem, blocks, start, last)
     step.lax = max(1, LAX * (-problem.d / problem.relaxation.sizes).max(initial=0) / tolerance)
-    state = step.state_at(start)
+    state = step.state_at(step.first_w)
     yield state.point, state.residuals
     state, pairs = step.inside(state, tolerance)
     least_mu = LEAST_PRODUCTS * tolerance
@@ -72,42 +82,35 @@ def warm_newton(
             return
         direction = predictor_corrector(pairs, partial(step.direction, state, pairs, system), least_mu)
         length = pairs.step_length(direction)
-        state = step.moved(state, state.w + length * direction.x)
+        state = step.state_at(state.w + length * direction.x)
         pairs = pairs.moved(direction, length)
         if V: print(f"     mu {pairs.mu():.1e} a {length:.2f}", *[f"{r:.1e}" for r in state.residuals], step._space.order)
         # The point on its bounds goes first, so that it is the one accepted when both are good enough.
-        if max(state.residuals.gap, pairs.mu()) <= tolerance:
+        if state.residuals.worst <= tolerance:
             exact = step.on_bounds(state, system)
             if V: print("       cross", *[f"{r:.1e}" for r in exact.residuals], (exact.w==step._lower).sum()+(exact.w==step._upper).sum())
             yield exact.point, exact.residuals
-        yield step.cleaned(state.point, state.loads), state.residuals
-
-
-class _System(NamedTuple):
-    """From a right-hand side to dw, and which of w the barrier all but holds still."""
-
-    solve: Callable[[Floats], Floats]
-    is_held: Flags
+        yield step.cleaned(state), state.residuals
 
 
 class _BoxedStep:
     """The pairs are the lower bounds of w, and then its finite upper bounds."""
 
-    def __init__(self, problem: StructuredProblem, blocks: "Blocks | None", last: Floats) -> None:
+    def __init__(self, whole: StructuredProblem, blocks: Blocks | None, start: Point, last: Floats) -> None:
+        problem = blocks.coupled if blocks else whole
         assert problem.relaxation is not None
         self._problem = problem
         self._relaxation = problem.relaxation
-        self._blocks = blocks
+        self._followers = Followers(blocks, start) if blocks else None
+        self._first_x = start.x[blocks.coupled_variables] if blocks else start.x
         self._last = last
         self._curves = slice(len(problem.v))
         self._rows = slice(len(problem.v), None)
 
-        is_stepped = problem.lower < problem.upper
-        if blocks:
-            is_stepped &= ~blocks.is_anchored
-        self._stepped = np.flatnonzero(is_stepped)
+        self._stepped = np.flatnonzero(problem.lower < problem.upper)
         self._x = slice(len(self._stepped))
         self._z = slice(len(self._stepped), None)
+        self.first_w = np.concatenate([self._first_x[self._stepped], start.z])
         self._lower = np.concatenate([problem.lower[self._stepped], np.zeros(len(last))])
         self._upper = np.concatenate([problem.upper[self._stepped], problem.relaxation.highest])
 
@@ -116,37 +119,35 @@ class _BoxedStep:
         self._side = np.concatenate([np.ones(len(self._lower)), -np.ones(len(has_upper))])
         self._bound = np.concatenate([self._lower, self._upper[has_upper]])
 
-        self._anchored = np.flatnonzero(blocks.is_anchored) if blocks else np.zeros(0, int)
-        adds = self._columns_of(problem.adds)
-        pays = adds if problem.pays is problem.adds else self._columns_of(problem.pays)
-        self._space = LoadSpace(adds, pays, len(problem.v))
+        self._adds = problem.adds[self._stepped]
+        self._pays = self._adds if problem.pays is problem.adds else problem.pays[self._stepped]
+        self._self_slopes = self_slopes(self._adds, self._pays)
+        response = self._followers.response() if self._followers else sparse.csr_array((len(last), len(last)))
+        self._space = _smaller_space(self._adds, self._pays, response)
 
-    def state_at(self, point: Point) -> _State:
+    def state_at(self, w: Floats) -> _State:
         problem = self._problem
-        x, _, z = point
-        loads = problem.loads(x)
-        load_costs = np.concatenate([problem.curves.values(loads[self._curves]), z])
-        reduced_costs = problem.columns.fixed + problem.pays @ load_costs
+        w = np.clip(w, self._lower, self._upper)
+        x = self._first_x.copy()
+        x[self._stepped] = w[self._x]
+        z = w[self._z]
+        if self._followers:
+            x, loads, gap = self._followers.follow(x, z)
+            reduced_costs = self._reduced_costs(loads, z)
+        else:
+            loads = problem.loads(x)
+            reduced_costs = self._reduced_costs(loads, z)
+            gap = relative_gap(problem, x, reduced_costs)
         given = (z - self._last) / self._relaxation.penalty
         excess = loads[self._rows] - problem.d - given
         violation, complementarity = self._relaxation.breaches(excess, z)
-        residuals = Residuals(relative_gap(problem, x, reduced_costs), violation / self.lax, complementarity)
-        w = np.concatenate([x[self._stepped], z])
+        residuals = Residuals(gap, violation / self.lax, complementarity)
         costs = np.concatenate([reduced_costs[self._stepped], -excess])
-        return _State(point, w, costs, loads, residuals)
+        return _State(Point(x, np.zeros(0), z), w, costs, loads, residuals)
 
-    def moved(self, state: _State, w: Floats) -> _State:
-        w = np.clip(w, self._lower, self._upper)
-        x = state.point.x.copy()
-        x[self._stepped] = w[self._x]
-        point = Point(x, state.point.y, w[self._z])
-        if self._blocks:
-            point = point._replace(x=self._blocks.settled(point))
-        return self.state_at(point)
-
-    def cleaned(self, point: Point, loads: Floats) -> Point:
-        excess = loads[self._rows] - self._problem.d
-        return point._replace(z=without_traces(point.z, self._last + self._relaxation.penalty * excess))
+    def cleaned(self, state: _State) -> Point:
+        excess = state.loads[self._rows] - self._problem.d
+        return state.point._replace(z=without_traces(state.point.z, self._last + self._relaxation.penalty * excess))
 
     def inside(self, state: _State, tolerance: float) -> tuple[_State, Pairs]:
         """A point just inside the box, and pairs whose products add up to about the start's error."""
@@ -160,8 +161,7 @@ class _BoxedStep:
         error = max(START * np.abs(costs) @ distance, tolerance * relaxation.total_cost)
         product = error / len(self._owner)
 
-        slopes = self._space.whole_slopes(self._slopes(state, DEEP * relaxation.penalty))
-        slopes = np.concatenate([slopes[self._x], 1 / relaxation.penalty])
+        slopes = self._own_slopes(self._slopes(state, DEEP * relaxation.penalty))
         with np.errstate(divide="ignore"):
             depth = np.minimum(product / np.abs(costs), np.sqrt(product / slopes))
         depth = np.minimum(depth, DEEPEST * (self._upper - self._lower))
@@ -170,26 +170,22 @@ class _BoxedStep:
         slack = np.maximum(self._side * (w[self._owner] - self._bound), depth[self._owner])
         dual = product / slack + np.maximum(self._side * costs[self._owner], 0.0)
         unit = np.full(len(slack), relaxation.total_cost / len(slack))
-        return self.moved(state, w), Pairs(slack, dual, unit)
+        return self.state_at(w), Pairs(slack, dual, unit)
 
     def factor(self, state: _State, pairs: Pairs) -> _System:
         """The Jacobian of the costs, with each pair's dual over its slack added to the diagonal."""
-        problem = self._problem
         barrier = self._summed(pairs.dual / pairs.slack)
         row_slopes = 1 / (1 / self._relaxation.penalty + barrier[self._z])
         slopes = self._slopes(state, row_slopes)
-        x = state.point.x[self._anchored]
-        is_inside = (problem.lower[self._anchored] < x) & (x < problem.upper[self._anchored])
-        diagonal = np.concatenate([barrier[self._x], np.where(is_inside, 0.0, np.inf)])
-        solve_loads = self._space.factor(diagonal, slopes)
+        solve_loads = self._space.factor(barrier[self._x], slopes)
 
         def solve(right: Floats) -> Floats:
-            for_x = np.pad(right[self._x], (0, len(self._anchored)))
-            for_loads = np.pad(right[self._z], (len(problem.v), 0))
-            dx, dp = solve_loads(for_x, for_loads)
-            return np.concatenate([dx[self._x], dp[self._rows]])
+            for_loads = np.concatenate([np.zeros(len(self._problem.v)), right[self._z]])
+            dx, dp = solve_loads(right[self._x], for_loads)
+            return np.concatenate([dx, dp[self._rows]])
 
-        own = np.concatenate([self._space.whole_slopes(slopes * (1 if SOFT == 0 else np.arange(len(slopes)) < len(problem.v)))[self._x], ZS / self._relaxation.penalty])
+        own = self._own_slopes(slopes)
+        own[self._z] *= ZS
         return _System(solve, barrier > STRONG * own)
 
     def direction(self, state: _State, pairs: Pairs, system: _System, wanted: Floats) -> Direction:
@@ -206,24 +202,29 @@ class _BoxedStep:
         nearer = np.where(state.w - self._lower < self._upper - state.w, self._lower, self._upper)
         is_held = system.is_held & (bound == nearer)
         w = np.where(is_held, bound, state.w)
-        disturbance = self.moved(state, w).costs - state.costs
+        disturbance = self.state_at(w).costs - state.costs
         dw = system.solve(np.where(is_held, 0.0, -disturbance))
-        return self.moved(state, np.where(is_held, w, w + dw))
+        return self.state_at(np.where(is_held, w, w + dw))
+
+    def _reduced_costs(self, loads: Floats, z: Floats) -> Floats:
+        problem = self._problem
+        load_costs = np.concatenate([problem.curves.values(loads[self._curves]), z])
+        return np.asarray(problem.columns.fixed + problem.pays @ load_costs)
 
     def _slopes(self, state: _State, row_slopes: Floats) -> Floats:
         return np.concatenate([self._problem.curves.slopes(state.loads[self._curves]), row_slopes])
 
+    def _own_slopes(self, slopes: Floats) -> Floats:
+        """How fast the cost of each of w rises with itself, when the loads have these slopes."""
+        return np.concatenate([self._self_slopes @ slopes, 1 / self._relaxation.penalty])
+
     def _summed(self, of_pairs: Floats) -> Floats:
         return np.bincount(self._owner, of_pairs, len(self._lower))
 
-    def _columns_of(self, matrix: sparse.csr_array) -> sparse.csr_array:
-        """Those of the stepped variables, and then the anchored ones' entries on their own curves and on the rows."""
-        stepped = matrix[self._stepped]
-        if not self._blocks:
-            return stepped
-        is_kept = self._blocks.is_own.copy()
-        is_kept[self._rows] = True
-        entries = np.flatnonzero(is_kept[matrix.indices])
-        first = np.searchsorted(entries, matrix.indptr)
-        kept = sparse.csr_array((matrix.data[entries], matrix.indices[entries], first), matrix.shape)
-        return sparse.vstack([stepped, kept[self._anchored]], format="csr")
+
+def _smaller_space(
+    adds: sparse.csr_array, pays: sparse.csr_array, response: sparse.csr_array
+) -> LoadSpace | VariableSpace:
+    of_loads = LoadSpace(adds, pays, response)
+    order = max(adds.shape[0], np.count_nonzero(response.diagonal()))
+    return VariableSpace(adds, pays, response) if SPACE*order <= min(of_loads.order, DENSE_UP_TO) else of_loads
