@@ -164,8 +164,7 @@ def block_steps(blocks: Blocks, start: Point, tolerance: float) -> Stepped:
         if sweeps_left < sweeps or not tolerance < step < PAYING * last_step:
             break
         last_step = step
-    allowed = MOST_SWEEPS * (1 + COUPLED_WORK) * work_of_a_pass(problem)
-    return Stepped(lagrangian.point(multipliers), lagrangian.rows["multiplier"].copy(), allowed)
+    return Stepped(lagrangian.point(multipliers), lagrangian.rows["multiplier"].copy(), lagrangian.work)
 
 
 class _BlockLagrangian(AugmentedLagrangian):
@@ -176,6 +175,7 @@ class _BlockLagrangian(AugmentedLagrangian):
         relaxation = problem.relaxation
         assert relaxation is not None
         super().__init__(problem, start, relaxation.penalty, relaxation.highest)
+        self.work = 0.0
         self._dilution = relaxation.dilution
         self._coupled = blocks.coupled_variables
         self._part = blocks.coupled
@@ -190,7 +190,8 @@ class _BlockLagrangian(AugmentedLagrangian):
         gap = np.inf
         while sweeps < most_sweeps and gap > target:
             self._balance_coupled(COUPLED_GAP * target)
-            gap, _ = self.minimise(problem.lower, problem.upper, self._dilution, 0.0, target)
+            gap, work = self.minimise(problem.lower, problem.upper, self._dilution, 0.0, target)
+            self.work += work
             sweeps += 1
         return sweeps
 
@@ -203,7 +204,8 @@ class _BlockLagrangian(AugmentedLagrangian):
         inner_loads[:] = loads[self._shared]
         dilution = self._dilution[self._coupled] if len(self._dilution) else self._dilution
         budget = COUPLED_WORK * work_of_a_pass(self._problem)
-        inner.minimise(self._part.lower, self._part.upper, dilution, budget, target)
+        _, work = inner.minimise(self._part.lower, self._part.upper, dilution, budget, target)
+        self.work += work
         self.x[self._coupled] = inner.x
         loads[self._shared] = inner_loads
 

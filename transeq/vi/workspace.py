@@ -48,5 +48,6 @@ class Workspace:
         order = min(problem.size, shared_loads)
         forming = FORMING_WORK * len(problem.columns.load) ** 2 / (problem.size + 1)
         factoring = float(order) ** 3 / FACTORING_SPEED
-        self.descent_has_stalled |= self._wasted > TURN * (forming + factoring)
-TURN = 1
+        self.descent_has_stalled |= self._wasted > TURN * (forming + factoring + OVER)
+TURN = 10
+OVER=1e6
