@@ -65,11 +65,13 @@ class Thresholds(NamedTuple):
         worth: A new arc must save more than this.
         margin: An arc with no flow is forgotten if it costs this much more.
         urgent: A shift that saves more than this has the first claim on its arcs' flow.
+        spared: No cost, but the share of their own claims that it leaves to the other shifts.
     """
 
     worth: float = 0.0
     margin: float = 0.0
     urgent: float = np.inf
+    spared: float = 0.0
 
 
 class Homes(NamedTuple):
@@ -152,7 +154,7 @@ def list_shifts(
         if not has_room:
             return
         shifts.first[origin + 1] = filling.counts[SHIFTS]
-        _share_flow(filling, origin, _most_urgent_first(filling, origin, thresholds.urgent), thresholds.urgent, survey)
+        _share_flow(filling, origin, _most_urgent_first(filling, origin, thresholds.urgent), thresholds, survey)
         filling.counts[ORIGINS] = origin + 1
 
 
@@ -350,7 +352,7 @@ def _most_urgent_first(filling: Filling, origin: int, urgent: float) -> Ints:
 
 
 @leaf
-def _share_flow(filling: Filling, origin: int, urgent_shifts: Ints, urgent: float, survey: _Survey) -> None:
+def _share_flow(filling: Filling, origin: int, urgent_shifts: Ints, thresholds: Thresholds, survey: _Survey) -> None:
     """Narrow the ranges of an origin's shifts, so that together they draw on no arc for more than it has.
 
     A shift that saves much will probably be wanted in full, and a part of it would leave a remnant for later rounds. So
@@ -361,12 +363,21 @@ def _share_flow(filling: Filling, origin: int, urgent_shifts: Ints, urgent: floa
     begin = shifts.first[origin]
     stop = shifts.first[origin + 1]
     extra_cost = filling.extra_cost
+    urgent = thresholds.urgent
+    if thresholds.spared:
+        for shift in range(begin, stop):
+            if extra_cost[shift] >= -urgent:
+                _claim(lost(detours, shifts.detour[shift]), shifts.upper[shift], survey)
+            if extra_cost[shift] <= urgent:
+                _claim(gained(detours, shifts.detour[shift]), -shifts.lower[shift], survey)
     for shift in urgent_shifts:
         detour = shifts.detour[shift]
         if extra_cost[shift] < 0:
-            shifts.upper[shift] = _take(lost(detours, detour), shifts.upper[shift], survey)
+            shifts.upper[shift] = _take(lost(detours, detour), shifts.upper[shift], thresholds.spared, survey)
         else:
-            shifts.lower[shift] = -_take(gained(detours, detour), -shifts.lower[shift], survey)
+            shifts.lower[shift] = -_take(gained(detours, detour), -shifts.lower[shift], thresholds.spared, survey)
+    if thresholds.spared:
+        survey.claimed[:] = 0.0
 
     for shift in range(begin, stop):
         detour = shifts.detour[shift]
@@ -391,8 +402,10 @@ def _least_flow(stretch: Ints, most: float, survey: _Survey) -> float:
 
 
 @inlined
-def _take(stretch: Ints, most: float, survey: _Survey) -> float:
-    amount = _least_flow(stretch, most, survey)
+def _take(stretch: Ints, most: float, spared: float, survey: _Survey) -> float:
+    amount = most
+    for arc in stretch:
+        amount = min(amount, survey.flow[arc] - spared * min(survey.flow[arc], survey.claimed[arc]))
     if amount > 0:
         for arc in stretch:
             survey.flow[arc] -= amount

@@ -58,11 +58,11 @@ THOROUGH = _Thoroughness(most_steps=20, aim=1e-3)
 
 
 class Stepped(NamedTuple):
-    """Where a relaxed problem's steps ended, the multipliers from which the last began, and the work that they did."""
+    """Where a relaxed problem's steps ended, the multipliers from which the last began, and the work allowed them."""
 
     point: Point
     last_multipliers: Floats
-    work: float
+    allowed: float
 
 
 class AugmentedLagrangian:
@@ -167,7 +167,7 @@ def multiplier_steps(problem: StructuredProblem, start: Point, tolerance: float)
         if budget < work or not aim < step < PAYING * last_step:
             break
         last_step = step
-    return Stepped(lagrangian.point(multipliers), lagrangian.rows["multiplier"].copy(), allowed - budget)
+    return Stepped(lagrangian.point(multipliers), lagrangian.rows["multiplier"].copy(), allowed)
 
 
 def work_of_a_pass(problem: StructuredProblem) -> float:

@@ -36,6 +36,9 @@ from transeq.vi.workspace import Workspace
 LEAST_SAVING = 1e-4
 # A shift that saves this share of a trip's error will probably be wanted in full.
 URGENT_SAVING = 1.0
+# Not so under the high penalties of Newton's method, where a shift can move only with others that keep the limits. If
+# it took all their flow, the two would take turns for ever, so it leaves them this share.
+SPARED = 0.01
 # An unused route stays while it is within this share of a trip's error of the best.
 KEEPING_MARGIN = 0.1
 # Under limits, unused routes are dropped only when the residuals are this share of what they were at the last drop.
@@ -147,6 +150,7 @@ class ColumnGeneration:
             worth=LEAST_SAVING * trip_error,
             margin=self._keeping_margin(now, trip_error),
             urgent=URGENT_SAVING * trip_error,
+            spared=SPARED if len(now.prices) and self.master.is_by_newton else 0.0,
         )
         return self._after(now, self.master.step(now), thresholds)
 

@@ -31,16 +31,14 @@ class _Schedule(NamedTuple):
 # A high penalty slows coordinate descent, and does not slow Newton's method.
 GENTLE = _Schedule(fall=0.5, growth=2.0)
 BOLD = _Schedule(fall=0.1, growth=10.0)
+# Under Newton's method each penalty keeps up with this share of the boldest one's growth, or the excess would only move
+# to the limits that give way most easily. Growth beyond the second figure is for a limit with a trouble of its own.
+KEEPING_UP = 0.3
+MOST_GROWTH_TO_KEEP_UP = 1e5
 
 # A price may have to climb to a far cost before any flow moves. So once an excess has stood still, to within this
 # share and for more than this many rounds, its penalty leaps in every round.
 STANDING = 1e-3
-JUMP = 1
-ALL=0
-SHRINK=0
-SW=0.5
-UNI=0
-Q=1
 MOST_ROUNDS_STANDING = 6
 LEAP = 1e2
 MOST_LEAP = 1e50
@@ -80,22 +78,10 @@ class Penalties:
         schedule = BOLD if by_newton else GENTLE
         is_slow = matters & (error > schedule.fall * self._last_error)
         factor = np.where(is_slow, schedule.growth, 1.0)
-        step = now.prices - getattr(self, "lp", 0*now.prices)
-        ls = getattr(self, "ls", 0*step)
-        self.lp, self.ls = now.prices, step
-        if by_newton:
-            if ALL and is_slow.any():
-                factor = np.where(now.prices > 0, np.maximum(factor, ALL), factor)
-            if SHRINK:
-                swings = (step * ls < 0) & (np.abs(step) > SW * np.abs(ls)) & (error > NEGLIGIBLE_EXCESS * self._tolerance* self._inequalities.own_sizes(now.flows))
-                factor = np.where(swings, np.maximum(1 / SHRINK, 1 / self.growth), factor)
-        if by_newton and not hasattr(self, "j"):
-            self.j = 1
-            factor = factor * JUMP
-        if by_newton and UNI and (now.prices > 0).any():
-            g = factor * self.growth
-            factor = np.maximum(g, UNI * np.quantile(g[now.prices > 0], Q)) / self.growth
         self.growth = np.minimum(factor * self.growth, MOST_GROWTH)
+        if by_newton:
+            boldest = self.growth[now.prices > 0].max(initial=1.0)
+            self.growth = np.maximum(self.growth, min(KEEPING_UP * boldest, MOST_GROWTH_TO_KEEP_UP))
 
         stands = matters & (np.abs(error - self._last_error) <= STANDING * error)
         self._rounds_standing = np.where(stands, self._rounds_standing + 1, 0)

@@ -54,6 +54,10 @@ class RestrictedMaster:
         self.penalties = Penalties(problem, first, penalty_growth)
         self.is_sorting = False
 
+    @property
+    def is_by_newton(self) -> bool:
+        return self._workspace.descent_has_stalled or self._problem.spec.solver.method == "newton"
+
     def start_sorting(self, now: Round) -> None:
         """Go on afresh, with each step in a price paid by what a class counts for, and only the last price by the rule.
 
@@ -67,7 +71,7 @@ class RestrictedMaster:
         problem = self._problem
         solver = problem.spec.solver
         method = solver.method
-        self.penalties.adapt(now, by_newton=self._workspace.descent_has_stalled or method == "newton")
+        self.penalties.adapt(now, self.is_by_newton)
         near = self.penalties.near(now)
         last_prices = now.prices[near]
 
