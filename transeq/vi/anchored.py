@@ -16,13 +16,13 @@ import numpy as np
 from scipy import sparse
 
 from transeq.arrays import Flags, Floats, Ints
+from transeq.jit import kernel
 from transeq.vi.descent import AugmentedLagrangian, Stepped, work_of_a_pass
 from transeq.vi.descent.kernel import tangents_at
 from transeq.vi.lagrangian import relative_gap
 from transeq.vi.newton.system import scaled
 from transeq.vi.problem import Point
 from transeq.vi.structure import Columns, CompiledCurves, StructuredProblem
-from transeq.jit import kernel
 
 # A variable is anchored if its own curves' cost changes by this share of itself across the variable's box.
 ANCHORING = 0.1
@@ -31,7 +31,7 @@ LEAST_ENTRIES = 20_000
 MOST_COUPLED = 0.5
 
 # The sweeps of one round, and the steps in the multipliers among which they are shared.
-MOST_SWEEPS = 12
+MOST_SWEEPS = 4
 MOST_STEPS = 4
 # Before each sweep, the coupled variables get the work of this many sweeps, and this share of the gap that is allowed.
 COUPLED_WORK = 1.0

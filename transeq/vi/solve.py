@@ -33,7 +33,6 @@ NEAR_ENOUGH = 3.0
 # Warm Newton steps end after this many with no better point. They have helped if they cut the error to this share.
 WARM_PATIENCE = 15
 HEADWAY = 0.1
-FINISH=1
 
 _UNUSED = Notice("adm-settings-unused", "beta, delta and mu belong to the method adm, and were not used.")
 _PROOFS = {"infeasible": "No x meets the constraints.", "unbounded": "The cost falls without end along a ray."}
@@ -155,10 +154,9 @@ def _step_by_descent(problem: StructuredProblem, start: Point, options: _Options
     stepped = block_steps(blocks, start, tolerance) if blocks else multiplier_steps(problem, start, tolerance)
     x, _, z = stepped.point
     gap = relative_gap(problem, x, problem.reduced_costs(x, z))
-    has_missed = not gap <= NEAR_ENOUGH * tolerance
-    if may_turn and (has_missed or z.any()):
-        workspace.note_miss(blocks.coupled if blocks else problem, stepped.work)
-        if workspace.descent_has_stalled and has_missed and FINISH:
+    if may_turn and not gap <= NEAR_ENOUGH * tolerance:
+        workspace.note_miss(blocks.coupled if blocks else problem, stepped.allowed)
+        if workspace.descent_has_stalled:
             finished = _step_by_newton(problem, blocks, stepped.point, stepped.last_multipliers, options)
             return replace(finished, earlier_methods=(DESCENT,))
     # z is made from the excess by the step's own rule, so the gap is the only error.
@@ -174,12 +172,11 @@ def _step_by_newton(
 
     most = PACES["newton"].most_if_relaxed if options.max_iterations is None else options.max_iterations
     stop = Stop(options.tolerance, most, options.clock.left, WARM_PATIENCE)
-    run = drive(warm_newton(problem, blocks, start, last, options.tolerance), stop, options.progress)
+    with np.errstate(all="ignore"):  # a step that overflows has no finite residuals, and is the last
+        run = drive(warm_newton(problem, blocks, start, last, options.tolerance), stop, options.progress)
     first_error = Residuals(*run.history[0][2:]).worst
     has_helped = run.residuals.worst <= max(HEADWAY * first_error, NEAR_ENOUGH * options.tolerance)
     if run.ending in ("stalled", "iterations") and not has_helped:
-        import os
-        if os.environ.get("FB"): print("   fallback", first_error, run.residuals, options.tolerance, len(run.history))
         return _step(problem, "newton", start, last, options)
     return _solution(run, "newton", None, (), len(run.history))
 

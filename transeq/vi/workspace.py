@@ -9,7 +9,7 @@ from transeq.vi.structure import StructuredProblem
 
 # The work of Newton's method, in entries read by coordinate descent. Forming its system costs this many for each
 # product of two entries in a column, and factoring it costs the cube of its order over this.
-FORMING_WORK = 10.0
+FORMING_WORK = 1.0
 FACTORING_SPEED = 200.0
 # With constant costs, coordinate descent finds good columns far faster than the linear program, which finishes from
 # this error, or after this many rounds.
@@ -40,12 +40,12 @@ class Workspace:
             return self.has_linear_form and (error < LINEAR_ERROR or rounds > MOST_ROUNDS_BEFORE_LINEAR)
         return method == "highs"
 
-    def note_miss(self, problem: StructuredProblem, one_pass: float, work: float) -> None:
+    def note_miss(self, problem: StructuredProblem, work: float) -> None:
         """Coordinate descent has missed its tolerance. It has stalled once misses have cost as much as Newton would."""
         self._wasted += work
         # A load that only one variable adds to is a diagonal term, and no row of Newton's system.
         shared_loads = int((np.bincount(problem.columns.load) > 1).sum())
         order = min(problem.size, shared_loads)
-        forming = FORMING_WORK * one_pass**2 / (problem.size + 1)
+        forming = FORMING_WORK * len(problem.columns.load) ** 2 / (problem.size + 1)
         factoring = float(order) ** 3 / FACTORING_SPEED
         self.descent_has_stalled |= self._wasted > forming + factoring

@@ -48,7 +48,9 @@ class Product:
                 more.toarray(out=matrix)
             else:
                 matrix[:] = 0.0 if more is None else more
-            _add_outer_products(self._first, self._column, self._left.data, weights, self._right.data, is_symmetric, matrix)
+            _add_outer_products(
+                self._first, self._column, self._left.data, weights, self._right.data, is_symmetric, matrix
+            )
             return matrix
 
         if is_symmetric:

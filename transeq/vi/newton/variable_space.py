@@ -7,7 +7,7 @@ slope, but for the rows that have a response M. Their block of G is (1 / slopes 
 """
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from transeq.arrays import Floats, Ints
 from transeq.vi.newton.load_space import LoadSolver
@@ -56,4 +56,6 @@ class VariableSpace:
         matrix = self._response[rows][:, rows].toarray() + np.diag(1 / slopes)
         unit = 1 / np.sqrt(matrix.diagonal())
         units = np.outer(unit, unit)
-        return np.asarray(units * np.linalg.inv(units * matrix))
+        lu, pivots, _ = linalg.lapack.dgetrf(units * matrix, overwrite_a=True)
+        inverse, failed = linalg.lapack.dgetri(lu, pivots, lwork=64 * len(rows), overwrite_lu=True)
+        return np.asarray(units * inverse)

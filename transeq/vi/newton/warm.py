@@ -9,17 +9,21 @@ few are needed (Gondzio, "Warm start of the primal-dual method applied in the cu
 is that of `variable_space` or of `load_space`, whichever is smaller. An active-set step at the end puts on its bound
 whatever was heading there. There is no line search: if these steps stop helping, those that start cold take over.
 
+Anchored variables (see `anchored.py`) stay out of w. The steps foresee how those will answer the multipliers, and now
+and then a sweep of coordinate descent settles them and shows the true error.
+
 This module loads numba, so it is imported only when the method runs.
 """
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from transeq.arrays import Flags, Floats
+from transeq.arrays import Floats
 from transeq.vi.anchored import Blocks, Followers
 from transeq.vi.lagrangian import relative_gap, without_traces
 from transeq.vi.newton.centring import Direction, Pairs, predictor_corrector
@@ -30,24 +34,23 @@ from transeq.vi.problem import Point
 from transeq.vi.residuals import Residuals
 from transeq.vi.structure import StructuredProblem
 
+# The first products add up to this share of the start's error.
+FIRST_PRODUCTS = 0.3
 # The start is moved inside its box by no more than this share of the width.
 DEEPEST = 0.25
 # The products are driven no lower than this share of the tolerance, since smaller ones only spoil the system.
 LEAST_PRODUCTS = 0.1
-# An active-set step is tried once the residuals are within this many times the tolerance.
-STRONG = 100.0
-ZS=1e4
-START = 1.0
-V = 0
-DEEP = 1.
-LAX = 0.
-SPACE = 1
+# A variable is taken to be heading for a bound if its barrier is this many times as steep as its cost. The boldest
+# guess that keeps the residuals within the tolerance is used.
+STIFFNESSES = (1e2, 1e4)
+# Foresight is trusted down to this share of the error that the last sweep showed, and for this many steps.
+TRUSTED = 0.1
+MOST_STEPS_FORESEEN = 8
 
 
 class _State(NamedTuple):
-    """The `point`, its `w` and the costs of that, and the loads that w adds to."""
+    """`w` with its costs, and the loads that it adds to."""
 
-    point: Point
     w: Floats
     costs: Floats
     loads: Floats
@@ -55,42 +58,37 @@ class _State(NamedTuple):
 
 
 class _System(NamedTuple):
-    """From a right-hand side to dw, and which of w the barrier all but holds still."""
+    """From a right-hand side to dw; and for each of w, how many times as steep as its cost its barrier is."""
 
     solve: Callable[[Floats], Floats]
-    is_held: Flags
+    stiffness: Floats
 
 
 def warm_newton(
     problem: StructuredProblem, blocks: Blocks | None, start: Point, last: Floats, tolerance: float
 ) -> Iterator[tuple[Point, Residuals]]:
-    """Each point of the step from the multipliers `last`, with its residuals.
-
-    With `blocks`, the anchored variables stay out of w. The system foresees how they will answer the multipliers, and
-    a sweep of coordinate descent settles them after each step.
-    """
+    """Points of the step from the multipliers `last`, with their residuals."""
     step = _BoxedStep(problem, blocks, start, last)
-    step.lax = max(1, LAX * (-problem.d / problem.relaxation.sizes).max(initial=0) / tolerance)
-    state = step.state_at(step.first_w)
-    yield state.point, state.residuals
-    state, pairs = step.inside(state, tolerance)
-    least_mu = LEAST_PRODUCTS * tolerance
+    point, known = step.settled(step.first_w)
+    yield point, known.residuals
+    state, pairs = step.inside(known, tolerance)
     while np.isfinite(state.residuals.worst):
-        try:
-            system = step.factor(state, pairs)
-        except np.linalg.LinAlgError:
-            return
-        direction = predictor_corrector(pairs, partial(step.direction, state, pairs, system), least_mu)
-        length = pairs.step_length(direction)
-        state = step.state_at(state.w + length * direction.x)
-        pairs = pairs.moved(direction, length)
-        if V: print(f"     mu {pairs.mu():.1e} a {length:.2f}", *[f"{r:.1e}" for r in state.residuals], step._space.order)
-        # The point on its bounds goes first, so that it is the one accepted when both are good enough.
-        if state.residuals.worst <= tolerance:
-            exact = step.on_bounds(state, system)
-            if V: print("       cross", *[f"{r:.1e}" for r in exact.residuals], (exact.w==step._lower).sum()+(exact.w==step._upper).sum())
-            yield exact.point, exact.residuals
-        yield step.cleaned(state), state.residuals
+        trusted = max(tolerance, TRUSTED * known.residuals.worst) if blocks else np.inf
+        for steps in count(1):
+            try:
+                system = step.factor(state, pairs)
+            except np.linalg.LinAlgError:
+                return
+            towards = partial(step.direction, state, pairs, system)
+            direction = predictor_corrector(pairs, towards, LEAST_PRODUCTS * tolerance)
+            length = pairs.step_length(direction)
+            state = step.foreseen(state, state.w + length * direction.x)
+            pairs = pairs.moved(direction, length)
+            if not state.residuals.worst > trusted or steps == MOST_STEPS_FORESEEN:
+                break
+        point, known = step.settled(step.on_bounds(state, system, tolerance))
+        yield point, known.residuals
+        state = step.foreseen(known, state.w)
 
 
 class _BoxedStep:
@@ -119,38 +117,36 @@ class _BoxedStep:
         self._side = np.concatenate([np.ones(len(self._lower)), -np.ones(len(has_upper))])
         self._bound = np.concatenate([self._lower, self._upper[has_upper]])
 
-        self._adds = problem.adds[self._stepped]
-        self._pays = self._adds if problem.pays is problem.adds else problem.pays[self._stepped]
-        self._self_slopes = self_slopes(self._adds, self._pays)
-        response = self._followers.response() if self._followers else sparse.csr_array((len(last), len(last)))
-        self._space = _smaller_space(self._adds, self._pays, response)
+        adds = problem.adds[self._stepped]
+        pays = adds if problem.pays is problem.adds else problem.pays[self._stepped]
+        self._D = adds.T
+        self._self_slopes = self_slopes(adds, pays)
+        self._response = self._followers.response() if self._followers else sparse.csr_array((len(last), len(last)))
+        self._space = _smaller_space(adds, pays, self._response)
 
-    def state_at(self, w: Floats) -> _State:
-        problem = self._problem
-        w = np.clip(w, self._lower, self._upper)
-        x = self._first_x.copy()
-        x[self._stepped] = w[self._x]
+    def settled(self, w: Floats) -> tuple[Point, _State]:
+        """The whole problem's point at w, after a sweep over any anchored variables."""
+        x = self._x_of(w)
         z = w[self._z]
         if self._followers:
             x, loads, gap = self._followers.follow(x, z)
-            reduced_costs = self._reduced_costs(loads, z)
+            state = self._state(w, loads)
+            state = state._replace(residuals=state.residuals._replace(gap=gap))
         else:
-            loads = problem.loads(x)
-            reduced_costs = self._reduced_costs(loads, z)
-            gap = relative_gap(problem, x, reduced_costs)
-        given = (z - self._last) / self._relaxation.penalty
-        excess = loads[self._rows] - problem.d - given
-        violation, complementarity = self._relaxation.breaches(excess, z)
-        residuals = Residuals(gap, violation / self.lax, complementarity)
-        costs = np.concatenate([reduced_costs[self._stepped], -excess])
-        return _State(Point(x, np.zeros(0), z), w, costs, loads, residuals)
+            state = self._state(w, self._problem.loads(x))
+        unclipped = self._last + self._relaxation.penalty * (state.loads[self._rows] - self._problem.d)
+        return Point(x, np.zeros(0), without_traces(z, unclipped)), state
 
-    def cleaned(self, state: _State) -> Point:
-        excess = state.loads[self._rows] - self._problem.d
-        return state.point._replace(z=without_traces(state.point.z, self._last + self._relaxation.penalty * excess))
+    def foreseen(self, state: _State, w: Floats) -> _State:
+        """With no sweep: any anchored variables are taken to change only the rows, and by their response."""
+        w = np.clip(w, self._lower, self._upper)
+        dw = w - state.w
+        loads = state.loads + self._D @ dw[self._x]
+        loads[self._rows] -= self._response @ dw[self._z]
+        return self._state(w, loads)
 
     def inside(self, state: _State, tolerance: float) -> tuple[_State, Pairs]:
-        """A point just inside the box, and pairs whose products add up to about the start's error."""
+        """A point just inside the box, and pairs whose products are in proportion to the start's error."""
         relaxation = self._relaxation
         costs = state.costs
         distance = np.where(costs > 0, state.w - self._lower, self._upper - state.w)
@@ -158,19 +154,18 @@ class _BoxedStep:
         fair_price = relaxation.total_cost / (len(self._last) * relaxation.sizes)
         rise = np.minimum(relaxation.penalty * np.abs(costs[self._z]), fair_price)
         distance[self._z] = np.where(costs[self._z] > 0, distance[self._z], np.minimum(distance[self._z], rise))
-        error = max(START * np.abs(costs) @ distance, tolerance * relaxation.total_cost)
-        product = error / len(self._owner)
+        error = max(FIRST_PRODUCTS * np.abs(costs) @ distance, tolerance * relaxation.total_cost)
+        product = error / max(len(self._owner), 1)
 
-        slopes = self._own_slopes(self._slopes(state, DEEP * relaxation.penalty))
-        with np.errstate(divide="ignore"):
-            depth = np.minimum(product / np.abs(costs), np.sqrt(product / slopes))
+        slopes = self._own_slopes(self._slopes(state, relaxation.penalty))
+        depth = np.minimum(product / np.abs(costs), np.sqrt(product / slopes))
         depth = np.minimum(depth, DEEPEST * (self._upper - self._lower))
         w = np.clip(state.w, self._lower + depth, self._upper - depth)
 
         slack = np.maximum(self._side * (w[self._owner] - self._bound), depth[self._owner])
         dual = product / slack + np.maximum(self._side * costs[self._owner], 0.0)
-        unit = np.full(len(slack), relaxation.total_cost / len(slack))
-        return self.state_at(w), Pairs(slack, dual, unit)
+        unit = np.full(len(slack), relaxation.total_cost) / len(slack)
+        return self.foreseen(state, w), Pairs(slack, dual, unit)
 
     def factor(self, state: _State, pairs: Pairs) -> _System:
         """The Jacobian of the costs, with each pair's dual over its slack added to the diagonal."""
@@ -184,9 +179,7 @@ class _BoxedStep:
             dx, dp = solve_loads(right[self._x], for_loads)
             return np.concatenate([dx, dp[self._rows]])
 
-        own = self._own_slopes(slopes)
-        own[self._z] *= ZS
-        return _System(solve, barrier > STRONG * own)
+        return _System(solve, barrier / self._own_slopes(slopes))
 
     def direction(self, state: _State, pairs: Pairs, system: _System, wanted: Floats) -> Direction:
         """Newton's direction towards the `wanted` products."""
@@ -196,20 +189,39 @@ class _BoxedStep:
         d_dual = wanted_dual - pairs.dual * (1 + d_slack / pairs.slack)
         return Direction(dw, np.zeros(0), d_slack, d_dual)
 
-    def on_bounds(self, state: _State, system: _System) -> _State:
-        """With what the barrier holds put on its bound, and the rest moved so that their costs stay as they were."""
+    def on_bounds(self, state: _State, system: _System, tolerance: float) -> Floats:
+        """w with what the barrier holds put on its bound, and the rest moved so that their costs stay as they were.
+
+        It is left as it is unless the result is within the tolerance.
+        """
+        if not state.residuals.worst <= tolerance:
+            return state.w
         bound = np.where(state.costs > 0, self._lower, self._upper)
         nearer = np.where(state.w - self._lower < self._upper - state.w, self._lower, self._upper)
-        is_held = system.is_held & (bound == nearer)
-        w = np.where(is_held, bound, state.w)
-        disturbance = self.state_at(w).costs - state.costs
-        dw = system.solve(np.where(is_held, 0.0, -disturbance))
-        return self.state_at(np.where(is_held, w, w + dw))
+        for stiffness in STIFFNESSES:
+            is_held = (system.stiffness > stiffness) & (bound == nearer)
+            held = self.foreseen(state, np.where(is_held, bound, state.w))
+            dw = system.solve(np.where(is_held, 0.0, state.costs - held.costs))
+            balanced = self.foreseen(held, np.where(is_held, held.w, held.w + dw))
+            if balanced.residuals.worst <= tolerance:
+                return balanced.w
+        return state.w
 
-    def _reduced_costs(self, loads: Floats, z: Floats) -> Floats:
+    def _state(self, w: Floats, loads: Floats) -> _State:
         problem = self._problem
+        z = w[self._z]
         load_costs = np.concatenate([problem.curves.values(loads[self._curves]), z])
-        return np.asarray(problem.columns.fixed + problem.pays @ load_costs)
+        reduced_costs = problem.columns.fixed + problem.pays @ load_costs
+        given = (z - self._last) / self._relaxation.penalty
+        excess = loads[self._rows] - problem.d - given
+        gap = relative_gap(problem, self._x_of(w), reduced_costs)
+        residuals = Residuals(gap, *self._relaxation.breaches(excess, z))
+        return _State(w, np.concatenate([reduced_costs[self._stepped], -excess]), loads, residuals)
+
+    def _x_of(self, w: Floats) -> Floats:
+        x = self._first_x.copy()
+        x[self._stepped] = w[self._x]
+        return x
 
     def _slopes(self, state: _State, row_slopes: Floats) -> Floats:
         return np.concatenate([self._problem.curves.slopes(state.loads[self._curves]), row_slopes])
@@ -227,4 +239,4 @@ def _smaller_space(
 ) -> LoadSpace | VariableSpace:
     of_loads = LoadSpace(adds, pays, response)
     order = max(adds.shape[0], np.count_nonzero(response.diagonal()))
-    return VariableSpace(adds, pays, response) if SPACE*order <= min(of_loads.order, DENSE_UP_TO) else of_loads
+    return VariableSpace(adds, pays, response) if order <= min(of_loads.order, DENSE_UP_TO) else of_loads
