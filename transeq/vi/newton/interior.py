@@ -5,8 +5,8 @@ hard question, so both are kept positive, and Newton steps drive their products 
 mu. Each product is measured in its pair's own amount and price. x never leaves the box, but the rows are met only in
 the limit.
 
-Each direction is that of `centring`. Since f may be far from linear, a nonmonotone line search on the error has the last
-word.
+Each direction is that of `centring`. Since f may be far from linear, a nonmonotone line search on the error has the
+last word.
 """
 
 from collections import deque

@@ -46,9 +46,9 @@ class LoadSpace:
 
         # Loads that are treated alike are summed in the same order, so they get equal keys.
         random = np.random.default_rng(0)
-        keys = sum(part.T @ random.integers(HASH_RANGE, size=adds.shape[0]).astype(float) for part in (adds, pays))
-        for part in response, response.T:
-            keys[self._first_row :] += part @ random.integers(HASH_RANGE, size=part.shape[0]).astype(float)
+        keys = np.zeros(adds.shape[1])
+        for part in adds.T, pays.T, response, response.T:
+            keys[len(keys) - part.shape[0] :] += part @ random.integers(HASH_RANGE, size=part.shape[1]).astype(float)
         self._shared = np.flatnonzero((keys != 0) & ~self._is_own)
         keys = keys[self._shared]
         _, first, group = np.unique(np.abs(keys), return_index=True, return_inverse=True)

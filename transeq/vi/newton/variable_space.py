@@ -15,6 +15,8 @@ from transeq.vi.newton.product import Product
 
 # A row's response is ignored where it would take back less than this share of a change in the row's cost.
 NEGLIGIBLE_RESPONSE = 1e-3
+# LAPACK inverts by blocks of this many columns if it has the room, and otherwise at a fraction of the speed.
+BLOCK_SIZE = 64
 
 
 class VariableSpace:
@@ -57,5 +59,5 @@ class VariableSpace:
         unit = 1 / np.sqrt(matrix.diagonal())
         units = np.outer(unit, unit)
         lu, pivots, _ = linalg.lapack.dgetrf(units * matrix, overwrite_a=True)
-        inverse, failed = linalg.lapack.dgetri(lu, pivots, lwork=64 * len(rows), overwrite_lu=True)
+        inverse, _ = linalg.lapack.dgetri(lu, pivots, lwork=BLOCK_SIZE * len(rows), overwrite_lu=True)
         return np.asarray(units * inverse)

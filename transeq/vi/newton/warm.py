@@ -154,7 +154,7 @@ class _BoxedStep:
         fair_price = relaxation.total_cost / (len(self._last) * relaxation.sizes)
         rise = np.minimum(relaxation.penalty * np.abs(costs[self._z]), fair_price)
         distance[self._z] = np.where(costs[self._z] > 0, distance[self._z], np.minimum(distance[self._z], rise))
-        error = max(FIRST_PRODUCTS * np.abs(costs) @ distance, tolerance * relaxation.total_cost)
+        error = max(FIRST_PRODUCTS * float(np.abs(costs) @ distance), tolerance * relaxation.total_cost)
         product = error / max(len(self._owner), 1)
 
         slopes = self._own_slopes(self._slopes(state, relaxation.penalty))
@@ -231,7 +231,7 @@ class _BoxedStep:
         return np.concatenate([self._self_slopes @ slopes, 1 / self._relaxation.penalty])
 
     def _summed(self, of_pairs: Floats) -> Floats:
-        return np.bincount(self._owner, of_pairs, len(self._lower))
+        return np.bincount(self._owner, of_pairs, len(self._lower)).astype(float)
 
 
 def _smaller_space(
