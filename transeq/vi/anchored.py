@@ -56,7 +56,7 @@ class Blocks:
             return None
         assert problem.curves.compiled is not None
         columns = problem.columns
-        entry, variable = _own_entries(columns.first, columns.load, len(problem.v))
+        entry, variable = own_entries(columns.first, columns.load, len(problem.v))
         tangents = tangents_at(problem.curves.compiled, problem.v)
         load = columns.load[entry]
         paid = problem.pays.data[entry]
@@ -223,7 +223,7 @@ class _SomeCurves:
 
 
 @kernel
-def _own_entries(first: Ints, load: Ints, curves: int) -> tuple[Ints, Ints]:
+def own_entries(first: Ints, load: Ints, curves: int) -> tuple[Ints, Ints]:
     """The entry and the variable of each curve that only one variable adds to."""
     count = np.zeros(curves, np.int32)
     entry = np.empty(curves, np.int64)

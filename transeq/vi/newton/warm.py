@@ -194,7 +194,7 @@ class _BoxedStep:
 
         It is left as it is unless the result is within the tolerance.
         """
-        if not state.residuals.worst <= tolerance:
+        if not state.residuals.gap <= tolerance:
             return state.w
         bound = np.where(state.costs > 0, self._lower, self._upper)
         nearer = np.where(state.w - self._lower < self._upper - state.w, self._lower, self._upper)

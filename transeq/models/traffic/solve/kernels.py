@@ -13,7 +13,9 @@ from transeq.network.loading import all_or_nothing
 from transeq.network.pricing import price
 from transeq.network.router import Router
 from transeq.network.shifts import Thresholds
+from transeq.vi.anchored import own_entries
 from transeq.vi.descent.kernel import ROW, TANGENT, Loads, descend
+from transeq.vi.newton.product import Product
 from transeq.vi.structure import Columns, CompiledCurves
 
 
@@ -39,3 +41,6 @@ def load_kernels() -> None:
         moves = np.zeros(0)
         descend(columns, loads, moves, swaps.lower, swaps.upper, dilution=np.zeros(0), budget=1.0, target=1.0)
         swaps.applied(moves)
+    own_entries(columns.first, columns.load, 0)
+    identity = sparse.eye_array(1, format="csr")
+    Product(identity, identity).factor(costs, costs)
