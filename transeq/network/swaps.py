@@ -260,7 +260,7 @@ def _fill_rows(
         rows.first[row + 1] = size
 
 
-@inlined
+@leaf
 def _element_at(detours: Detours, detour: int, step: int, element: Ints, homes: Ints) -> int:
     """The element of an entry, or FREE. The step before a detour's first stands for the home that it may gain."""
     if step >= detours.first[detour]:
