@@ -10,10 +10,12 @@ from typing import Any, Never
 
 from transeq.arrays import Floats
 from transeq.clock import Clock
-from transeq.errors import Findings, InputError
+from transeq.errors import Findings, InputError, Notice
 from transeq.formats import Inputs, read_inputs
-from transeq.models.outcome import Model, State
-from transeq.report.storage.files import read_start
+from transeq.models.outcome import Model, Outcome, State
+from transeq.progress import Say, Update
+from transeq.report.storage.early import SECONDS_WORTH_KEEPING, EarlyAnswer
+from transeq.report.storage.files import LEAST_ROWS_ANNOUNCED, read_start
 from transeq.result import Result, check_destination, result_of, save_what_can_be
 from transeq.scenario import Overrides, Scenario, ScenarioLike, load, resolved
 from transeq.scenario.keywords import (
@@ -54,12 +56,16 @@ class Prepared:
     hashes: dict[str, str]
 
 
-def prepare(scenario: ScenarioLike, overrides: Overrides = (), variant: str | None = None) -> Prepared:
+def prepare(
+    scenario: ScenarioLike, overrides: Overrides = (), variant: str | None = None, say: Say | None = None
+) -> Prepared:
     """Do everything short of solving. Raises `InputError` with all the faults of the scenario and its tables."""
     findings = Findings()
     try:
         checked = load(scenario, overrides, findings, variant)
-        inputs = read_inputs(checked, findings)
+        inputs = read_inputs(checked, findings, say)
+        if say and sum(map(len, inputs.tables.values())) >= LEAST_ROWS_ANNOUNCED:
+            say(Update("Building the model"))
         return assemble(checked, inputs, findings)
     except InputError as error:
         for notice in findings.notices:  # how a table was read often explains its faults
@@ -110,28 +116,59 @@ def run(
         InputError: With all the faults of the scenario and its tables.
     """
     clock = Clock()
-    prepared = prepare(scenario, overrides, variant)
+    prepared = prepare(scenario, overrides, variant, progress)
+    checked = prepared.scenario
     if out is not None:
-        check_destination(Path(out), prepared.scenario.output.formats, prepared.scenario.omitted)
+        check_destination(Path(out), checked.output.formats, checked.omitted, checked.extras)
     start = None if start_from is None else _start(start_from, prepared)
-    result = solve(prepared, start, progress, clock)
-    if out is not None:
-        save_what_can_be(result, Path(out), progress)
+    if out is None:
+        return solve(prepared, start, progress, clock)
+
+    limit = Clock(checked.solver.time_limit)
+    early = EarlyAnswer(Path(out), progress)
+    result = solve(prepared, start, progress, clock, limit, early)
+    try:
+        save_what_can_be(result, Path(out), progress, limit)
+    except InputError as error:
+        if early.is_kept:
+            error.add_note(Notice("answer-kept", f"The run's flows are in {early.folder}", "warning"))
+        raise
+    early.discard()
     return result
 
 
-def solve(prepared: Prepared, start: State | None, progress: Progress | None, clock: Clock) -> Result:
-    """`clock` was started when the reading began."""
+def solve(
+    prepared: Prepared,
+    start: State | None,
+    progress: Progress | None,
+    clock: Clock,
+    limit: Clock | None = None,
+    early: EarlyAnswer | None = None,
+) -> Result:
+    """`clock` was started when the reading began. `limit` has the time limit, for those who write the result too."""
     reading = clock.elapsed
-    outcome = prepared.model.solve(progress, start)
-    solving = clock.elapsed - reading
-    return result_of(
-        outcome,
-        scenario=resolved(prepared.scenario),
-        inputs=prepared.hashes,
-        notices=prepared.findings.notices,
-        seconds={"read": reading, "solve": solving},
-    )
+    limit = limit or Clock(prepared.scenario.solver.time_limit)
+
+    def recorded(outcome: Outcome) -> Result:
+        return result_of(
+            outcome,
+            scenario=resolved(prepared.scenario),
+            inputs=prepared.hashes,
+            notices=[*prepared.findings.notices, *outcome.notices],
+            seconds={"read": reading, "solve": clock.elapsed - reading},
+        )
+
+    def keep(answer: Callable[[], Outcome]) -> None:
+        # After an interruption, the little time that is left is for the folder itself.
+        if early and limit.elapsed >= SECONDS_WORTH_KEEPING and not limit.is_interrupted:
+            early.keep(recorded(answer()))
+
+    outcome = prepared.model.solve(progress, start, limit, keep)
+    try:
+        return recorded(outcome)
+    except KeyboardInterrupt:
+        limit.interrupt()
+        return recorded(outcome)
 
 
 def _start(earlier: Result | FilePath, prepared: Prepared) -> State | None:

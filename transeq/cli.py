@@ -74,7 +74,7 @@ def run(
 
 @app.command(sort_key=1)
 def check(scenario: Path, /, *, overrides: SetFlags = (), variant: str | None = None) -> None:
-    """Check a scenario and its tables, without solving.
+    """Check a scenario and its tables, and estimate the memory of a traffic run, without solving.
 
     Args:
         scenario: The TOML file.
@@ -82,12 +82,16 @@ def check(scenario: Path, /, *, overrides: SetFlags = (), variant: str | None = 
         variant: One of the scenario's variants, to check in its place.
     """
     from transeq.api import prepare
+    from transeq.models.memory import estimate, memory_limit
     from transeq.report import terminal
 
-    prepared = prepare(scenario, overrides, variant)
+    with terminal.live_progress(quiet=False) as progress:
+        prepared = prepare(scenario, overrides, variant, progress)
     sizes = ", ".join(_counted(size, name) for name, size in prepared.model.describe().items())
     terminal.print_notices(prepared.findings.notices)
     terminal.print_lines([f"No faults in {scenario.name}: a {prepared.scenario.model} model with {sizes}."])
+    if shares := prepared.model.memory():
+        terminal.print_lines([estimate(shares, memory_limit())])
 
 
 @app.command(sort_key=3)

@@ -8,7 +8,23 @@ class Clock:
 
     def __init__(self, limit: float | None = None) -> None:
         self.limit = limit
+        self.is_interrupted = False
         self._began = time.perf_counter()
+
+    def restart(self) -> None:
+        self._began = time.perf_counter()
+
+    def interrupt(self) -> None:
+        """An interruption leaves no time, whatever the limit was."""
+        self.is_interrupted = True
+        self.limit = 0.0
+
+    def with_overtime(self, seconds: float) -> "Clock":
+        """A new clock, which has the time that is left on this one and so many seconds more."""
+        left = self.left
+        later = Clock(None if left is None else left + seconds)
+        later.is_interrupted = self.is_interrupted
+        return later
 
     @property
     def elapsed(self) -> float:

@@ -1,6 +1,6 @@
 """A run's results as Python users meet them."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from transeq.clock import Clock
 from transeq.errors import Fault, InputError, Notice
 from transeq.models.long_tables import HeldTable, LongTable
 from transeq.models.outcome import STATE, Outcome, as_held, held_tables, setting
 from transeq.models.summary import Summary
+from transeq.progress import Say
 from transeq.report import words
 from transeq.report.answer import table_fields
 from transeq.report.comparison import comparison_words
@@ -177,9 +179,10 @@ def result_of(
     return Result(**given)
 
 
-def save_what_can_be(result: Result, folder: Path, progress: Callable[[str], None] | None = None) -> None:
-    """As `Result.save`, for a run that would otherwise be lost: an extra file that fails is left out."""
-    write_results(result, folder, setting(result, "output", "formats", ["csv"]), progress, spares_extras=True)
+def save_what_can_be(result: Result, folder: Path, progress: Say | None = None, clock: Clock | None = None) -> None:
+    """As `Result.save`, for a run that would otherwise be lost: an extra file that fails or is late is left out."""
+    formats = setting(result, "output", "formats", ["csv"])
+    write_results(result, folder, formats, progress, spares_extras=True, clock=clock)
 
 
 def compare(base: Result | Location, other: Result | Location) -> Comparison:
@@ -203,6 +206,8 @@ def load_results(directory: Location) -> Result:
     return Result(**read_results(Path(directory)))
 
 
-def check_destination(directory: Location, formats: Collection[str], omitted: Collection[str] = ()) -> None:
+def check_destination(
+    directory: Location, formats: Collection[str], omitted: Collection[str] = (), extras: Collection[str] = ()
+) -> None:
     """Raise `InputError` now, rather than after a long run, if results could not be saved there."""
-    check_folder(Path(directory), expected_files(formats, omitted))
+    check_folder(Path(directory), expected_files(formats, omitted, extras))

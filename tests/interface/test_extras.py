@@ -10,18 +10,24 @@ import transeq
 from tests.traffic.towns import grid
 from tests.verify.examples import town_with_classes
 from tests.verify.folders import assert_verified, run_from_files
-from transeq import signals
+from transeq import api, signals
 from transeq.cli import main
 from transeq.clock import Clock
+from transeq.formats import read
+from transeq.models import long_tables
+from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.results import analysis, outcome, tables
+from transeq.models.traffic.solve.column_generation import ColumnGeneration
 from transeq.report import gis
 from transeq.report.maps import flow_map
 from transeq.report.storage import binary_files, files
 from transeq.scenario.examples import write_example
 from transeq.verify import verify
 from transeq.verify.traffic import checks, skims
+from transeq.vi.driver import Record
 
 ANALYSES = {"skims": True, "routes": True, "select_links": ["bridge"]}
+CSV = {"output.formats": ["csv"]}
 ALL_ANALYSES = ["skims", "skims.omx", "select_links", "routes"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and limits on files")
 
@@ -78,12 +84,95 @@ def test_an_interruption_within_the_answer_only_ends_the_extras(tmp_path, monkey
 def test_time_that_runs_out_between_two_classes_ends_the_analyses(monkeypatch):
     heard = []
     monkeypatch.setattr(outcome, "LEAST_WORK_ANNOUNCED", 0)
-    monkeypatch.setattr(Clock, "has_run_out", property(lambda _: "Making the skims of class 'car'." in heard))
+    monkeypatch.setattr(Clock, "has_run_out", property(lambda _: "Making the skims: 0%" in heard))
     result = transeq.run(town_with_classes(analysis=ANALYSES), progress=heard.append)
     assert (result.status, result.summary["left_out"]) == ("solved", ALL_ANALYSES)
-    assert heard[-1] == "Making the skims of class 'car'."
+    assert heard[-1] == "Making the skims: 0%"
     assert all("time limit" in text for text in warnings_of(result))
     assert len(result.prices) and result.state and not result.matrices
+
+
+def test_a_small_model_has_everything_however_short_its_time(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "OVERTIME", 0.0)
+    result = transeq.run(
+        town_with_classes(analysis=ANALYSES), overrides={"solver.time_limit": 1e-9, **CSV}, out=tmp_path
+    )
+    assert result.status == "not-converged" and not warnings_of(result)
+    assert {"skims", "routes", "select_links"} <= transeq.load_results(tmp_path).tables.keys()
+
+
+@pytest.mark.parametrize(("is_interrupted", "cause"), [(False, "time limit"), (True, "interrupted")])
+def test_a_long_file_is_given_up_when_its_overtime_ends(tmp_path, monkeypatch, is_interrupted, cause):
+    now = [0.0]
+    heard = []
+
+    def listen(step):
+        heard.append(step)
+        if is_interrupted and isinstance(step, Record):
+            raise KeyboardInterrupt
+        if heard[-2:] == ["Writing prices.csv.", "Writing prices.csv: 0%"]:
+            now[0] = 60 * (not is_interrupted) + files.OVERTIME + 1
+
+    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(files, "LEAST_ROWS_ANNOUNCED", 1)
+    monkeypatch.setattr(long_tables, "ROWS_IN_A_BLOCK", 2)
+    settings = CSV if is_interrupted else {"solver.time_limit": 60, **CSV}
+    transeq.run(town_with_classes(analysis={"skims": True}), overrides=settings, out=tmp_path, progress=listen)
+    loaded = transeq.load_results(tmp_path)
+    assert loaded.summary["left_out"] == ["prices", "skims"] and loaded.state and loaded.matrices
+    assert all(cause in text for text in warnings_of(loaded)) and not (tmp_path / "prices.csv").exists()
+
+
+@pytest.mark.parametrize("error", [MemoryError, KeyboardInterrupt])
+def test_a_second_solve_that_fails_costs_only_the_price_of_anarchy(tmp_path, monkeypatch, error):
+    monkeypatch.setattr(TrafficProblem, "under_other_principle", raising(error))
+    results = run_from_files(town_with_classes(analysis={"price_of_anarchy": True}), tmp_path)
+    assert transeq.load_results(results).summary["price_of_anarchy"] is None
+    assert_verified(results)
+
+
+def test_an_interruption_while_an_answer_is_doubted_keeps_it_unproved(monkeypatch):
+    monkeypatch.setattr(ColumnGeneration, "conclude", raising(KeyboardInterrupt))
+    result = transeq.traffic(*grid(3, 3)[:2])
+    assert result.status == "not-converged" and result.flows["flow"].any()
+
+
+@pytest.mark.parametrize("name", ["skims.omx", "skims.csv", "routes.csv", "state.npz"])
+def test_a_file_in_the_way_of_an_extra_is_found_before_the_solve(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(transeq.InputError, match=f"{name}: is in the way"):
+        transeq.run(town_with_classes(analysis=ANALYSES), out=tmp_path, progress=raising(AssertionError))
+
+
+def test_a_long_run_that_is_killed_among_its_extras_leaves_its_answer(tmp_path, monkeypatch):
+    monkeypatch.setattr(api, "SECONDS_WORTH_KEEPING", 0.0)
+    scenario = town_with_classes(analysis={**ANALYSES, "price_of_anarchy": True})
+    results = run_from_files(scenario, tmp_path)
+    kept = tmp_path / "results-unfinished"
+    assert not kept.exists()
+
+    monkeypatch.setattr(outcome, "split_by_rule", raising(SystemExit))
+    with pytest.raises(SystemExit):
+        transeq.run(transeq.load_results(results).scenario, out=results)
+    assert warnings_of(transeq.load_results(kept)) == [outcome.BARE_ANSWER]
+    assert_verified(kept)
+    assert not warnings_of(transeq.load_results(results))
+
+
+@pytest.mark.parametrize("model", ["traffic", "transportation"])
+def test_a_folder_that_cannot_be_written_after_a_long_run_says_where_the_flows_are(
+    tmp_path, monkeypatch, capsys, model
+):
+    def is_taken_meanwhile(result, folder, *rest):
+        folder.write_text("mine")
+        transeq.result.save_what_can_be(result, folder, *rest)
+
+    monkeypatch.setattr(api, "SECONDS_WORTH_KEEPING", 0.0)
+    monkeypatch.setattr(api, "save_what_can_be", is_taken_meanwhile)
+    scenario = str(write_example(model, tmp_path))
+    assert main(["run", scenario, "--set", 'output.formats=["csv"]', "--out", str(tmp_path / "out")]) == 2
+    assert f"The run's flows are in {tmp_path / 'out-unfinished'}" in capsys.readouterr().out
+    assert_verified(tmp_path / "out-unfinished")
 
 
 def test_each_long_step_is_announced_in_a_large_model_and_none_in_a_small_one(tmp_path, monkeypatch):
@@ -99,8 +188,9 @@ def test_each_long_step_is_announced_in_a_large_model_and_none_in_a_small_one(tm
     monkeypatch.setattr(outcome, "LEAST_WORK_ANNOUNCED", 0)
     monkeypatch.setattr(checks, "LEAST_WORK_ANNOUNCED", 0)
     monkeypatch.setattr(files, "LEAST_ROWS_ANNOUNCED", 0)
+    monkeypatch.setattr(read, "LEAST_BYTES_ANNOUNCED", 0)
     said = sentences()
-    steps = ["Splitting", "Making the skims of class 'truck'", "Listing the routes", "Writing skims.omx"]
+    steps = ["Splitting", "Making the skims: 50%", "Listing the routes", "Writing skims.omx: 50%", "Reading "]
     steps += ["Writing prices.csv", "cheapest routes of class 'truck'", "Checking the skims of class 'car'"]
     assert [step for step in steps if step not in said] == []
 

@@ -12,8 +12,8 @@ import transeq
 from tests.traffic.towns import grid
 from tests.verify.examples import EVERY_ANALYSIS, town_with_classes
 from tests.verify.folders import assert_verified, run_from_files
-from transeq.models import long_tables
-from transeq.models.long_tables import CodedRows, LongTable
+from transeq.models import long_tables, spool
+from transeq.models.long_tables import CodedRows, LongTable, held
 from transeq.models.outcome import all_tables, held_tables
 from transeq.report.storage import csv_files
 from transeq.report.storage.binary_files import read_omx, write_omx
@@ -96,6 +96,28 @@ def test_awkward_ids_in_a_late_block_come_back(tmp_path, monkeypatch, is_coded):
     assert "'=A1" in (tmp_path / "t.csv").read_text("utf-8")
     read = csv_files.read_csv(tmp_path / "t.csv", csv_files.column_kinds(rows), ["origin"])
     pd.testing.assert_frame_equal(CodedRows(read, ()).spelt_out(), rows)
+
+
+def test_large_matrices_wait_on_disk_and_are_the_same(town, tmp_path, monkeypatch):
+    monkeypatch.setattr(spool, "LEAST_CELLS_SPOOLED", 1)
+    monkeypatch.setattr(spool.SpooledMatrix, "spelt_out", None)
+    results = run_from_files(town_with_classes(analysis=EVERY_ANALYSIS), tmp_path)
+    assert_verified(results)
+    loaded = transeq.load_results(results)
+    monkeypatch.undo()
+    assert isinstance(held(loaded.matrices)["time_car"], spool.SpooledMatrix)
+    (results / "skims.omx").unlink()
+    for result in pickle.loads(pickle.dumps(loaded)), loaded:
+        assert result.matrices.keys() == town.matrices.keys()
+        for name, matrix in town.matrices.items():
+            pd.testing.assert_frame_equal(result.matrices[name], matrix, check_exact=True)
+    pd.testing.assert_frame_equal(loaded.tables["skims"], town.tables["skims"], check_exact=True)
+
+
+def test_a_matrix_stays_in_memory_where_no_temporary_file_can_be_made(tmp_path, monkeypatch):
+    monkeypatch.setattr(spool, "LEAST_CELLS_SPOOLED", 1)
+    monkeypatch.setattr(spool.tempfile, "tempdir", str(tmp_path / "absent"))
+    assert spool.Spool().put(np.eye(2), pd.Index(["a", "b"])).loc["b", "b"] == 1
 
 
 def test_only_a_matrix_that_shrinks_is_compressed(tmp_path):

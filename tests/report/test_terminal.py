@@ -6,6 +6,7 @@ import pytest
 import transeq
 from tests.report import samples
 from transeq.errors import Fault, InputError
+from transeq.progress import Update
 from transeq.report import limit_words, terminal, words
 from transeq.report.answer import described
 from transeq.vi.driver import Record
@@ -55,6 +56,18 @@ def test_progress_shows_on_standard_error(capsys, monkeypatch, terminal_attached
         progress(Record(12, 3.0, 1e-3, 0.0, 0.0))
     printed = capsys.readouterr()
     assert "Compiling." in printed.err and "Iteration 12  gap 1.0e-03" in printed.err and not printed.out
+
+
+@pytest.mark.parametrize("terminal_attached", [False, True])
+def test_an_update_gives_way_to_the_next(capsys, monkeypatch, terminal_attached):
+    monkeypatch.setenv("TTY_COMPATIBLE", str(int(terminal_attached)))
+    monkeypatch.setenv("TERM", "xterm")
+    with terminal.live_progress(quiet=False) as progress:
+        progress(Update("Writing [b]: 1%"))
+        monkeypatch.setattr(terminal, "SECONDS_BETWEEN_LOG_LINES", 0.0)
+        progress(Update("Writing [b]: 2%"))
+    printed = capsys.readouterr().err
+    assert "Writing [b]: 2%" in printed and (terminal_attached or "1%" not in printed)
 
 
 @pytest.mark.parametrize(

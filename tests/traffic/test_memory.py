@@ -29,7 +29,7 @@ def test_the_estimate_is_the_sum_of_its_parts():
     model = prepare(
         {"model": "traffic", "data": {"links": LINKS}, "classes": classes, "analysis": {"skims": True}}
     ).model
-    assert model.problem.memory == (
+    assert memory.total(model.memory()) == (
         footprint.BYTES_TO_START
         + (footprint.BYTES_A_PAIR + footprint.BYTES_A_PRICE) * (20 + 4)
         + footprint.BYTES_AN_ORIGIN_VERTEX * (5 + 1) * 36
@@ -37,7 +37,6 @@ def test_the_estimate_is_the_sum_of_its_parts():
         + footprint.BYTES_AN_ELASTIC_PAIR * 4
         + footprint.BYTES_A_SKIM_CELL * 2 * 5 * 5
     )
-    assert model.describe()["GiB of memory (estimated)"] == round(model.problem.memory / GIB, 1)
 
 
 def test_the_size_of_a_hop_limit_is_known_before_it_is_built():
@@ -73,7 +72,7 @@ def test_a_refusal_names_what_is_too_large_and_comes_before_the_graph(monkeypatc
 
 
 def test_a_near_miss_is_only_a_warning(monkeypatch):
-    need = prepared().model.problem.memory
+    need = memory.total(prepared().model.memory())
     limit_to(monkeypatch, need)
     assert not prepared().findings.notices
     limit_to(monkeypatch, need / 1.1)

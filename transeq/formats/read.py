@@ -18,12 +18,15 @@ from transeq.models.commodity.build.lanes import make_lanes
 from transeq.models.commodity.spec import CommoditySpec
 from transeq.models.traffic.columns import UNEDITED_LINKS
 from transeq.models.traffic.spec import TrafficSpec
+from transeq.progress import Say, Update
 from transeq.tables.columns import NODES, Layout
 from transeq.tables.data import NetworkData
 from transeq.tables.source import TableSource
 from transeq.tables.table import Table
 
 Sources = Mapping[str, tuple[TableSource, Layout]]
+# A smaller file is read in a moment, which is not announced.
+LEAST_BYTES_ANNOUNCED = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,9 @@ class Inputs:
     hashes: dict[str, str]
 
 
-def read_inputs(spec: TrafficSpec | CommoditySpec, findings: Findings) -> Inputs:
+def read_inputs(spec: TrafficSpec | CommoditySpec, findings: Findings, say: Say | None = None) -> Inputs:
     """A scenario's tables as its model uses them: with any `[lanes]` made, and the links edited."""
-    inputs = read_tables(spec.sources(), spec.data, findings)
+    inputs = read_tables(spec.sources(), spec.data, findings, say)
     if isinstance(spec, CommoditySpec) and spec.lanes:
         inputs.tables["links"] = make_lanes(spec, inputs.tables, findings)
     if spec.data.link_edits:
@@ -46,7 +49,7 @@ def read_inputs(spec: TrafficSpec | CommoditySpec, findings: Findings) -> Inputs
     return inputs
 
 
-def read_tables(sources: Sources, data: NetworkData, findings: Findings) -> Inputs:
+def read_tables(sources: Sources, data: NetworkData, findings: Findings, say: Say | None = None) -> Inputs:
     """Read every source. Faults in cells go to `findings`; if a table cannot be used at all, all faults are raised."""
     sources = _with_graph_nodes(sources)
     tables: dict[str, Table] = {}
@@ -57,6 +60,8 @@ def read_tables(sources: Sources, data: NetworkData, findings: Findings) -> Inpu
     while waiting and not reading.is_full:
         key = waiting.pop(0)
         request = Request(*sources[key], names[key], findings, reading)
+        if say and _is_large(request.path):
+            say(Update(f"Reading {request.name}"))
         try:
             with request.naming_faults():
                 tables[key] = _read(request, data, tables)
@@ -66,6 +71,13 @@ def read_tables(sources: Sources, data: NetworkData, findings: Findings) -> Inpu
     if len(tables) < len(sources):
         findings.raise_faults()
     return Inputs(tables, reading.hashes)
+
+
+def _is_large(path: Path) -> bool:
+    try:
+        return path.is_file() and path.stat().st_size >= LEAST_BYTES_ANNOUNCED
+    except OSError:  # Its reader will say what is wrong.
+        return False
 
 
 def _read(request: Request, data: NetworkData, earlier: Mapping[str, Table]) -> Table:

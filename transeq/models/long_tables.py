@@ -84,11 +84,10 @@ class MatrixRows(LongTable):
     The matrices all have the same zones down and across. There are no `classes` where the one class has no name.
     """
 
-    def __init__(self, by_class: Sequence[Mapping[str, pd.DataFrame]], classes: Sequence[str]) -> None:
-        # A shallow copy shares its cells only until one of the two is edited.
-        self._by_class = [{name: matrix.copy(deep=False) for name, matrix in own.items()} for own in by_class]
+    def __init__(self, by_class: Sequence[Mapping[str, "HeldTable"]], classes: Sequence[str]) -> None:
+        self._by_class = [{name: _safe_from_edits(matrix) for name, matrix in own.items()} for own in by_class]
         self._classes = classes
-        self._zones = next(iter(by_class[0].values())).index
+        self._zones = with_coded_ids(next(iter(by_class[0].values()))).index
 
     def __len__(self) -> int:
         return len(self._by_class) * len(self._zones) ** 2
@@ -98,6 +97,7 @@ class MatrixRows(LongTable):
         every_zone = np.arange(count, dtype=code_type(count))
         origins_in_a_block = max(ROWS_IN_A_BLOCK // count, 1)
         for group, matrices in enumerate(self._by_class):
+            squares = {name: with_coded_ids(matrix).to_numpy() for name, matrix in matrices.items()}
             for first in range(0, count, origins_in_a_block):
                 block = slice(first, first + origins_in_a_block)
                 origins = every_zone[block]
@@ -107,11 +107,16 @@ class MatrixRows(LongTable):
                 }
                 if self._classes:
                     columns["class"] = coded(np.full(len(origins) * count, group), self._classes)
-                columns |= {name: matrix.to_numpy()[block].ravel() for name, matrix in matrices.items()}
+                columns |= {name: square[block].ravel() for name, square in squares.items()}
                 yield pd.DataFrame(columns, copy=False)
 
 
 HeldTable = pd.DataFrame | LongTable
+
+
+def _safe_from_edits(matrix: HeldTable) -> HeldTable:
+    """A shallow copy shares its cells only until one of the two is edited."""
+    return matrix if isinstance(matrix, LongTable) else matrix.copy(deep=False)
 
 
 class Tables(UserDict[str, Any]):

@@ -4,6 +4,7 @@ A process that outgrows its machine or its container is killed without a word, o
 is estimated first, as a few shares that each have a cause and a remedy, and set against the least of the limits.
 """
 
+import math
 import os
 import sys
 from collections.abc import Iterator, Sequence
@@ -56,17 +57,29 @@ def cannot_fit(shares: Sequence[MemoryShare], limit: MemoryLimit) -> bool:
     return total(shares) > CLEARLY * limit.size
 
 
+def estimate(shares: Sequence[MemoryShare], limit: MemoryLimit) -> str:
+    room = f", and this process can have {limit}" if math.isfinite(limit.size) else ""
+    return f"A run needs about {in_words(total(shares))} of memory{room}. It takes {_causes(shares)}."
+
+
 def shortage(shares: Sequence[MemoryShare], limit: MemoryLimit, how_much: str = "about") -> Fault:
     """Says what takes the memory, and what would help."""
-    need = total(shares)
-    large = [share for share in sorted(shares, reverse=True) if share.size >= WORTH_NAMING * need]
-    causes = listed((f"{in_words(share.size)} for {share.cause}" for share in large), len(large), " and ")
-    message = (
-        f"the model needs {how_much} {in_words(need)} of memory, and this process can have {limit}. It takes {causes}"
-    )
-    remedies = [share.remedy for share in large if share.remedy]
+    need = f"the model needs {how_much} {in_words(total(shares))} of memory"
+    remedies = [share.remedy for share in _large(shares) if share.remedy]
     advice = "; or ".join([*dict.fromkeys(remedies), "run it with more memory"])
+    message = f"{need}, and this process can have {limit}. It takes {_causes(shares)}"
     return Fault(message, suggestion=f"To make it fit, {advice}.")
+
+
+def _large(shares: Sequence[MemoryShare]) -> list[MemoryShare]:
+    """The largest first. There is always one."""
+    largest, *others = sorted(shares, reverse=True)
+    return [largest, *(share for share in others if share.size >= WORTH_NAMING * total(shares))]
+
+
+def _causes(shares: Sequence[MemoryShare]) -> str:
+    large = _large(shares)
+    return listed((f"{in_words(share.size)} for {share.cause}" for share in large), len(large), " and ")
 
 
 def in_words(size: float) -> str:

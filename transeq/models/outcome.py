@@ -1,14 +1,16 @@
 """The one record of a run: a model fills it, the pipeline adds how it came about, and the report reads it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
 
+from transeq.clock import Clock
 from transeq.errors import Notice
 from transeq.models.long_tables import HeldTable, held, with_coded_ids
+from transeq.models.memory import MemoryShare
 from transeq.models.summary import Status
 
 if TYPE_CHECKING:  # Opening results loads no solver.
@@ -41,7 +43,7 @@ class Outcome:
         nodes: node, x and y, and the user's columns.
         crs: The reference system of the coordinates.
         tables: The further tables, by name.
-        matrices: Zone-by-zone tables, for the OMX files.
+        matrices: Zone-by-zone tables, for the OMX files. Large ones are held as in `spool.py`.
         state: What a later run needs to start from this one: numeric and fixed-width text arrays.
         scenario: The scenario, with every setting resolved.
         inputs: The SHA-256 of each file that was read, by its path.
@@ -112,10 +114,24 @@ def binding(outcome: Outcome) -> pd.DataFrame:
     return rows[rows["status"] == "binding"].sort_values("multiplier", ascending=False, kind="stable")
 
 
+# Is offered the bare answer before any extra is made. It calls the function only if it wants that answer.
+Keeper = Callable[[Callable[[], Outcome]], None]
+
+
 class Model(Protocol):
     """A model that is built and checked. Notices from solving go to the findings that it was built with."""
 
     def describe(self) -> dict[str, float]:
         """Its size, for `transeq check`: {"links": 76, "trips": 360600.0}."""
 
-    def solve(self, progress: "Progress | None" = None, start: State | None = None) -> Outcome: ...
+    def memory(self) -> list[MemoryShare]:
+        """An estimate of what its run needs. It is empty for a model that makes none."""
+
+    def solve(
+        self,
+        progress: "Progress | None" = None,
+        start: State | None = None,
+        clock: Clock | None = None,
+        keep: Keeper | None = None,
+    ) -> Outcome:
+        """`clock` has the time limit. The model restarts it as solving begins, and tells it of an interruption."""

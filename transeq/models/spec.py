@@ -7,6 +7,7 @@ from pydantic import Field
 from pydantic.json_schema import SkipJsonSchema
 
 from transeq.models.limits.spec import Constraint
+from transeq.models.outcome import STATE
 from transeq.tables.columns import Layout
 from transeq.tables.source import Strict, TableSource
 
@@ -55,6 +56,11 @@ class ModelSpec(Strict):
     @property
     def wants_price_matrices(self) -> bool:
         return False
+
+    @property
+    def extras(self) -> list[str]:
+        """The state, the tables by pair and the files of matrices that the scenario asks for."""
+        return [] if STATE in self.omitted else [STATE]
 
     def sources(self) -> Sources:
         """Every table to read, under the key by which the model will ask for it."""

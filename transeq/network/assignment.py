@@ -35,21 +35,26 @@ class Assignment:
             arc_flows[block.group] += flow
         return cls(router, blocks, trips, router.on_elements(arc_flows, trips))
 
-    def means(self, values: Floats) -> Floats:
-        """For each pair, the sum of the elements' values along its routes, as a mean over its trips. No route: NaN."""
-        return self._sums(values, only_main=False)
+    def means(self, values: Floats, group: int | None = None) -> Floats:
+        """For each pair, the sum of the elements' values along its routes, as a mean over its trips. No route: NaN.
+
+        If a `group` is given, only its own pairs are set.
+        """
+        return self._sums(values, only_main=False, group=group)
 
     def main_sums(self, values: Floats) -> Floats:
         """For each pair, the sum of the elements' values along its main route, which is in use. No route: NaN."""
         return self._sums(values, only_main=True)
 
-    def _sums(self, values: Floats, only_main: bool) -> Floats:
+    def _sums(self, values: Floats, only_main: bool, group: int | None = None) -> Floats:
         router = self.router
         on_arcs = router.on_arcs(values)
         sums = np.empty(len(self.trips))
 
         def add_up(block: Block, bushes: Bushes) -> None:
-            kernels.sum_along(router.graph.arcs, block.pairs, bushes, on_arcs[block.group], only_main, sums[block.span])
+            if group in (None, block.group):
+                own = sums[block.span]
+                kernels.sum_along(router.graph.arcs, block.pairs, bushes, on_arcs[block.group], only_main, own)
 
         router.map(add_up, self.blocks)
         return sums

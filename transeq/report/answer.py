@@ -8,7 +8,7 @@ import pandas as pd
 from transeq.errors import Fault, InputError
 from transeq.models.commodity.description import SpatialPriceDescription, TransportationDescription
 from transeq.models.description import NEGLIGIBLE, Description
-from transeq.models.long_tables import CodedRows, HeldTable, LongTable, Tables
+from transeq.models.long_tables import CodedRows, HeldTable, LongTable, Tables, held
 from transeq.models.outcome import MAIN_TABLES as MAIN_TABLES
 from transeq.models.outcome import PRICE_MATRICES, SKIM_MATRICES, Outcome, setting
 from transeq.models.traffic.description import TrafficDescription
@@ -58,11 +58,11 @@ def _as_kept(table: ResultTable, rows: HeldTable) -> HeldTable:
     return CodedRows(table.typed(rows), ()) if is_coded else table.typed(rows)
 
 
-def matrices_by_file(outcome: Outcome) -> dict[str, dict[str, pd.DataFrame]]:
-    """The run's matrices under the OMX file that holds them. A user's own go with the skims."""
+def matrices_by_file(outcome: Outcome) -> dict[str, dict[str, HeldTable]]:
+    """The run's matrices, as they are held, under the OMX file that holds them. A user's own go with the skims."""
     has_prices = setting(outcome, "output", "price_matrices", False)
-    files: dict[str, dict[str, pd.DataFrame]] = {}
-    for name, matrix in outcome.matrices.items():
+    files: dict[str, dict[str, HeldTable]] = {}
+    for name, matrix in held(outcome.matrices).items():
         is_of_prices = has_prices and name.partition("_")[0] in ("trips", "price")
         files.setdefault(PRICE_MATRICES if is_of_prices else SKIM_MATRICES, {})[name] = matrix
     return files

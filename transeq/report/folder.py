@@ -58,6 +58,15 @@ def is_intact(folder: Path) -> bool:
     return all(_fingerprint(folder / Path(name).name) == fingerprint for name, fingerprint in manifest.items())
 
 
+def remove_own_files(folder: Path) -> None:
+    """Those that are still as we wrote them, and then the folder. Raises OSError if it holds anything else."""
+    for name, fingerprint in _listed(folder).items():
+        if _fingerprint(folder / name) == fingerprint:
+            (folder / name).unlink()
+    (folder / MANIFEST).unlink()
+    folder.rmdir()
+
+
 def add_file(path: Path, content: bytes, signature: bytes) -> None:
     """Write one file whole, over nothing but a file that bears our `signature`.
 

@@ -18,6 +18,7 @@ from transeq.clock import Clock
 from transeq.errors import InputError, Notice
 from transeq.models.description import Description
 from transeq.models.outcome import Outcome, binding
+from transeq.progress import Update
 from transeq.report import limit_words, words
 from transeq.report.answer import described, loosening_of
 from transeq.report.comparison import comparison_words
@@ -42,7 +43,7 @@ _LEVEL_STYLES = {"note": "cyan", "warning": "bold yellow"}
 
 @contextmanager
 def live_progress(quiet: bool) -> Iterator["Progress | None"]:
-    """One line that follows the solver, or in a log a line every few seconds. It goes to standard error."""
+    """One line that follows the run, or in a log a line every few seconds. It goes to standard error."""
     if quiet:
         yield None
         return
@@ -50,15 +51,9 @@ def live_progress(quiet: bool) -> Iterator["Progress | None"]:
     if not console.is_terminal:
         yield _Log(console)
         return
-    with console.status("Working") as status:
-
-        def show(step: "Record | str") -> None:
-            if isinstance(step, str):
-                console.print(_text(step))
-            else:
-                status.update(_progress_line(step))
-
-        yield show
+    line = _StatusLine(console)
+    with console.status(line):
+        yield line
 
 
 def print_summary(result: Outcome, directory: str | PathLike[str] | None) -> None:
@@ -108,24 +103,47 @@ def print_lines(lines: Iterable[str]) -> None:
         console.print(_text(line))
 
 
+class _StatusLine:
+    """The last update, under the sentences that stay. Its seconds run on, to show that a long step is alive."""
+
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._clock = Clock()
+        self._doing = "Working"
+
+    def __call__(self, step: "Record | str") -> None:
+        if isinstance(step, Update):
+            self._doing = step
+        elif isinstance(step, str):
+            self._doing = "Working"
+            self._console.print(_text(step))
+        else:
+            self._doing = _iteration_line(step)
+
+    def __rich__(self) -> Text:
+        return _text(f"{self._doing}  {self._clock.elapsed:.0f} s")
+
+
 class _Log:
     """Progress for a file or a pipe, where a line cannot be redrawn. A short run leaves none."""
 
     def __init__(self, console: Console) -> None:
         self._console = console
+        self._clock = Clock()
         self._since_last_line = Clock()
 
     def __call__(self, step: "Record | str") -> None:
-        if isinstance(step, str):
+        if isinstance(step, str) and not isinstance(step, Update):
             self._console.print(_text(step))
         elif self._since_last_line.elapsed >= SECONDS_BETWEEN_LOG_LINES:
-            self._console.print(_progress_line(step))
+            doing = step if isinstance(step, str) else _iteration_line(step)
+            self._console.print(_text(f"{doing}  {self._clock.elapsed:.0f} s"))
             self._since_last_line = Clock()
 
 
-def _progress_line(step: "Record") -> str:
+def _iteration_line(step: "Record") -> str:
     residuals = f"gap {step.gap:.1e}  violation {step.violation:.1e}  complementarity {step.complementarity:.1e}"
-    return f"Iteration {step.iteration:,}  {residuals}  {step.seconds:.0f} s"
+    return f"Iteration {step.iteration:,}  {residuals}"
 
 
 def _console(stderr: bool = False) -> Console:

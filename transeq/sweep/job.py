@@ -35,7 +35,7 @@ class FinishedRun:
         return cls(figures_of(result), result.state)
 
 
-def compute(job: Job, threads: int, release: str) -> Result:
+def compute(job: Job, threads: int, release: str, limit: Clock | None = None) -> Result:
     """Solve with `threads`, unless the scenario names its own number. `release` is the version that was asked for."""
     if release != version("transeq"):
         raise InputError(Fault(f"a worker has transeq {version('transeq')}, and this sweep needs {release}"))
@@ -44,14 +44,15 @@ def compute(job: Job, threads: int, release: str) -> Result:
     solver = solver.model_copy(update={"threads": solver.threads or threads})
     scenario = job.scenario.model_copy(update={"solver": solver})
     prepared = assemble(scenario, job.inputs, Findings(notices=list(job.notices)))
-    return solve(prepared, job.start, None, clock)
+    return solve(prepared, job.start, None, clock, limit)
 
 
-def keep(result: Result, folder: Path) -> FinishedRun:
-    save_what_can_be(result, folder)
+def keep(result: Result, folder: Path, limit: Clock | None = None) -> FinishedRun:
+    save_what_can_be(result, folder, clock=limit)
     return FinishedRun.of(result)
 
 
 def compute_and_keep(job: Job, threads: int) -> FinishedRun:
-    result = compute(job, threads, version("transeq"))
-    return keep(result, job.folder)
+    limit = Clock(job.scenario.solver.time_limit)
+    result = compute(job, threads, version("transeq"), limit)
+    return keep(result, job.folder, limit)

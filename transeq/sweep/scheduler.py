@@ -95,7 +95,7 @@ class Scheduler:
         try:
             scenario = self._plan.scenario(run)
             inputs, notices = self._inputs.read(scenario)
-            check_destination(folder, scenario.output.formats, scenario.omitted)
+            check_destination(folder, scenario.output.formats, scenario.omitted, scenario.extras)
         except InputError as error:
             self._end(position, self._failed(error), start)
             return

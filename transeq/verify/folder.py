@@ -122,7 +122,7 @@ def _check(result: Result, folder: Path, audit: Audit) -> None:
 def _reread(spec: Scenario, result: Result, audit: Audit) -> dict[str, Table]:
     findings = Findings()
     try:
-        inputs = read_inputs(spec, findings)
+        inputs = read_inputs(spec, findings, audit.progress)
     finally:
         check_hashes(result.inputs, audit)
     if added := sorted(inputs.hashes.keys() - result.inputs.keys()):

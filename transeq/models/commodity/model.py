@@ -21,7 +21,8 @@ from transeq.models.commodity.solve.equilibrium import FinalTrade, find_equilibr
 from transeq.models.commodity.solve.infeasibility import InfeasibleTrade
 from transeq.models.commodity.solve.warm_start import cold_start, saved_state, warm_start
 from transeq.models.commodity.spec import CommoditySpec, SpatialPriceSpec
-from transeq.models.outcome import STATE, Outcome, State
+from transeq.models.memory import MemoryShare
+from transeq.models.outcome import STATE, Keeper, Outcome, State
 from transeq.models.own_cost import check_own_cost
 from transeq.tables.table import Table
 from transeq.vi.driver import Progress, Record
@@ -59,10 +60,21 @@ class CommodityModel:
             "limits": len(self._economy.limits),
         }
 
-    def solve(self, progress: Progress | None = None, start: State | None = None) -> Outcome:
+    def memory(self) -> list[MemoryShare]:
+        return []
+
+    def solve(
+        self,
+        progress: Progress | None = None,
+        start: State | None = None,
+        clock: Clock | None = None,
+        keep: Keeper | None = None,
+    ) -> Outcome:
         economy = self._economy
         solver = self._spec.solver
-        budget = RunBudget(solver, Clock(solver.time_limit), progress)
+        clock = clock or Clock(solver.time_limit)
+        clock.restart()
+        budget = RunBudget(solver, clock, progress)
         saved = None if start is None else warm_start(economy, start, solver.tolerance, self._findings)
         final = find_equilibrium(economy, budget, saved or cold_start(economy))
         is_solved = isinstance(final, FinalTrade) and final.solved
@@ -76,7 +88,10 @@ class CommodityModel:
         if final.solved:
             warn_of_oddities(economy, final.priced.trade, self._findings)
         state = {} if STATE in self._spec.omitted else saved_state(economy, final.priced.trade)
-        return replace(self._outcome(budget, final), state=state)
+        outcome = replace(self._outcome(budget, final), state=state)
+        if keep:
+            keep(lambda: outcome)
+        return outcome
 
     def _is_moot(self, notice: Notice) -> bool:
         """Whether the core said this of a round that failed, and it tells nothing of a run that was then solved."""

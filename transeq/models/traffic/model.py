@@ -2,27 +2,30 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from transeq.clock import Clock
 from transeq.errors import Findings
 from transeq.jit import Workers, announce_compiling
-from transeq.models.memory import GIB
-from transeq.models.outcome import Outcome, State
+from transeq.models.extras import Extras
+from transeq.models.memory import MemoryShare
+from transeq.models.outcome import Keeper, Outcome, State
 from transeq.models.own_cost import OwnCost
 from transeq.models.traffic.build.costs import build_costs, check_co_coercive
 from transeq.models.traffic.build.problem import TrafficProblem, build_problem
 from transeq.models.traffic.results.links import link_results
-from transeq.models.traffic.results.outcome import outcome_of
+from transeq.models.traffic.results.outcome import outcome_of, takes_long
 from transeq.models.traffic.solve.column_generation import ColumnGeneration, check_method
 from transeq.models.traffic.solve.kernels import load_kernels
 from transeq.models.traffic.solve.round import Round, measure
 from transeq.models.traffic.solve.warm_start import start
 from transeq.models.traffic.spec import TrafficSpec
 from transeq.network.router import Router
+from transeq.progress import Update
 from transeq.tables.table import Table
-from transeq.vi.driver import Progress, Run, Stop, drive
+from transeq.vi.driver import Progress, Record, Run, Stop, drive
 
 MOST_ROUNDS = 1000
 # A run has stalled after this many rounds without a better one. Prices that overshoot can take dozens to come back.
@@ -31,7 +34,7 @@ PATIENCE = 80
 
 def build(spec: TrafficSpec, tables: Mapping[str, Table], findings: Findings) -> "TrafficModel":
     """Raises `InputError` with every fault found."""
-    problem = build_problem(spec, tables, findings, keeps_prices=True)
+    problem = build_problem(spec, tables, findings)
     check_method(problem)
     return TrafficModel(problem, findings)
 
@@ -50,21 +53,31 @@ class TrafficModel:
             "pairs": len(problem.trips),
             "trips": float(problem.demand.trips.sum()),
             "limits": len(problem.limits),
-            "GiB of memory (estimated)": round(problem.memory / GIB, 1),
         }
 
-    def solve(self, progress: Progress | None = None, start: State | None = None) -> Outcome:
+    def memory(self) -> list[MemoryShare]:
+        return self.problem.memory
+
+    def solve(
+        self,
+        progress: Progress | None = None,
+        start: State | None = None,
+        clock: Clock | None = None,
+        keep: Keeper | None = None,
+    ) -> Outcome:
         spec = self.problem.spec
+        clock = clock or Clock(spec.solver.time_limit)
         with announce_compiling(progress), Workers(spec.solver.threads) as workers:
             load_kernels()
             router = self.problem.router(workers)
-            clock = Clock(spec.solver.time_limit)
+            clock.restart()
             rounds, run = self._run(router, clock, start, progress)
             if rounds.proof:
                 return self._infeasible(rounds, run, clock, progress)
-            outcome = outcome_of(self.problem, rounds, run, self.findings, clock, progress)
+            outcome = outcome_of(self.problem, rounds, run, self.findings, clock, progress, keep)
             if spec.analysis.price_of_anarchy and run.ending == "solved":
-                outcome.summary["price_of_anarchy"] = self._price_of_anarchy(outcome, router, clock)
+                del rounds, run  # The second solve needs their memory.
+                self._add_price_of_anarchy(outcome, router, clock, progress)
             return outcome
 
     def _run(
@@ -85,7 +98,13 @@ class TrafficModel:
         if problem.inequalities.symmetric and (own or not costs.symmetric):
             for notice in rounds.notices:
                 self.findings.tell(notice)
-        return rounds, rounds.conclude(run)
+        if run.ending == "interrupted":
+            clock.interrupt()
+        try:
+            return rounds, rounds.conclude(run)
+        except KeyboardInterrupt:  # A doubt that was not settled leaves the point unproved, but not lost.
+            clock.interrupt()
+            return rounds, replace(run, ending="interrupted")
 
     def _infeasible(
         self, rounds: ColumnGeneration, run: Run[Round], clock: Clock, progress: Progress | None
@@ -102,10 +121,22 @@ class TrafficModel:
         summary = outcome.summary | explanation.summary | {"objective": None}
         return replace(outcome, summary=summary, tables={**outcome.tables, **explanation.tables}, state={})
 
-    def _price_of_anarchy(self, outcome: Outcome, router: Router, clock: Clock) -> float | None:
+    def _add_price_of_anarchy(self, outcome: Outcome, router: Router, clock: Clock, progress: Progress | None) -> None:
+        is_large = takes_long(self.problem)
+        extras = Extras(partial(self.findings.notice, "no-price-of-anarchy"), progress, clock)
+        outcome.summary["price_of_anarchy"] = extras.attempt(
+            partial(self._price_of_anarchy, outcome, router, clock, progress if is_large else None),
+            "There is no price of anarchy",
+            "Solving under the other principle, for the price of anarchy.",
+            is_short=not is_large,
+        )
+
+    def _price_of_anarchy(
+        self, outcome: Outcome, router: Router, clock: Clock, progress: Progress | None
+    ) -> float | None:
         """Total cost in user equilibrium over that at the system optimum, under the same limits."""
         other = TrafficModel(self.problem.under_other_principle(), Findings())
-        rounds, run = other._run(router, clock, None, None)
+        rounds, run = other._run(router, clock, None, progress and partial(_in_words, progress))
         if run.ending != "solved":
             text = f"There is no price of anarchy, as the other principle was not solved. {rounds.reason(run)}"
             self.findings.notice("no-price-of-anarchy", text)
@@ -115,3 +146,8 @@ class TrafficModel:
         optimum = own_total if self.problem.marginal else other_total
         selfish = other_total if self.problem.marginal else own_total
         return float(selfish / optimum) if optimum > 0 else None
+
+
+def _in_words(progress: Progress, step: Record | str) -> None:
+    """The second solve's records are no rows of `convergence.csv`, so they are told as updates."""
+    progress(step if isinstance(step, str) else Update(f"The other principle: iteration {step.iteration:,}"))

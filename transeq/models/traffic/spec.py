@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from transeq.curves.delay import DEFAULT_DELAY, DELAY_CURVES
 from transeq.curves.demand import DEFAULT_DEMAND, DEMAND_CURVES
 from transeq.models.limits.spec import Where
+from transeq.models.outcome import PRICE_MATRICES, SKIM_MATRICES
 from transeq.models.spec import ModelSpec, Sources
 from transeq.models.traffic.columns import DEMAND, INTERACTIONS, LINKS, REFERENCE_PRICES, TURNS
 from transeq.tables.columns import NODES
@@ -174,6 +175,19 @@ class TrafficSpec(ModelSpec):
         hours = self.data.period_hours or 1.0
         units_in_an_hour = self.units_in_an_hour or UNITS_IN_AN_HOUR["min"]
         return hours * units_in_an_hour
+
+    @property
+    def extras(self) -> list[str]:
+        analysis = self.analysis
+        is_wanted = {
+            "prices": True,
+            PRICE_MATRICES: self.wants_price_matrices,
+            "skims": analysis.skims,
+            SKIM_MATRICES: analysis.skims,
+            "select_links": bool(analysis.select_links),
+            "routes": analysis.routes,
+        }
+        return [*super().extras, *(name for name, wanted in is_wanted.items() if wanted and name not in self.omitted)]
 
     def sources(self) -> Sources:
         given = {

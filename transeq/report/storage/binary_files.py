@@ -11,8 +11,10 @@ import pandas as pd
 import pyarrow as pa
 
 from transeq.arrays import Floats
-from transeq.models.long_tables import HeldTable
+from transeq.models.long_tables import HeldTable, with_coded_ids
 from transeq.models.outcome import State
+from transeq.models.spool import Spool
+from transeq.progress import Advance, unwatched
 from transeq.report.storage.csv_files import arrow_blocks, arrow_schema, as_arrow, column_kinds
 from transeq.report.storage.gathering import gathered
 
@@ -49,10 +51,10 @@ def read_arrow(path: Path) -> pd.DataFrame:
     return frame
 
 
-def write_arrow_table(rows: HeldTable, path: Path) -> None:
+def write_arrow_table(rows: HeldTable, path: Path, advance: Advance = unwatched) -> None:
     """A result table, which has no shapes, a block at a time."""
     with path.open("wb") as file, pa.ipc.new_file(file, arrow_schema(column_kinds(rows))) as writer:
-        for columns in arrow_blocks(rows):
+        for columns in arrow_blocks(rows, advance):
             writer.write_table(pa.table(columns))
 
 
@@ -95,19 +97,20 @@ def read_state(path: Path) -> State:
     return state if np.array_equal(version, STATE_VERSION) else {}
 
 
-def write_omx(matrices: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """Open Matrix 0.2. The matrices share their zones, which are in the lookup `zone`."""
+def write_omx(matrices: Mapping[str, HeldTable], path: Path, advance: Advance = unwatched) -> None:
+    """Open Matrix 0.2, a matrix at a time. They share their zones, which are in the lookup `zone`."""
     import h5py
 
-    first = next(iter(matrices.values()))
+    first = with_coded_ids(next(iter(matrices.values())))
     # Chunks that wait in HDF5's cache are written as their dataset is collected, where a full disk raises nothing.
     with path.open("w+b") as content, h5py.File(content, "w", rdcc_nbytes=0) as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["OMX_CREATED_WITH"] = np.bytes_("transeq")
         file.attrs["SHAPE"] = np.array(first.shape, np.int32)
         file.create_group("lookup")["zone"] = _zone_labels(first.index)
-        for name, matrix in matrices.items():
-            values = matrix.reindex(index=first.index, columns=first.columns).to_numpy(float)
+        for done, (name, matrix) in enumerate(matrices.items()):
+            advance(done / len(matrices))
+            values = with_coded_ids(matrix).reindex(index=first.index, columns=first.columns).to_numpy(float)
             # A slash would open a group, and OMX readers list only matrices that are stored in chunks.
             key = name.replace("%", "%25").replace("/", "%2F")
             file.create_dataset(f"data/{key}", data=values, **_storage_for(values))
@@ -122,7 +125,8 @@ def _storage_for(values: Floats) -> dict[str, Any]:
     return {"chunks": chunks, "compression": "gzip", "compression_opts": 1}
 
 
-def read_omx(path: Path) -> dict[str, pd.DataFrame]:
+def read_omx(path: Path) -> dict[str, HeldTable]:
+    """Large matrices are spooled and not left in the file, which the next run may replace."""
     from urllib.parse import unquote
 
     import h5py
@@ -131,7 +135,8 @@ def read_omx(path: Path) -> dict[str, pd.DataFrame]:
         labels = file["lookup/zone"][:]
         is_text = labels.dtype.kind == "S"
         zones = pd.Index(np.char.decode(labels) if is_text else labels.astype(str))
-        return {unquote(key): pd.DataFrame(data[:], zones, zones, copy=False) for key, data in file["data"].items()}
+        spool = Spool()
+        return {unquote(key): spool.put(data[:], zones) for key, data in file["data"].items()}
 
 
 def _zone_labels(zones: pd.Index) -> np.ndarray[Any, Any]:

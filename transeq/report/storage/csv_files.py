@@ -7,7 +7,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from transeq.models.long_tables import HeldTable, blocks_of
+from transeq.models.long_tables import HeldTable, MatrixRows, blocks_of
+from transeq.progress import Advance, unwatched
 from transeq.report.storage.gathering import gathered
 from transeq.tables.catalogue import type_of
 from transeq.tables.text import defused, letters, restored
@@ -29,14 +30,17 @@ def arrow_schema(kinds: Mapping[str, str]) -> pa.Schema:
     return pa.schema({name: _ARROW_TYPES[kind] for name, kind in kinds.items()})
 
 
-def arrow_blocks(rows: HeldTable) -> Iterator[dict[str, pa.Array]]:
+def arrow_blocks(rows: HeldTable, advance: Advance) -> Iterator[dict[str, pa.Array]]:
     """The columns of each block, with any coded ids as text."""
     kinds = column_kinds(rows)
+    done = 0
     for block in blocks_of(rows):
+        advance(done / max(len(rows), 1))
+        done += len(block)
         yield {str(name): as_arrow(column, kinds[str(name)]) for name, column in block.items()}
 
 
-def write_csv(rows: HeldTable, path: Path) -> None:
+def write_csv(rows: HeldTable, path: Path, advance: Advance = unwatched) -> None:
     kinds = column_kinds(rows)
     needs_quotes = False
     is_ascii = True
@@ -53,7 +57,7 @@ def write_csv(rows: HeldTable, path: Path) -> None:
         if not is_ascii:  # Without the mark, Excel reads UTF-8 as a legacy code page.
             file.write("\N{BYTE ORDER MARK}".encode())
         with csv.CSVWriter(file, arrow_schema(kinds), write_options=options) as writer:
-            for columns in arrow_blocks(rows):
+            for columns in arrow_blocks(rows, advance):
                 columns |= {name: defused(columns[name]) for name in may_be_run}
                 writer.write_table(pa.table(columns))
 
@@ -61,7 +65,8 @@ def write_csv(rows: HeldTable, path: Path) -> None:
 def _all_text(rows: HeldTable, kinds: Mapping[str, str]) -> Iterator[tuple[str | None, bytes]]:
     """The bytes of the header, which is of no column, and then those of each column of text, in pieces."""
     yield None, "".join(kinds).encode()
-    for block in blocks_of(rows):
+    # Every block of matrices has all the ids among its categories.
+    for block in [next(rows.blocks())] if isinstance(rows, MatrixRows) else blocks_of(rows):
         for name, column in block.items():
             if kinds[str(name)] == "text":
                 is_coded = isinstance(column.dtype, pd.CategoricalDtype)

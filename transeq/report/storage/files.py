@@ -13,7 +13,7 @@ import numpy as np
 from transeq.clock import Clock
 from transeq.errors import Fault, Findings, InputError
 from transeq.models.extras import Extras
-from transeq.models.long_tables import LongTable
+from transeq.models.long_tables import LongTable, Tables
 from transeq.models.outcome import (
     LEFT_OUT,
     MAIN_TABLES,
@@ -27,6 +27,7 @@ from transeq.models.outcome import (
     lacking,
     names_lacking,
 )
+from transeq.progress import Advance, Say, unwatched
 from transeq.report.answer import catalogue_of, coded_columns, described, matrices_by_file, table_fields
 from transeq.report.folder import SUMMARY, recover, replacing
 from transeq.report.maps.plan import has_coordinates
@@ -46,34 +47,43 @@ _STATE = "state.npz"
 _RECORDED = ("crs", "inputs", "scenario")
 # Room on the disk that is held back from the extra files, for the summary's last words and the manifest.
 _BYTES_HELD_BACK = 1 << 14
-# A file of fewer rows or cells than this is written in a moment, and is not announced. A link takes longer than a cell.
+# A file of fewer rows or cells than this is written in a moment: it is not announced, and no time limit stops it.
+# A link takes longer than a cell.
 LEAST_ROWS_ANNOUNCED = 1_000_000
 _ROWS_FOR_A_LINK = 50
+# The seconds that long files may take beyond the time limit or an interruption. Containers are commonly given ten
+# between SIGTERM and SIGKILL, within which the folder must be in place.
+OVERTIME = 5.0
 
 
-def expected_files(formats: Collection[str], omitted: Collection[str] = ()) -> list[str]:
-    """The files that every run in these formats writes."""
+def expected_files(formats: Collection[str], omitted: Collection[str] = (), extras: Collection[str] = ()) -> list[str]:
+    """The files that a run in these formats writes, whatever it finds. `extras` are named as under `left_out`."""
     _check_formats(formats)
-    tables = [f"{name}.{_table_suffix(formats)}" for name in MAIN_TABLES if name not in omitted]
+    names = [name for name in (*MAIN_TABLES, "constraint_links", *extras) if name not in omitted]
+    not_tables = {STATE: _STATE, SKIM_MATRICES: SKIM_MATRICES, PRICE_MATRICES: PRICE_MATRICES}
+    stored = dict.fromkeys(not_tables.get(name, f"{name}.{_table_suffix(formats)}") for name in names)
     shown = [file for name, file in (GIS_FILES | DRAWN_FILES).items() if name in formats]
-    return [SUMMARY, *tables, LINKS, _NODES, *shown]
+    return [SUMMARY, *stored, LINKS, _NODES, *shown]
 
 
 def write_results(
     outcome: Outcome,
     folder: Path,
     formats: Collection[str],
-    say: Callable[[str], None] | None = None,
+    say: Say | None = None,
     spares_extras: bool = False,
+    clock: Clock | None = None,
 ) -> None:
     """Write the folder. The outcome learns how long that took, and gains a notice for what could not be written.
 
-    If it `spares_extras`, an extra file that fails is left out. Otherwise any failure leaves the folder as it was.
+    If it `spares_extras`, an extra file that fails is left out, and so is a long one that the run's `clock` has no
+    time for. Otherwise any failure leaves the folder as it was.
     """
     _check_formats(formats)
     if LEFT_OUT not in outcome.summary:  # What an earlier folder lacked, this one need not.
         outcome.notices[:] = [notice for notice in outcome.notices if as_notice(notice).code != "file-not-written"]
-    extras = Extras(partial(Findings(notices=outcome.notices).warn, "file-not-written"), say)
+    warn = partial(Findings(notices=outcome.notices).warn, "file-not-written")
+    extras = Extras(warn, say, clock.with_overtime(OVERTIME) if clock else None)
 
     def write() -> None:
         with replacing(folder, outcome.notices) as new:
@@ -89,7 +99,7 @@ class _ExtraFile(NamedTuple):
     """`part` is its name under `left_out`, if it holds what no other file does. `rows` tells how long it will take."""
 
     name: str
-    write: Callable[[Path], object]
+    write: Callable[[Path, Advance], object]
     rows: int
     part: str | None = None
 
@@ -123,7 +133,8 @@ class _FolderWriter:
         self._write_summary()
         with (self._folder / SUMMARY).open("ab") as draft:
             draft.write(b" " * _BYTES_HELD_BACK)
-        for file in (*self._files_for_programs(by_pair), *self._gis_files(), *self._drawn_files()):
+        # The tables by pair are by far the slowest, and must not take the others' time or room.
+        for file in (*self._arrays(), *self._gis_files(), *self._drawn_files(), *map(self._table_by_pair, by_pair)):
             self._write_extra(file)
         self._write_summary()
 
@@ -141,26 +152,28 @@ class _FolderWriter:
     def _file_of(self, table: str) -> str:
         return f"{table}.{_table_suffix(self._formats)}"
 
-    def _write_table(self, name: str, path: Path) -> None:
+    def _write_table(self, name: str, path: Path, advance: Advance = unwatched) -> None:
         rows = self._tables[name]
         if not isinstance(rows, LongTable):
             rows = self._catalogue[name].typed(rows).drop(columns="geometry", errors="ignore")
         write = write_csv if path.suffix == ".csv" else binary.write_arrow_table
-        write(rows, path)
+        write(rows, path, advance)
         self._stored[path.name] = column_kinds(rows)
 
     def _write_extra(self, file: _ExtraFile) -> None:
         path = self._folder / file.name
-        if self._extras is None:
-            file.write(path)
+        extras = self._extras
+        if extras is None:
+            file.write(path, unwatched)
             return
+        is_short = file.rows < LEAST_ROWS_ANNOUNCED
+        doing = f"Writing {file.name}"
 
         def write() -> Path:
-            file.write(path)
+            file.write(path, unwatched if is_short else partial(extras.advance, doing))
             return path
 
-        doing = f"Writing {file.name}." if file.rows >= LEAST_ROWS_ANNOUNCED else ""
-        if self._extras.attempt(write, f"{file.name} is not written", doing):
+        if extras.attempt(write, f"{file.name} is not written", f"{doing}.", is_short):
             return
         self._stored.pop(file.name, None)
         for unfinished in self._folder.glob(f"{file.name}*"):  # A GeoPackage may leave a journal too.
@@ -168,13 +181,16 @@ class _FolderWriter:
         if file.part:
             self._left_out.append(file.part)
 
-    def _files_for_programs(self, by_pair: list[str]) -> Iterator[_ExtraFile]:
+    def _arrays(self) -> Iterator[_ExtraFile]:
         if state := self._outcome.state:
-            yield _ExtraFile(_STATE, partial(binary.write_state, state), sum(map(np.size, state.values())), STATE)
+            # It is written as it lies in memory, and is what a run that was stopped needs most. So it counts as short.
+            yield _ExtraFile(_STATE, lambda path, _: binary.write_state(state, path), 0, STATE)
         for file, matrices in matrices_by_file(self._outcome).items():
-            yield _ExtraFile(file, partial(binary.write_omx, matrices), sum(map(np.size, matrices.values())), file)
-        for name in by_pair:
-            yield _ExtraFile(self._file_of(name), partial(self._write_table, name), len(self._tables[name]), name)
+            cells = sum(len(matrix) ** 2 for matrix in matrices.values())
+            yield _ExtraFile(file, partial(binary.write_omx, matrices), cells, file)
+
+    def _table_by_pair(self, name: str) -> _ExtraFile:
+        return _ExtraFile(self._file_of(name), partial(self._write_table, name), len(self._tables[name]), name)
 
     def _gis_files(self) -> Iterator[_ExtraFile]:
         wanted = [name for name in GIS_FILES if name in self._formats]
@@ -195,12 +211,12 @@ class _FolderWriter:
 
             return flow_scene(self._outcome)
 
-        def write_report(path: Path) -> None:
+        def write_report(path: Path, _: Advance) -> None:
             from transeq.report.pages.run_page import run_page
 
             path.write_text(run_page(self._outcome, scene()).html(), encoding="utf-8", errors="replace")
 
-        def write_map(path: Path) -> None:
+        def write_map(path: Path, _: Advance) -> None:
             from transeq.report.maps.picture import render
 
             path.write_bytes(render(scene(), scene().chosen(None), path.suffix.removeprefix(".")))
@@ -256,11 +272,11 @@ def read_results(folder: Path, with_state: bool = True) -> dict[str, Any]:
     with _reading(folder / _OUTLINES) as path:
         if path.exists():
             fields["constraints"] = fields["constraints"].merge(binary.read_arrow(path), how="left", on="name")
-    fields["matrices"] = {}
+    fields["matrices"] = Tables()
     for file in matrix_files:
         with _reading(folder / file) as path:
             if path.exists():
-                fields["matrices"] |= binary.read_omx(path)
+                fields["matrices"].update(binary.read_omx(path))
     fields["state"] = binary.read_state(folder / _STATE) if with_state else {}
     fields["summary"] = summary
     return fields
@@ -287,13 +303,13 @@ def _table_suffix(formats: Collection[str]) -> str:
     return "csv" if "csv" in formats else "arrow"
 
 
-def _write_geopackage(outcome: Outcome, path: Path) -> None:
+def _write_geopackage(outcome: Outcome, path: Path, _: Advance) -> None:
     from transeq.report import gis
 
     gis.write_geopackage({name: gis.layer_of(outcome, name) for name in gis.LAYERS}, path)
 
 
-def _write_geojson(outcome: Outcome, path: Path) -> None:
+def _write_geojson(outcome: Outcome, path: Path, _: Advance) -> None:
     from transeq.report import gis
 
     links = gis.layer_of(outcome, "links")

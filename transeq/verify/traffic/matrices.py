@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Floats, Ints
+from transeq.models.long_tables import HeldTable, with_coded_ids
 from transeq.models.outcome import PRICE_MATRICES
 from transeq.tables.table import Table
 from transeq.tables.topology import Topology
@@ -49,8 +50,9 @@ class AllZones:
     def cell_of(self, origins: Ints, destinations: Ints) -> Ints:
         return np.searchsorted(self.nodes, origins) * len(self) + np.searchsorted(self.nodes, destinations)
 
-    def cells_of(self, matrix: pd.DataFrame, file: str) -> Floats:
+    def cells_of(self, held: HeldTable, file: str) -> Floats:
         """A matrix's figures in the order of the cells. It has the same zones across as down."""
+        matrix = with_coded_ids(held)
         shown = self.nodes_of(matrix.index)
         if np.array_equal(shown, self.nodes):
             return matrix.to_numpy(float).ravel()
@@ -59,19 +61,19 @@ class AllZones:
             raise Unusable(f"{file} has other zones than the inputs call for")
         return matrix.to_numpy(float)[np.ix_(order, order)].ravel()
 
-    def is_copy(self, matrix: pd.DataFrame, cells: Floats) -> bool:
+    def is_copy(self, matrix: HeldTable, cells: Floats) -> bool:
         try:
             return np.allclose(self.cells_of(matrix, ""), cells, rtol=AGREEMENT, atol=0.0, equal_nan=True)
         except Unusable:
             return False
 
 
-def check_matrix_names(matrices: Mapping[str, pd.DataFrame], wanted: Collection[str], file: str) -> None:
+def check_matrix_names(matrices: Mapping[str, HeldTable], wanted: Collection[str], file: str) -> None:
     if wrong := matrices.keys() ^ wanted:
         raise Unusable(f"{file} {'has no' if min(wrong) in wanted else 'should have no'} matrix {min(wrong)}")
 
 
-def price_rows(matrices: Mapping[str, pd.DataFrame], zones: AllZones, classes: list[Travellers]) -> list[pd.DataFrame]:
+def price_rows(matrices: Mapping[str, HeldTable], zones: AllZones, classes: list[Travellers]) -> list[pd.DataFrame]:
     """Each class's trips and prices in prices.omx, in the order of its pairs. Any other cell must be empty."""
     measures = ("trips", "price")
     check_matrix_names(matrices, [group.column(name) for group in classes for name in measures], PRICE_MATRICES)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Flags, Floats
+from transeq.models.long_tables import HeldTable
 from transeq.models.outcome import SKIM_MATRICES
 from transeq.verify.shared.arithmetic import AGREEMENT, ROUTE_ERROR, ordinary, product, sums
 from transeq.verify.shared.audit import Audit
@@ -33,7 +34,7 @@ def check_skims(
     assignment: ReportedAssignment,
     zones: AllZones,
     has_table: bool,
-    matrices: Mapping[str, pd.DataFrame] | None,
+    matrices: Mapping[str, HeldTable] | None,
     routes: list[ReportedRoutes] | None,
     audit: Audit,
 ) -> None:

@@ -134,6 +134,7 @@ class _Rounds:
             if solution.failure:
                 raise solution.failure
             if solution.ending == "interrupted":
+                self._budget.clock.interrupt()
                 raise KeyboardInterrupt
             if solution.ending == "time" or (solution.ending == "iterations" and self._by_values):
                 return

@@ -12,9 +12,7 @@ from transeq.network.graph import Graph
 from transeq.tables.topology import Topology
 
 
-def count(
-    spec: TrafficSpec, roads: Roads, graph: Graph, classes: int, demand: Demand, keeps_prices: bool
-) -> TrafficCounts:
+def count(spec: TrafficSpec, roads: Roads, graph: Graph, classes: int, demand: Demand) -> TrafficCounts:
     """`graph` is that of the roads with no hop limit."""
     is_new_origin = (demand.origin[1:] != demand.origin[:-1]) | (demand.group[1:] != demand.group[:-1])
     return TrafficCounts(
@@ -25,7 +23,7 @@ def count(
         graph=GraphSize(graph.size, len(graph.element)),
         layered=_layered_size(graph, len(roads.links), spec.assignment.max_hops),
         skimmed_zones=_zones(roads.topology, demand) if spec.analysis.skims else 0,
-        keeps_prices=keeps_prices,
+        keeps_prices="prices" in spec.extras,
     )
 
 

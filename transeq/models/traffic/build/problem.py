@@ -13,7 +13,7 @@ from transeq.jit import Workers
 from transeq.models.limits.build import build_limits
 from transeq.models.limits.rows import Limits
 from transeq.models.limits.select import named_links
-from transeq.models.memory import total
+from transeq.models.memory import MemoryShare
 from transeq.models.own_cost import check_own_cost
 from transeq.models.traffic.build.classes import Classes, build_classes
 from transeq.models.traffic.build.counts import check_memory, count
@@ -38,7 +38,7 @@ class TrafficProblem:
 
     Flows are vectors over `size` elements: each class's links and turns, and then a home for each elastic pair.
     With `marginal`, routes are chosen by what they add to everyone's cost, which gives the system optimum.
-    `memory` is an estimate of the bytes that the whole run needs.
+    `memory` is an estimate of what the whole run needs.
     """
 
     spec: TrafficSpec
@@ -54,7 +54,7 @@ class TrafficProblem:
     marginal: bool
     selected_links: Ints
     empty_networks: list[EmptyNetwork]
-    memory: float
+    memory: list[MemoryShare]
 
     @property
     def typical_flow(self) -> float:
@@ -108,21 +108,18 @@ class TrafficProblem:
         return self.by_class(values)[:, : len(self.roads.links)]
 
 
-def build_problem(
-    spec: TrafficSpec, tables: Mapping[str, Table], findings: Findings, keeps_prices: bool = True
-) -> TrafficProblem:
-    """Raises `InputError` with every fault found. `keeps_prices` says whether the prices table will need memory."""
+def build_problem(spec: TrafficSpec, tables: Mapping[str, Table], findings: Findings) -> TrafficProblem:
+    """Raises `InputError` with every fault found."""
     topology = build_topology(tables["links"], tables.get("nodes"), spec.data.crs, findings)
     roads = build_roads(spec, topology, tables.get("turns"), tables.get("interactions"), findings)
     classes = build_classes(spec, roads, findings)
     # Routes are not looked for in a network that has faults.
     graph = None if findings.count else road_graph(roads, max_hops=None)
     demand = build_demand(tables, topology, classes, spec.assignment, findings)
-    memory = 0.0
+    memory = []
     if graph is not None:
-        shares = shares_of_run(count(spec, roads, graph, len(classes), demand, keeps_prices))
-        check_memory(shares, findings)
-        memory = total(shares)
+        memory = shares_of_run(count(spec, roads, graph, len(classes), demand))
+        check_memory(memory, findings)
         if spec.assignment.max_hops:
             graph = road_graph(roads, spec.assignment.max_hops)
         demand = without_stranded(demand, tables, topology, graph, classes, spec.assignment, findings)

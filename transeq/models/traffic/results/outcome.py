@@ -13,7 +13,8 @@ from transeq.errors import Findings
 from transeq.models.extras import Extras
 from transeq.models.limits.report import constraint_links
 from transeq.models.long_tables import CodedRows, HeldTable, MatrixRows, Tables
-from transeq.models.outcome import LEFT_OUT, PRICE_MATRICES, SKIM_MATRICES, STATE, Outcome, State
+from transeq.models.outcome import LEFT_OUT, PRICE_MATRICES, SKIM_MATRICES, STATE, Keeper, Outcome, State
+from transeq.models.spool import Spool
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.result_columns import PAIR_IDS, PRICES
 from transeq.models.traffic.results import analysis, tables
@@ -25,8 +26,17 @@ from transeq.models.traffic.solve.round import Round
 from transeq.models.traffic.solve.warm_start import saved_state
 from transeq.vi.driver import Progress, Record, Run
 
-# With fewer classes x zones x links than this, every step here is over in a moment, and is not announced.
+# With fewer classes x zones x links than this, every step here is over in a moment. It is then not announced, and the
+# analyses are made even if time has run out.
 LEAST_WORK_ANNOUNCED = 1_000_000
+BARE_ANSWER = (
+    "These flows were written as soon as they were found. There are no results by pair, and the flows of classes and "
+    "the prices that limits share are not yet split by the usual rules."
+)
+
+
+def takes_long(problem: TrafficProblem) -> bool:
+    return len(problem.classes) * len(problem.demand.zones) * len(problem.roads.links) >= LEAST_WORK_ANNOUNCED
 
 
 def outcome_of(
@@ -36,12 +46,12 @@ def outcome_of(
     findings: Findings,
     clock: Clock,
     progress: Progress | None,
+    keep: Keeper | None = None,
 ) -> Outcome:
     """`clock` has the run's time limit."""
-    work = len(problem.classes) * len(problem.demand.zones) * len(problem.roads.links)
-    extras = Extras(
-        partial(findings.warn, "output-left-out"), progress if work >= LEAST_WORK_ANNOUNCED else None, clock
-    )
+    extras = Extras(partial(findings.warn, "output-left-out"), progress if takes_long(problem) else None, clock)
+    if keep:
+        extras.insist(partial(keep, partial(_bare_answer, problem, rounds, run)))
     last = run.best
     shared_with: pd.Index | None = None
     if run.ending == "solved":
@@ -53,11 +63,23 @@ def outcome_of(
     state: State = {}
     if rounds.proof is None:  # Flows that break the limits are no start for another run, and are not analysed.
         state = further.state(rounds)
-        extras.is_interrupted |= run.ending == "interrupted"
         further.analyse()
     summary = answer.summary | ({LEFT_OUT: further.left_out} if further.left_out else {})
     made = Tables({**answer.tables, **further.tables})
-    return replace(answer, summary=summary, prices=prices, tables=made, matrices=further.matrices, state=state)
+    matrices = Tables(further.matrices)
+    return replace(answer, summary=summary, prices=prices, tables=made, matrices=matrices, state=state)
+
+
+def _bare_answer(problem: TrafficProblem, rounds: ColumnGeneration, run: Run[Round]) -> Outcome:
+    """What is left of a run that is killed before it has made its extras."""
+    answer = _answer(problem, rounds, run, link_results(problem, run.best), shared_with=None)
+    summary = answer.summary | {LEFT_OUT: problem.spec.extras}
+    told = Findings()
+    told.warn("output-left-out", BARE_ANSWER)
+    if problem.spec.analysis.price_of_anarchy and run.ending == "solved":
+        summary["price_of_anarchy"] = None
+        told.notice("no-price-of-anarchy", "There is no price of anarchy, since the run was ended before it was found.")
+    return replace(answer, summary=summary, notices=told.notices)
 
 
 def _chosen_by_rule(
@@ -129,6 +151,8 @@ class _FurtherResults:
         self._links = links
         self._extras = extras
         self._omitted = problem.spec.omitted
+        self._is_short = not takes_long(problem)
+        self._spool = Spool()
         self.tables: dict[str, HeldTable] = {}
         self.matrices: analysis.Matrices = {}
         self.left_out: list[str] = []
@@ -166,19 +190,15 @@ class _FurtherResults:
             self._add_table("routes", partial(analysis.route_table, problem, self._last, self._links), "routes")
 
     def _add_price_matrices(self) -> None:
-        classes = self._problem.classes
-
-        def make() -> list[analysis.Matrices]:
-            return [analysis.price_matrices(self._problem, self._last, group) for group in range(len(classes))]
-
-        if by_class := self._extras.attempt_anyway(make, "The matrices of trips and prices are left out"):
-            self.matrices |= analysis.named_by_class(by_class, classes.names)
+        make = partial(analysis.price_matrices, self._problem, self._last)
+        if by_class := self._by_class(make, "matrices of trips and prices"):
+            self.matrices |= analysis.named_by_class(by_class, self._problem.classes.names)
         else:
             self.left_out.append(PRICE_MATRICES)
 
     def _add_skims(self) -> None:
         classes = self._problem.classes.names
-        by_class = self._extras.attempt(self._skims, "The skims are left out")
+        by_class = self._by_class(partial(analysis.skim_matrices, self._problem, self._last, self._links), "skims")
         has_table = "skims" not in self._omitted
         if by_class is None:
             self.left_out += ["skims", SKIM_MATRICES] if has_table else [SKIM_MATRICES]
@@ -187,19 +207,24 @@ class _FurtherResults:
         if has_table:
             self.tables["skims"] = MatrixRows(by_class, classes)
 
-    def _skims(self) -> list[analysis.Matrices]:
-        classes = self._problem.classes
-        by_class = []
-        for group in range(len(classes)):
-            self._extras.begin(f"Making the skims{classes.of_class(group)}.")
-            by_class.append(analysis.skim_matrices(self._problem, self._last, self._links, group))
-        return by_class
+    def _by_class(self, make: Callable[[int, Spool], analysis.Matrices], what: str) -> list[analysis.Matrices] | None:
+        count = len(self._problem.classes)
+
+        def make_all() -> list[analysis.Matrices]:
+            by_class = []
+            for group in range(count):
+                if not self._is_short:
+                    self._extras.advance(f"Making the {what}", group / count)
+                by_class.append(make(group, self._spool))
+            return by_class
+
+        return self._extras.attempt(make_all, f"The {what} are left out", f"Making the {what}.", self._is_short)
 
     def _add_table(self, name: str, make: Callable[[], pd.DataFrame], what: str) -> None:
         if name in self._omitted:
             return
         loss = f"The {what} are left out"
-        rows = self._extras.attempt(lambda: CodedRows(make(), PAIR_IDS), loss, f"Listing the {what}.")
+        rows = self._extras.attempt(lambda: CodedRows(make(), PAIR_IDS), loss, f"Listing the {what}.", self._is_short)
         if rows is None:
             self.left_out.append(name)
         else:

@@ -1,55 +1,47 @@
 """Figures between all zones as matrices, a class at a time: the skims, and the pairs' trips and prices."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from transeq.arrays import Floats
+from transeq.models.long_tables import HeldTable
+from transeq.models.spool import Spool
 from transeq.models.traffic.build.problem import TrafficProblem
-from transeq.models.traffic.results.analysis.skimming import class_skims
+from transeq.models.traffic.results.analysis.skimming import cells_of_pairs, class_skims
 from transeq.models.traffic.results.links import LinkResults
 from transeq.models.traffic.results.tables import least_costs, vehicles
 from transeq.models.traffic.solve.round import Round
 
-Matrices = dict[str, pd.DataFrame]
+Matrices = dict[str, HeldTable]
 
 
-def skim_matrices(problem: TrafficProblem, last: Round, links: LinkResults, group: int) -> Matrices:
+def skim_matrices(problem: TrafficProblem, last: Round, links: LinkResults, group: int, spool: Spool) -> Matrices:
     """One class's skims: the mean over a pair's trips, or the least-cost route where it has none."""
     zones = _zones(problem)
-    return _labelled(class_skims(problem, last, links, zones.index.to_numpy(), group), zones)
+    ids = pd.Index(zones.array, dtype="str")
+    skims = class_skims(problem, last, links, zones.index.to_numpy(), group)
+    return {name: spool.put(square, ids) for name, square in skims}
 
 
-def price_matrices(problem: TrafficProblem, last: Round, group: int) -> Matrices:
+def price_matrices(problem: TrafficProblem, last: Round, group: int, spool: Spool) -> Matrices:
     """One class's rows of the prices. A cell that has no row there has no trips, and no price."""
-    demand = problem.demand
     zones = _zones(problem)
-    pairs = slice(*np.searchsorted(demand.group, [group, group + 1]))
-    origin = np.searchsorted(zones.index, demand.origin[pairs])
-    destination = np.searchsorted(zones.index, demand.destination[pairs])
+    ids = pd.Index(zones.array, dtype="str")
+    pairs = problem.demand.span(group)
+    cells = cells_of_pairs(problem, zones.index.to_numpy(), group)
 
     trips = np.zeros((len(zones), len(zones)))
-    trips[origin, destination] = vehicles(problem, last)[pairs]
+    trips.ravel()[cells] = vehicles(problem, last)[pairs]
     price = np.full(trips.shape, np.nan)
-    price[origin, destination] = least_costs(last)[pairs]
-    return _labelled({"trips": trips, "price": price}, zones)
+    price.ravel()[cells] = least_costs(last)[pairs]
+    return {"trips": spool.put(trips, ids), "price": spool.put(price, ids)}
 
 
 def named_by_class(by_class: Sequence[Matrices], classes: Sequence[str]) -> Matrices:
     """All the classes' matrices, as `time_car` and so on."""
     suffixes = [f"_{name}" for name in classes] or [""]
     return {name + suffix: own[name] for name in by_class[0] for suffix, own in zip(suffixes, by_class, strict=True)}
-
-
-def _labelled(squares: Mapping[str, Floats], zones: "pd.Series[str]") -> Matrices:
-    ids = pd.Index(zones.array, dtype="str")
-    matrices = {}
-    for name, square in squares.items():
-        # Tolls and limit prices are often all zero, and fresh zeros take no memory until they are written to.
-        cells = square if square.any() else np.zeros(square.shape)
-        matrices[name] = pd.DataFrame(cells, ids, ids, copy=False)
-    return matrices
 
 
 def _zones(problem: TrafficProblem) -> "pd.Series[str]":

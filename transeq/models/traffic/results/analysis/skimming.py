@@ -1,5 +1,10 @@
-"""Skims: the time, distance, toll and limit price between all zones, for each class."""
+"""Skims: the time, distance, toll and limit price between all zones, for one class.
 
+A pair with trips gets the mean over its routes, which takes one pass over its origin's bush and no search. Only the
+cells with no trips are searched for, and a demand model's matrices have few of those.
+"""
+
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -13,30 +18,45 @@ from transeq.network.loading import all_or_nothing
 from transeq.network.router import Router
 
 
-def class_skims(problem: TrafficProblem, last: Round, links: LinkResults, nodes: Ints, group: int) -> dict[str, Floats]:
-    """Each skim of one class as (origins, destinations), between the zones at these nodes. No route: NaN."""
-    demand = problem.demand
-    travels = (demand.group == group) & (last.trips > 0)
-    origin = np.searchsorted(nodes, demand.origin[travels])
-    destination = np.searchsorted(nodes, demand.destination[travels])
+def class_skims(
+    problem: TrafficProblem, last: Round, links: LinkResults, nodes: Ints, group: int
+) -> Iterator[tuple[str, Floats]]:
+    """Each skim's name, and its (origins, destinations) between the zones at these nodes. No route: NaN."""
+    pairs = problem.demand.span(group)
+    travels = last.trips[pairs] > 0
+    travelled = cells_of_pairs(problem, nodes, group)[travels]
+    is_idle = ~np.eye(len(nodes), dtype=bool).ravel()
+    is_idle[travelled] = False
+    idle = np.flatnonzero(is_idle)
+    best = _best_routes(problem, last, links, nodes, group, idle) if len(idle) else None
 
-    best = _best_routes(problem, last, links, nodes, group)
-    squares = {}
     for name, values in _measures(problem, links).items():
-        square = best.means(values).reshape(len(nodes), len(nodes))
-        square[origin, destination] = last.assignment.means(values)[travels]
-        np.fill_diagonal(square, 0.0)
-        squares[name] = square
-    return squares
+        cells = np.zeros(len(nodes) ** 2)
+        if values.any():
+            cells[travelled] = last.assignment.means(values, group)[pairs][travels]
+        if best is not None:
+            cells[idle] = best.means(values)
+        yield name, cells.reshape(len(nodes), len(nodes))
 
 
-def _best_routes(problem: TrafficProblem, last: Round, links: LinkResults, nodes: Ints, group: int) -> Assignment:
-    """The least-cost route of each cell that has one, limit prices included."""
-    origin = np.repeat(nodes, len(nodes))
-    destination = np.tile(nodes, len(nodes))
-    groups = np.full(len(origin), group)
-    trips = np.ones(len(origin))
-    elastic = np.zeros(len(origin), bool)
+def cells_of_pairs(problem: TrafficProblem, nodes: Ints, group: int) -> Ints:
+    """The cell of each of a class's pairs, counted along the rows of a matrix of the zones at these nodes."""
+    demand = problem.demand
+    pairs = demand.span(group)
+    zone_of_node = np.zeros(len(problem.roads.topology.node_ids), np.intp)
+    zone_of_node[nodes] = np.arange(len(nodes))
+    return np.asarray(zone_of_node[demand.origin[pairs]] * len(nodes) + zone_of_node[demand.destination[pairs]])
+
+
+def _best_routes(
+    problem: TrafficProblem, last: Round, links: LinkResults, nodes: Ints, group: int, cells: Ints
+) -> Assignment:
+    """The least-cost route of each of these cells that has one, limit prices included."""
+    origin = nodes[cells // len(nodes)]
+    destination = nodes[cells % len(nodes)]
+    groups = np.full(len(cells), group, np.int32)
+    trips = np.ones(len(cells))
+    elastic = np.zeros(len(cells), bool)
     workers = last.assignment.router.workers
     router = Router(problem.graph, problem.classes.allowed, groups, origin, destination, trips, elastic, workers)
     costs = problem.by_class(last.costs.at(last.flows))
