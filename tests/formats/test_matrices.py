@@ -82,3 +82,32 @@ def test_a_file_is_read_once_for_all_its_matrices(tmp_path, monkeypatch):
     assert [rows(table, *TRIPS) for table in inputs.tables.values()] == [[("1", "2", 1)], [("2", "1", 2)]]
     assert opened == [path]
     assert list(inputs.hashes) == [str(path)]
+
+
+@pytest.mark.parametrize("array", [np.array([[0, 3], [4, 0]], ">i2"), np.array([[0, 4], [3, 0]], "f4").T])
+def test_a_npy_file_is_read_as_its_array_is(tmp_path, array):
+    np.save(tmp_path / "trips.npy", array)
+    table, notices = read(tmp_path / "trips.npy", DEMAND)
+    assert rows(table, *TRIPS) == [("1", "2", 3), ("2", "1", 4)]
+    assert "its zones are taken to be 1 to 2" in notices
+
+
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+def test_a_npz_file_has_matrices_and_a_lookup_by_name(tmp_path, save):
+    path = tmp_path / "trips.npz"
+    save(path, car=[[0, 1], [0, 0]], truck=[[0, 0], [2.5, 0]], zone=["Töölö", "007"])
+    assert rows(read(path, DEMAND, matrix="truck")[0], *TRIPS) == [("007", "Töölö", 2.5)]
+    assert "more than one matrix: car, truck" in refusal(path, DEMAND)
+    assert "has no lookup 'taz'" in refusal(path, DEMAND, matrix="car", lookup="taz")
+    assert "not the kind of file that has a sheet" in refusal(path, DEMAND, sheet="car")
+
+
+def test_a_numpy_file_that_is_cut_short_or_pickled_is_refused(tmp_path):
+    path = tmp_path / "trips.npy"
+    np.save(path, np.ones((3, 3)))
+    path.write_bytes(path.read_bytes()[:-1])
+    assert "cannot be read as a numpy file" in refusal(path, DEMAND)
+    np.save(path, np.ones((3, 3), object))
+    assert "holds Python objects" in refusal(path, DEMAND)
+    np.savez(tmp_path / "trips.npz", car=np.eye(2), zone=np.array(["a", "b"], object))
+    assert "labels with dtype=str" in refusal(tmp_path / "trips.npz", DEMAND)

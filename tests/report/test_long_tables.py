@@ -15,6 +15,9 @@ from tests.verify.folders import assert_verified, run_from_files
 from transeq.models import long_tables, spool
 from transeq.models.long_tables import CodedRows, LongTable, held
 from transeq.models.outcome import all_tables, held_tables
+from transeq.report.maps.flow_map import flow_scene
+from transeq.report.pages import page
+from transeq.report.pages.run_page import run_page
 from transeq.report.storage import csv_files
 from transeq.report.storage.binary_files import read_omx, write_omx
 
@@ -78,6 +81,7 @@ def test_editing_a_matrix_leaves_the_table_as_it_was(town):
 @pytest.mark.parametrize("formats", [["csv"], []])
 def test_small_blocks_give_the_same_tables(town, pickled_town, tmp_path, monkeypatch, formats):
     monkeypatch.setattr(long_tables, "ROWS_IN_A_BLOCK", 2)
+    monkeypatch.setattr(csv_files, "ROWS_IN_A_BLOCK", 2)
     monkeypatch.setattr(csv_files, "_BYTES_IN_A_BLOCK", 256)
     town.save(tmp_path, formats)
     loaded = all_tables(transeq.load_results(tmp_path))
@@ -96,6 +100,15 @@ def test_awkward_ids_in_a_late_block_come_back(tmp_path, monkeypatch, is_coded):
     assert "'=A1" in (tmp_path / "t.csv").read_text("utf-8")
     read = csv_files.read_csv(tmp_path / "t.csv", csv_files.column_kinds(rows), ["origin"])
     pd.testing.assert_frame_equal(CodedRows(read, ()).spelt_out(), rows)
+
+
+def test_the_report_lists_the_largest_pairs_of_all_blocks_and_counts_the_rest(town, monkeypatch):
+    monkeypatch.setattr(long_tables, "ROWS_IN_A_BLOCK", 3)
+    monkeypatch.setattr(page, "MOST_ROWS", 2)
+    report = run_page(town, flow_scene(town))
+    [listing] = [listing for listing in report.listings if listing.title == "Prices"]
+    assert listing.rows["trips"].tolist() == sorted(town.prices["trips"], reverse=True)[:2]
+    assert f"The first 2 of {len(town.prices)} rows are shown; prices.csv" in report.html()
 
 
 def test_large_matrices_wait_on_disk_and_are_the_same(town, tmp_path, monkeypatch):

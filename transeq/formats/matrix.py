@@ -3,7 +3,7 @@
 It is read a block of rows at a time, so a sparse matrix takes little room, and no cell is ever turned into text.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from transeq.arrays import Flags
 from transeq.formats import grid
+from transeq.formats.cells import as_text
 from transeq.formats.files import MOST_CELLS, MOST_ZONES, refuse
 from transeq.formats.request import Request
 from transeq.models.memory import cannot_fit, memory_limit, shortage
@@ -19,6 +20,8 @@ from transeq.tables.table import Table
 
 # Enough to judge how full a matrix is, and small beside the table that it becomes.
 BLOCK_CELLS = 2**22
+# Far above any real label. A damaged file may claim any width.
+MOST_BYTES_A_LABEL = 1000
 
 CellTest = Callable[[Any], Flags]
 
@@ -39,6 +42,22 @@ def check_square(matrix: Any) -> None:
 def numbered_zones(zones: int, why: str, request: Request) -> Any:
     request.notice("zones-numbered", f"{why}, so its zones are taken to be 1 to {zones}")
     return pd.RangeIndex(1, zones + 1).astype("str").array
+
+
+def zone_labels(lookups: Sequence[str], array_of: Callable[[str], Any], zones: int, request: Request) -> Any:
+    """The labels in the one of a file's `lookups` that the source names."""
+    if not lookups and request.source.lookup is None:
+        return numbered_zones(zones, "it has no lookup", request)
+    lookup = array_of(request.choose("lookup", lookups))
+    if lookup.shape != (zones,) or lookup.dtype.itemsize > MOST_BYTES_A_LABEL:
+        refuse(f"the lookup does not have a label for each of the {zones:,} zones")
+    text = [
+        label.decode(errors="replace") if isinstance(label, bytes) else as_text(label) for label in lookup[:].tolist()
+    ]
+    labels = pd.Index(text, dtype="str")
+    if labels.has_duplicates:
+        refuse(f"the lookup has the label {labels[labels.duplicated()][0]!r} twice")
+    return labels.array
 
 
 def read_matrix(matrix: Any, down: Any, across: Any, request: Request, is_cost: CellTest = np.isfinite) -> Table:

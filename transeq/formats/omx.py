@@ -3,11 +3,8 @@
 import io
 from typing import Any
 
-import pandas as pd
-
-from transeq.formats.cells import as_text
-from transeq.formats.files import foreign_errors, refuse
-from transeq.formats.matrix import check_layout, check_square, numbered_zones, read_matrix
+from transeq.formats.files import foreign_errors
+from transeq.formats.matrix import check_layout, check_square, read_matrix, zone_labels
 from transeq.formats.request import Request
 from transeq.tables.table import Table
 
@@ -20,7 +17,8 @@ def read_omx(data: bytes, request: Request) -> Table:
         matrices = _datasets(file, "data")
         matrix = matrices[request.choose("matrix", list(matrices))]
         check_square(matrix)
-        labels = _labels(_datasets(file, "lookup"), len(matrix), request)
+        lookups = _datasets(file, "lookup")
+        labels = zone_labels(list(lookups), lookups.get, len(matrix), request)
         return read_matrix(matrix, labels, labels, request)
 
 
@@ -38,18 +36,3 @@ def _datasets(file: Any, name: str) -> dict[str, Any]:
         for key, array in found.items()
         if isinstance(array, h5py.Dataset) and not array.is_virtual and not array.external
     }
-
-
-def _labels(lookups: dict[str, Any], zones: int, request: Request) -> Any:
-    if not lookups and request.source.lookup is None:
-        return numbered_zones(zones, "it has no lookup", request)
-    lookup = lookups[request.choose("lookup", list(lookups))]
-    if lookup.shape != (zones,) or lookup.dtype.itemsize > 1000:
-        refuse(f"the lookup does not have a label for each of the {zones:,} zones")
-    text = [
-        label.decode(errors="replace") if isinstance(label, bytes) else as_text(label) for label in lookup[:].tolist()
-    ]
-    labels = pd.Index(text, dtype="str")
-    if labels.has_duplicates:
-        refuse(f"the lookup has the label {labels[labels.duplicated()][0]!r} twice")
-    return labels.array

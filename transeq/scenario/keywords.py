@@ -8,6 +8,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Protocol, Required, TypedDict
 
+import numpy as np
 import pandas as pd
 
 from transeq.scenario.omissions import CommodityOmission, TrafficOmission
@@ -44,7 +45,7 @@ class TableKeys(TypedDict, total=False):
     decimal: Literal[".", ","]
 
 
-TableLike = pd.DataFrame | FilePath | TableKeys | AnyKeys
+TableLike = pd.DataFrame | np.ndarray[Any, Any] | FilePath | TableKeys | AnyKeys
 
 
 class AreaKeys(TableKeys, total=False):

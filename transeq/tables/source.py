@@ -26,9 +26,9 @@ class TableSource(Strict):
     layer: str | None = None
     """GeoPackage: the layer, where there are several."""
     matrix: str | None = None
-    """OMX: the matrix, where there are several."""
+    """OMX and .npz: the matrix, where there are several."""
     lookup: str | None = None
-    """OMX: the zone labels, where there are several sets."""
+    """OMX and .npz: the zone labels, where there are several sets."""
     columns: dict[str, str] = Field(default_factory=dict)
     """Our name for a column, and the file's."""
     encoding: str | None = None

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from transeq.errors import Notice
+from transeq.models.long_tables import blocks_of
 from transeq.report import words
 from transeq.report.answer import rebased
 from transeq.report.headings import Heading
@@ -33,13 +34,14 @@ class Cell(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """A table of the report, with its most important rows first. `file` has all of them."""
+    """A table of the report, with its most important rows first. `file` has all of them, and `more` beyond."""
 
     title: str
     rows: pd.DataFrame
     headings: Sequence[Heading]
     file: str
     note: str = ""
+    more: int = 0
 
     def cells(self, most: int) -> list[tuple[Cell, ...]]:
         """The first rows."""
@@ -90,9 +92,19 @@ def largest(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     if rows.empty:
         return rows
     rows = rows.reset_index(drop=True)
-    first = rows[column].abs().fillna(0).nlargest(MOST_ROWS).index
+    first = _foremost(rows, column).index
     rest = rows.index.delete(first)
     return rows.loc[first.append(rest)]
+
+
+def only_largest(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """As `largest`, with just the rows that a report shows. A table of millions is not copied."""
+    return _foremost(pd.concat([_foremost(block, column) for block in blocks_of(rows)], ignore_index=True), column)
+
+
+def _foremost(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    sizes = rows[column].reset_index(drop=True).abs().fillna(0)
+    return rows.iloc[sizes.nlargest(MOST_ROWS).index]
 
 
 def _common_folder(paths: Collection[str]) -> str:

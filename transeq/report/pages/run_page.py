@@ -11,7 +11,7 @@ from transeq.report.answer import conflict_of, described, loosening_of
 from transeq.report.folder import SUMMARY
 from transeq.report.headings import headings_of, listed_columns
 from transeq.report.maps.scene import Scene
-from transeq.report.pages.page import Listing, Page, largest
+from transeq.report.pages.page import Listing, Page, largest, only_largest
 from transeq.report.storage.notices import notices_of
 from transeq.tables.catalogue import ResultTable
 
@@ -99,8 +99,9 @@ def _conflict_listings(run: Description) -> list[Listing]:
 def _price_listing(run: Description) -> Listing:
     rows = run.outcome.prices
     if run.price_roles.ranked_by:
-        rows = largest(rows, run.price_roles.ranked_by)
-    return _listing(run, "prices", "Prices", rows, run.tables["prices"].note)
+        rows = only_largest(rows, run.price_roles.ranked_by)
+    listing = _listing(run, "prices", "Prices", rows, run.tables["prices"].note)
+    return listing._replace(more=len(run.outcome.prices) - len(rows))
 
 
 def _flow_listing(run: Description, note: str) -> Listing:

@@ -1,13 +1,16 @@
 """Result tables as CSV, a block of rows at a time: numbers in full, and text that a spreadsheet will not run."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from transeq.models.long_tables import HeldTable, MatrixRows, blocks_of
+from transeq.models.long_tables import ROWS_IN_A_BLOCK, HeldTable, MatrixRows, blocks_of
 from transeq.progress import Advance, unwatched
 from transeq.report.storage.gathering import gathered
 from transeq.tables.catalogue import type_of
@@ -19,6 +22,10 @@ _SIGNS_TO_QUOTE = b',"\r\n'
 _ROWS_IN_A_BATCH = 16384
 # The reader keeps some tens of blocks in hand, and no row may be longer than one.
 _BYTES_IN_A_BLOCK = 1 << 22
+# More threads than this would only wait for the disk, each with a block in memory.
+_MOST_THREADS = 8
+
+T = TypeVar("T")
 
 
 def column_kinds(rows: HeldTable) -> dict[str, str]:
@@ -52,14 +59,36 @@ def write_csv(rows: HeldTable, path: Path, advance: Advance = unwatched) -> None
             may_be_run.add(name)
 
     quoting = "needed" if needs_quotes else "none"
-    options = csv.WriteOptions(batch_size=_ROWS_IN_A_BATCH, quoting_style=quoting, quoting_header=quoting)
+
+    def lines(block: pa.Table, with_header: bool = False) -> pa.Buffer:
+        options = csv.WriteOptions(
+            include_header=with_header, batch_size=_ROWS_IN_A_BATCH, quoting_style=quoting, quoting_header=quoting
+        )
+        text = pa.BufferOutputStream()
+        csv.write_csv(block, text, options)
+        return text.getvalue()
+
+    def safe_lines(columns: dict[str, pa.Array]) -> pa.Buffer:
+        return lines(pa.table(columns | {name: defused(columns[name]) for name in may_be_run}))
+
     with path.open("wb") as file:
         if not is_ascii:  # Without the mark, Excel reads UTF-8 as a legacy code page.
             file.write("\N{BYTE ORDER MARK}".encode())
-        with csv.CSVWriter(file, arrow_schema(kinds), write_options=options) as writer:
-            for columns in arrow_blocks(rows, advance):
-                columns |= {name: defused(columns[name]) for name in may_be_run}
-                writer.write_table(pa.table(columns))
+        file.write(lines(arrow_schema(kinds).empty_table(), with_header=True))
+        blocks = arrow_blocks(rows, advance)
+        file.writelines(_on_threads(safe_lines, blocks) if len(rows) > ROWS_IN_A_BLOCK else map(safe_lines, blocks))
+
+
+def _on_threads(function: Callable[[T], pa.Buffer], blocks: Iterable[T]) -> Iterator[pa.Buffer]:
+    """As `map`. Putting numbers into text is nearly all of the work, and only a few blocks are in hand at once."""
+    threads = min(pa.cpu_count(), _MOST_THREADS)
+    under_way: deque[Future[pa.Buffer]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for block in blocks:
+            under_way.append(pool.submit(function, block))
+            if len(under_way) > threads:
+                yield under_way.popleft().result()
+        yield from (future.result() for future in under_way)
 
 
 def _all_text(rows: HeldTable, kinds: Mapping[str, str]) -> Iterator[tuple[str | None, bytes]]:

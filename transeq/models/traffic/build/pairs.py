@@ -145,7 +145,7 @@ def _by_sorting(pieces: Iterator[_Cells], trips: Floats, table: Table, elasticit
     _, first, pair = np.unique(np.concatenate(cells_of_pieces), return_index=True, return_inverse=True)
     first_rows = rows[first][pair]
     _check_repeats(table, rows, first_rows, elasticity, findings)
-    sums = np.bincount(first_rows, trips[rows], len(trips))
+    sums = np.asarray(np.bincount(first_rows, trips[rows], len(trips)), float)
     return _Order(rows[first], sums, sum(intrazonal))
 
 
