@@ -221,7 +221,7 @@ def traffic(
 
     Args:
         links: The roads: a table, or a networkx or OSMnx graph.
-        demand: The trips, unless each of `classes` has its own.
+        demand: The trips, as a table or a square numpy array, unless each of `classes` has its own.
         nodes: Coordinates, zones, and the nodes that routes may not pass.
         turns: Turn penalties and bans.
         interactions: Weights by which other links' flows load a link.

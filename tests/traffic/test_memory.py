@@ -6,11 +6,13 @@ import pytest
 import transeq
 from tests.traffic.towns import grid
 from transeq.api import prepare
+from transeq.cli import main
 from transeq.formats import matrix
 from transeq.models import memory
 from transeq.models.memory import GIB, MemoryLimit
 from transeq.models.traffic import footprint
 from transeq.models.traffic.build import counts, problem
+from transeq.scenario.examples import write_example
 
 LINKS, DEMAND = grid(6, 5)
 
@@ -20,7 +22,7 @@ def prepared(**keys):
 
 
 def limit_to(monkeypatch, size):
-    for module in (counts, matrix):
+    for module in (counts, matrix, memory):
         monkeypatch.setattr(module, "memory_limit", lambda: MemoryLimit(size, "a test's"))
 
 
@@ -35,7 +37,7 @@ def test_the_estimate_is_the_sum_of_its_parts():
         + footprint.BYTES_AN_ORIGIN_VERTEX * (5 + 1) * 36
         + footprint.BYTES_A_CLASS_ARC * 2 * 120
         + footprint.BYTES_AN_ELASTIC_PAIR * 4
-        + footprint.BYTES_A_SKIM_CELL * 2 * 5 * 5
+        + footprint.BYTES_A_CELL * 5 * 5
     )
 
 
@@ -53,7 +55,9 @@ def test_the_size_of_a_hop_limit_is_known_before_it_is_built():
         ("BYTES_AN_ORIGIN_VERTEX", {}, "5 origins on a network of 36 vertices", "fewer origins"),
         ("BYTES_A_LAYERED_ARC", {"assignment": {"max_hops": 50}}, "the hop limit", "assignment.max_hops"),
         ("BYTES_AN_ELASTIC_PAIR", {"assignment": {"elasticity": -1.0}}, "20 elastic pairs", "an elasticity to fewer"),
-        ("BYTES_A_SKIM_CELL", {"analysis": {"skims": True}}, "skims between 5 zones", "analysis.skims"),
+        ("BYTES_A_CELL", {"analysis": {"skims": True}}, "matrices between 5 zones", "analysis.skims"),
+        ("BYTES_A_CELL", {"output": {"price_matrices": True}}, "matrices between 5 zones", "output.price_matrices"),
+        ("BYTES_A_ROUTE_STEP", {"analysis": {"routes": True}}, "the table of routes", "analysis.routes"),
         ("BYTES_A_PRICE", {}, "the prices table", "output.omit"),
     ],
 )
@@ -69,6 +73,24 @@ def test_a_refusal_names_what_is_too_large_and_comes_before_the_graph(monkeypatc
     assert cause in fault.message
     assert remedy in fault.suggestion
     assert fault.suggestion.count("; or ") == 1
+
+
+def test_what_is_omitted_needs_no_memory():
+    whole = memory.total(prepared().model.memory())
+    spared = prepared(analysis={"routes": True}, output={"omit": ["prices", "routes"]})
+    assert memory.total(spared.model.memory()) == whole - footprint.BYTES_A_PRICE * 20
+
+
+def test_check_gives_the_estimate_and_refuses_what_cannot_fit(tmp_path, monkeypatch, capsys):
+    scenario = str(write_example("traffic", tmp_path))
+    monkeypatch.setattr(footprint, "BYTES_TO_START", 3 * GIB)
+    limit_to(monkeypatch, 8 * GIB)
+    assert main(["check", scenario]) == 0
+    said = "A run needs about 3.0 GiB of memory, and this process can have 8.0 GiB (a test's). It takes 3.0 GiB for"
+    assert said in capsys.readouterr().out
+    limit_to(monkeypatch, 2 * GIB)
+    assert main(["check", scenario]) == main(["run", scenario]) == 2
+    assert "needs about 3.0 GiB" in capsys.readouterr().err and not (tmp_path / "results").exists()
 
 
 def test_a_near_miss_is_only_a_warning(monkeypatch):

@@ -15,6 +15,7 @@ from tests.verify.folders import (
     nudge_a_number,
     run_from_files,
 )
+from transeq.verify.traffic import far_values
 
 ANALYSIS = {"analysis": {"routes": True, "skims": True, "select_links": ["L1"]}}
 
@@ -81,6 +82,24 @@ def test_many_far_values_hide_no_wrong_split(kind, seed, tmp_path):
     assert_verified(results)
     edit_cells(results / "flows.csv", "flow", {"A": 140, "B": 210})
     assert "FAIL  gap with far values set apart" in failures(results)
+
+
+def test_a_sample_of_origins_clears_right_flows_and_no_wrong_ones(tmp_path, monkeypatch):
+    links, demand = towns.grid(5, 12)[:2]
+    demand["trips"] *= 10 ** np.random.default_rng(0).uniform(-8, 1, len(demand))
+    results = run_from_files({"model": "traffic", "data": {"links": links, "demand": demand}}, tmp_path)
+    strides = []
+    has_choice = far_values.OwnGaps._has_choice
+    monkeypatch.setattr(far_values.OwnGaps, "_has_choice", lambda *own: strides.append(own[-1]) or has_choice(*own))
+    monkeypatch.setattr(far_values, "ORIGINS_IN_A_SAMPLE", 6)
+    assert_verified(results)
+    assert strides == [2]
+
+    edit_table(results / "flows.csv", lambda rows: rows.assign(flow=rows["flow"].astype(float) + 1))
+    by_sample = failures(results)
+    assert "gap with far values set apart" in by_sample and strides == [2, 2, 1]
+    monkeypatch.undo()
+    assert by_sample == failures(results)
 
 
 @pytest.mark.parametrize("kind", ["most", "rising", "trips", "widening"])

@@ -24,7 +24,7 @@ class Solver(Strict):
     max_iterations: int | None = Field(default=None, ge=1)
     """The most iterations; the default depends on the method."""
     time_limit: float | None = Field(default=None, gt=0)
-    """The most seconds of solving."""
+    """The most seconds of solving. It also bounds [what follows the last round](results.md#nothing-is-lost)."""
     threads: int | None = Field(default=None, ge=1, le=1024)
     """The number of threads; by default, one for each core."""
     beta: float | None = Field(default=None, gt=0)

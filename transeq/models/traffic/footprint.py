@@ -17,10 +17,14 @@ BYTES_A_CLASS_ARC = 100
 BYTES_A_LAYERED_ARC = 180
 # An elastic pair has a demand curve, an element and swaps of its own.
 BYTES_AN_ELASTIC_PAIR = 1200
-# The skims of one class from one zone to another.
-BYTES_A_SKIM_CELL = 32
-# A pair's row of the prices table.
-BYTES_A_PRICE = 40
+# Making one class's matrices, for each cell. The other classes' wait on disk.
+BYTES_A_CELL = 50
+# A pair's row of the prices table has codes for its ids, and shares its figures with the run.
+BYTES_A_PRICE = 8
+# Listing the routes, for each link of each.
+BYTES_A_ROUTE_STEP = 50
+# Roads lie in a plane, so a route is about as long as the root of the vertices. This share of that is on the low side.
+STEPS_FOR_THE_ROOT = 0.25
 
 FEWER_ZONES = "merge zones or classes"
 
@@ -32,7 +36,10 @@ class GraphSize(NamedTuple):
 
 @dataclass(frozen=True)
 class TrafficCounts:
-    """`origins` counts a zone once for each class that starts there. `layered` is the `graph` under the hop limit."""
+    """`origins` counts a zone once for each class that starts there. `layered` is the `graph` under the hop limit.
+
+    `matrix_zones` is zero for a run that makes no matrices.
+    """
 
     classes: int
     pairs: int
@@ -40,8 +47,9 @@ class TrafficCounts:
     origins: int
     graph: GraphSize
     layered: GraphSize | None
-    skimmed_zones: int
+    matrix_zones: int
     keeps_prices: bool
+    lists_routes: bool
 
 
 def shares_of_pairs(pairs: int) -> list[MemoryShare]:
@@ -53,7 +61,7 @@ def shares_of_pairs(pairs: int) -> list[MemoryShare]:
 
 
 def shares_of_run(counts: TrafficCounts) -> list[MemoryShare]:
-    skim_cells = counts.classes * counts.skimmed_zones**2
+    route_steps = counts.pairs * STEPS_FOR_THE_ROOT * counts.graph.vertices**0.5
     return [
         *shares_of_pairs(counts.pairs),
         MemoryShare(
@@ -72,9 +80,14 @@ def shares_of_run(counts: TrafficCounts) -> list[MemoryShare]:
             "give an elasticity to fewer classes or pairs",
         ),
         MemoryShare(
-            BYTES_A_SKIM_CELL * skim_cells,
-            f"the skims between {counts.skimmed_zones:,} zones",
-            "set analysis.skims = false",
+            BYTES_A_CELL * counts.matrix_zones**2,
+            f"the skims or price matrices between {counts.matrix_zones:,} zones",
+            "set analysis.skims and output.price_matrices to false",
+        ),
+        MemoryShare(
+            BYTES_A_ROUTE_STEP * route_steps if counts.lists_routes else 0,
+            "the table of routes",
+            "set analysis.routes = false",
         ),
         MemoryShare(
             BYTES_A_PRICE * counts.pairs if counts.keeps_prices else 0,

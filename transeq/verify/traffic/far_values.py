@@ -15,7 +15,7 @@ import pandas as pd
 from transeq.arrays import Flags, Floats
 from transeq.verify.shared.arithmetic import NEW_TIER, SUM_ERROR, least_size, lowest_tier
 from transeq.verify.shared.audit import Audit
-from transeq.verify.shared.cells import Unusable
+from transeq.verify.shared.cells import Unusable, figure
 from transeq.verify.traffic.assignment import ReportedAssignment
 from transeq.verify.traffic.roads import LinkAndTurnCosts
 from transeq.verify.traffic.travellers import Travellers
@@ -28,6 +28,8 @@ LEEWAY = 100.0
 WIDEST_LEEWAY = 1e4
 # To see whether a pair has a choice, costs are nudged by the root of the tolerance, but never so far as to vanish.
 LARGEST_NUDGE = 0.5
+# That takes three searches from each origin, so of many origins about this many are tried first.
+ORIGINS_IN_A_SAMPLE = 100
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ class OwnGaps:
         roads = assignment.roads
         self._roads = roads
         self._tolerance = audit.tolerance
+        self._claimed = min(figure(assignment.result.summary, "gap"), audit.tolerance)
         self._say = audit.say
         self.gaps: list[float] = []
         self.names: list[str] = []
@@ -112,31 +115,39 @@ class OwnGaps:
         floor = float(sizes[in_tier].sum())
         top_of_tier = sizes[in_tier].max()
         self.floor = min(self.floor, floor)
-
-        @cache
-        def has_choice(k: int) -> Flags:
-            return self._has_choice(classes[k])
-
-        # Pairs of a higher tier are judged together, whatever their class.
-        may_err = 0.0
-        for k, summed in enumerate(sums):
-            is_vast = summed.sizes > top_of_tier
-            if is_vast.any():
-                may_err += summed.sizes[is_vast & has_choice(k)].sum()
-
         # Where a tier is this wide, its own large pairs may hide its small ones.
-        most = np.inf
-        if sizes[in_tier & (sizes > 0)].mean() > NEW_TIER * least_size(sizes):
-            choices = np.concatenate([has_choice(k) for k in range(len(classes))])
-            most = WIDEST_LEEWAY / LEEWAY * _up_to_last_choice(sizes, choices)
+        is_wide = sizes[in_tier & (sizes > 0)].mean() > NEW_TIER * least_size(sizes)
+        if is_wide:
             self.smallest = min(self.smallest, least_size(sizes))
 
-        for own, summed in zip(classes, sums, strict=True):
-            has_vast = (summed.sizes > top_of_tier).any()
-            allowed = min(floor + may_err * has_vast, most) + summed.contested
-            excess = max(summed.excess - SUM_ERROR * summed.paid, 0.0)
-            self.gaps.append(excess / (LEEWAY * allowed))
-            self.names.append(f"{own.group.name or 'the'} trips in the network of node {node}")
+        def gaps_from(stride: int) -> list[float]:
+            """With the choices of every so many origins known."""
+            has_choice = cache(lambda k: self._has_choice(classes[k], stride))
+            # Pairs of a higher tier are judged together, whatever their class.
+            may_err = 0.0
+            for k, summed in enumerate(sums):
+                is_vast = summed.sizes > top_of_tier
+                if is_vast.any():
+                    may_err += summed.sizes[is_vast & has_choice(k)].sum()
+            most = np.inf
+            if is_wide:
+                choices = np.concatenate([has_choice(k) for k in range(len(classes))])
+                most = WIDEST_LEEWAY / LEEWAY * _up_to_last_choice(sizes, choices)
+
+            gaps = []
+            for summed in sums:
+                has_vast = (summed.sizes > top_of_tier).any()
+                allowed = min(floor + may_err * has_vast, most) + summed.contested
+                gaps.append(max(summed.excess - SUM_ERROR * summed.paid, 0.0) / (LEEWAY * allowed))
+            return gaps
+
+        # Each further choice can only widen what is allowed. So a few origins may show that the gap is as claimed.
+        stride = max(len(pd.unique(own.group.origins)) for own in classes) // ORIGINS_IN_A_SAMPLE
+        gaps = gaps_from(max(stride, 1))
+        if stride > 1 and not max(gaps) <= self._claimed:
+            gaps = gaps_from(1)
+        self.gaps += gaps
+        self.names += [f"{own.group.name or 'the'} trips in the network of node {node}" for own in classes]
 
     def _sums(self, own: _LoadedClass, far_above: float) -> _GapSums:
         group = own.group
@@ -171,10 +182,15 @@ class OwnGaps:
         contested = own.spent(np.where(in_play, np.abs(own.prices), 0.0))
         return _GapSums(excess, paid_in_size, stated * np.abs(near_least), contested)
 
-    def _has_choice(self, own: _LoadedClass) -> Flags:
-        self._say(f"Seeing which pairs{own.group.of_class} have a choice of routes.")
-        on_links = np.where(own.group.allowed, own.costs.sum(axis=0), np.inf)
-        return self._changes_route(own.group, LinkAndTurnCosts(on_links, self._roads.turn_penalties))
+    def _has_choice(self, own: _LoadedClass, stride: int) -> Flags:
+        """Only every so many origins are searched. The pairs of the others count as having none."""
+        group = own.group
+        self._say(f"Seeing which pairs{group.of_class} have a choice of routes.")
+        searched = np.isin(group.origins, pd.unique(group.origins)[::stride])
+        costs = LinkAndTurnCosts(np.where(group.allowed, own.costs.sum(axis=0), np.inf), self._roads.turn_penalties)
+        has_choice = np.zeros(len(searched), bool)
+        has_choice[searched] = self._changes_route(replace(group, pairs=group.pairs[searched]), costs)
+        return has_choice
 
     def _changes_route(self, group: Travellers, costs: LinkAndTurnCosts, alike: Flags | bool = False) -> Flags:
         """The pairs whose best route changes as costs are nudged up and down. Equal costs marked `alike` move alike.

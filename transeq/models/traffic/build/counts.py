@@ -22,8 +22,9 @@ def count(spec: TrafficSpec, roads: Roads, graph: Graph, classes: int, demand: D
         origins=1 + int(np.count_nonzero(is_new_origin)),
         graph=GraphSize(graph.size, len(graph.element)),
         layered=_layered_size(graph, len(roads.links), spec.assignment.max_hops),
-        skimmed_zones=_zones(roads.topology, demand) if spec.analysis.skims else 0,
+        matrix_zones=_zones(roads.topology, demand) if spec.analysis.skims or spec.wants_price_matrices else 0,
         keeps_prices="prices" in spec.extras,
+        lists_routes="routes" in spec.extras,
     )
 
 
