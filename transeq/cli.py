@@ -128,8 +128,10 @@ def draw_map(
         colour: What the links' colour shows; by default what suits the model.
     """
     from transeq.report import terminal
+    from transeq.report.storage.files import read_results
 
-    path = transeq.load_results(results).save_map(out or results / "map.png", colour=colour)
+    result = transeq.Result(**read_results(results, with_state=False, with_pairs=False))
+    path = result.save_map(out or results / "map.png", colour=colour)
     terminal.print_lines([f"The map is in {path}"])
 
 

@@ -131,6 +131,21 @@ def test_a_second_solve_that_fails_costs_only_the_price_of_anarchy(tmp_path, mon
     assert_verified(results)
 
 
+def test_a_round_that_runs_out_of_memory_leaves_the_last_point(monkeypatch):
+    monkeypatch.setattr(ColumnGeneration, "_next", raising(MemoryError))
+    result = transeq.run(town_with_classes())
+    assert result.status == "not-converged" and "not enough memory" in result.summary["reason"]
+    assert result.flows["flow"].any() and result.state
+
+
+def test_a_map_is_drawn_without_reading_the_results_by_pair(tmp_path):
+    results = run_from_files(town_with_classes(analysis=ANALYSES), tmp_path)
+    for name in "prices.csv", "skims.csv", "skims.omx", "routes.csv":
+        (results / name).write_text("unreadable")
+    assert main(["map", str(results), "--out", str(tmp_path / "map.svg")]) == 0
+    assert "<svg" in (tmp_path / "map.svg").read_text()
+
+
 def test_an_interruption_while_an_answer_is_doubted_keeps_it_unproved(monkeypatch):
     monkeypatch.setattr(ColumnGeneration, "conclude", raising(KeyboardInterrupt))
     result = transeq.traffic(*grid(3, 3)[:2])

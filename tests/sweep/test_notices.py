@@ -10,9 +10,12 @@ import pytest
 import transeq
 from tests.sweep import costs
 from transeq.cli import main
-from transeq.sweep import plot
+from transeq.models.memory import GIB, MemoryLimit
+from transeq.models.traffic import footprint
+from transeq.scenario.examples import write_example
+from transeq.sweep import plot, room
 from transeq.sweep.plan import make_plan
-from transeq.sweep.reuse import _is_final
+from transeq.sweep.reuse import InputCache, _is_final
 from transeq.sweep.scheduler import run_sweep
 from transeq.sweep.terminal import print_warning
 
@@ -27,6 +30,18 @@ def test_a_warning_comes_back_from_the_workers_once_with_its_code(warned_mills, 
     )
     notices = [line for line in heard if isinstance(line, transeq.Notice)]
     assert [(notice.code, notice.level) for notice in notices] == [("short-rows", "warning")]
+
+
+@pytest.mark.parametrize(("gib", "workers"), [(5.0, None), (3.0, 2), (1.2, 1)])
+def test_a_sweep_has_no_more_workers_than_fit_in_memory(tmp_path, monkeypatch, gib, workers):
+    monkeypatch.setattr(footprint, "BYTES_TO_START", GIB)
+    monkeypatch.setattr(room, "LEAST_ROWS_ESTIMATED", 0)
+    monkeypatch.setattr(room, "usable_cores", lambda: 4)
+    monkeypatch.setattr(room, "memory_limit", lambda: MemoryLimit(gib * GIB, "a test's"))
+    plan = make_plan(write_example("traffic", tmp_path), {"assignment.demand_scale": [1, 2, 3, 4, 5]}, (), ())
+    heard = []
+    assert room.workers_that_fit(plan, InputCache(), heard.append) == workers
+    assert [notice.code for notice in heard] == ["fewer-workers"] * (workers is not None)
 
 
 def test_a_quiet_sweep_prints_warnings_alone(warned_mills, capsys):

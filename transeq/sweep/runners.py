@@ -40,14 +40,14 @@ def choose_runner(workers: int | None, scheduler: str | None, runs: int) -> Abst
         return closing(Cluster(scheduler))
     if workers is not None and workers < 1:
         raise InputError(Fault("must be 1 or more", "--workers", value=str(workers)))
-    cores = _usable_cores()
+    cores = usable_cores()
     workers = min(workers or cores, runs)
     if workers == 1:
         return closing(InProcess(threads=cores))
     return closing(Pool(workers, threads=max(1, cores // workers)))
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

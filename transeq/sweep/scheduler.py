@@ -15,6 +15,7 @@ from transeq.result import check_destination
 from transeq.sweep.job import FinishedRun, Job
 from transeq.sweep.plan import SweepPlan
 from transeq.sweep.reuse import InputCache, still_true
+from transeq.sweep.room import workers_that_fit
 from transeq.sweep.runners import Runner, choose_runner
 from transeq.sweep.table import FAILED, RunFigures, SweepTable, failure, sweep_table
 
@@ -33,6 +34,9 @@ Listener = Callable[[str], None]
 def run_sweep(plan: SweepPlan, out: Path, workers: int | None, address: str | None, say: Listener) -> SweepTable:
     """Make the runs on so many local `workers`, or on the cluster at `address`."""
     out = out.absolute()
+    inputs = InputCache()
+    if workers is None and address is None:
+        workers = workers_that_fit(plan, inputs, say)
     with choose_runner(workers, address, len(plan.runs)) as runner:
         if (out / SUMMARY).exists():
             advice = "Choose another with --out."
@@ -40,7 +44,7 @@ def run_sweep(plan: SweepPlan, out: Path, workers: int | None, address: str | No
         check_folder(out, [TABLE, PLOT])
         for notice in plan.notices:
             say(notice)
-        return Scheduler(plan, out, runner, say).run()
+        return Scheduler(plan, out, runner, say, inputs).run()
 
 
 class _ReadyRun(NamedTuple):
@@ -53,12 +57,12 @@ class _ReadyRun(NamedTuple):
 class Scheduler:
     """Hands the runner each run whose neighbour has ended, while it has a free slot."""
 
-    def __init__(self, plan: SweepPlan, out: Path, runner: Runner, say: Listener) -> None:
+    def __init__(self, plan: SweepPlan, out: Path, runner: Runner, say: Listener, inputs: InputCache) -> None:
         self._plan = plan
         self._out = out
         self._runner = runner
         self._say = say
-        self._inputs = InputCache()
+        self._inputs = inputs
 
         self._followers: dict[int | None, list[int]] = defaultdict(list)
         for position, run in enumerate(plan.runs):

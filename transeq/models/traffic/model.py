@@ -1,6 +1,7 @@
 """The traffic model: `build/` makes its problem, `solve/` runs the rounds, and `results/` makes its tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -25,7 +26,8 @@ from transeq.models.traffic.spec import TrafficSpec
 from transeq.network.router import Router
 from transeq.progress import Update
 from transeq.tables.table import Table
-from transeq.vi.driver import Progress, Record, Run, Stop, drive
+from transeq.vi import Residuals
+from transeq.vi.driver import Failure, Progress, Record, Run, Stop, drive
 
 MOST_ROUNDS = 1000
 # A run has stalled after this many rounds without a better one. Prices that overshoot can take dozens to come back.
@@ -92,7 +94,7 @@ class TrafficModel:
             check_co_coercive(first.costs)
         rounds = ColumnGeneration(problem, first, clock)
         stop = Stop(solver.tolerance, solver.max_iterations or MOST_ROUNDS, clock.left, PATIENCE)
-        run = drive(rounds, stop, progress)
+        run = drive(_while_there_is_memory(rounds), stop, progress)
         # Charges make the swaps' costs fall here and there by their very form, which says nothing about the user's.
         # The delay curves all rise, so only interactions or a cost function can fail to be monotone.
         if problem.inequalities.symmetric and (own or not costs.symmetric):
@@ -146,6 +148,15 @@ class TrafficModel:
         optimum = own_total if self.problem.marginal else other_total
         selfish = other_total if self.problem.marginal else own_total
         return float(selfish / optimum) if optimum > 0 else None
+
+
+def _while_there_is_memory(rounds: ColumnGeneration) -> Iterator[tuple[Round, Residuals]]:
+    """A round that runs out of memory ends the run, which keeps its last point."""
+    with suppress(MemoryError):
+        yield from rounds
+        return
+    # It is raised apart from the error, whose traceback would hold the round's arrays.
+    raise Failure("there was not enough memory for another round")
 
 
 def _in_words(progress: Progress, step: Record | str) -> None:

@@ -241,8 +241,8 @@ def read_start(folder: Path) -> tuple[str | None, State]:
     return _read_summary(folder).get("model"), binary.read_state(folder / _STATE)
 
 
-def read_results(folder: Path, with_state: bool = True) -> dict[str, Any]:
-    """The fields of the `Result` that is saved there."""
+def read_results(folder: Path, with_state: bool = True, with_pairs: bool = True) -> dict[str, Any]:
+    """The fields of the `Result` that is saved there. Tables by pair and matrices are read only `with_pairs`."""
     recover(folder)
     summary = _read_summary(folder)
     with _reading(folder / SUMMARY):
@@ -253,14 +253,17 @@ def read_results(folder: Path, with_state: bool = True) -> dict[str, Any]:
     # A file is read with the types that were recorded for it, since it may have columns that no catalogue knows.
     catalogue = catalogue_of(summary.get("model"))
     tables = {}
+    unread = {table.name for table in catalogue if coded_columns(table) and not with_pairs}
     for file, kinds in stored:
+        if Path(file).stem in unread:
+            continue
         with _reading(folder / Path(file).name) as path:
             ids = coded_columns(catalogue[path.stem])
             tables[path.stem] = (
                 read_csv(path, kinds, ids) if path.suffix == ".csv" else binary.read_arrow_table(path, ids)
             )
     with _reading(folder / SUMMARY):
-        absent = names_lacking(fields["scenario"], summary) - tables.keys()
+        absent = unread | names_lacking(fields["scenario"], summary) - tables.keys()
         fields |= table_fields(summary.get("model"), tables, absent)
         # Unless the run was to write it, a file of that name is the user's own.
         has_prices = fields["scenario"].get("output", {}).get("price_matrices")
@@ -275,7 +278,7 @@ def read_results(folder: Path, with_state: bool = True) -> dict[str, Any]:
     fields["matrices"] = Tables()
     for file in matrix_files:
         with _reading(folder / file) as path:
-            if path.exists():
+            if with_pairs and path.exists():
                 fields["matrices"].update(binary.read_omx(path))
     fields["state"] = binary.read_state(folder / _STATE) if with_state else {}
     fields["summary"] = summary
