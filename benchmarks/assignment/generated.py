@@ -21,9 +21,19 @@ DECAY_KM = 4.0
 def generate(junctions: int, folder: Path, seed: int = 0) -> Network:
     """A city of about this many junctions, written to `folder`. Links, zones and pairs grow in proportion."""
     rng = np.random.default_rng(seed)
+    links, zones = lay_city(junctions, JUNCTIONS_PER_ZONE, rng)
+    demand = draw_trips(zones, rng)
+    folder.mkdir(parents=True, exist_ok=True)
+    demand.to_csv(folder / "demand.csv", index=False)
+    scenario = {"model": "traffic", "data": {"demand": str(folder / "demand.csv")}}
+    return Network(links, demand, len(zones) + 1, scenario).with_links(folder)
+
+
+def lay_city(junctions: int, junctions_per_zone: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
+    """The links, and the place of each zone. The zones are the first nodes."""
     side = round(junctions**0.5)
     places = BLOCK_KM * (np.indices((side, side)).reshape(2, -1).T + rng.uniform(-0.3, 0.3, (side * side, 2)))
-    centres = rng.choice(side * side, side * side // JUNCTIONS_PER_ZONE, replace=False)
+    centres = rng.choice(side * side, side * side // junctions_per_zone, replace=False)
     first_through = len(centres) + 1
 
     roads = lay_roads(side, places, rng)
@@ -31,12 +41,7 @@ def generate(junctions: int, folder: Path, seed: int = 0) -> Network:
     connectors = pd.DataFrame({"from": range(1, first_through), "to": centres + first_through, "free_flow_time": 1.0})
     one_way = pd.concat([connectors, roads])
     links = pd.concat([one_way, one_way.rename(columns={"from": "to", "to": "from"})], ignore_index=True)
-
-    demand = draw_trips(places[centres], rng)
-    folder.mkdir(parents=True, exist_ok=True)
-    demand.to_csv(folder / "demand.csv", index=False)
-    scenario = {"model": "traffic", "data": {"demand": str(folder / "demand.csv")}}
-    return Network(complete(links), demand, first_through, scenario).with_links(folder)
+    return complete(links), places[centres]
 
 
 def lay_roads(side: int, places: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:

@@ -90,5 +90,5 @@ def seconds(value: float) -> str:
     return f"{figure(value)} s"
 
 
-def memory(run: Run) -> str:
-    return f"{run.peak_bytes / 2**30:.2f} GiB"
+def memory(peak_bytes: int) -> str:
+    return f"{peak_bytes / 2**30:.2f} GiB"

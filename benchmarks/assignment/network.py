@@ -58,18 +58,24 @@ class Network:
         return replace(self, links=links, scenario={**self.scenario, "data": data})
 
 
-def from_tntp(links: Path, trips: Path, toll_weight: float = 0.0, distance_weight: float = 0.0) -> Network:
-    head, _, body = read_text(links).partition("<END OF METADATA>")
+def read_links(path: Path) -> tuple[pd.DataFrame, int, int]:
+    """A TNTP file's links, its number of zones, and its first node that routes may pass."""
+    head, _, body = read_text(path).partition("<END OF METADATA>")
     rows = [line.replace(";", " ").split() for line in body.splitlines()]
     cells = [row[: len(TNTP_COLUMNS)] for row in rows if row and not row[0].startswith("~")]
     table = pd.DataFrame(np.array(cells, dtype=float), columns=TNTP_COLUMNS).astype({"from": int, "to": int})
-    first_through = re.search(r"<FIRST THRU NODE>\s*(\d+)", head)
+    counts = dict(re.findall(r"<([A-Z ]+)>\s*(\d+)", head))
+    return complete(table), int(counts["NUMBER OF ZONES"]), int(counts.get("FIRST THRU NODE", 1))
+
+
+def from_tntp(links: Path, trips: Path, toll_weight: float = 0.0, distance_weight: float = 0.0) -> Network:
+    table, _, first_through = read_links(links)
     scenario = {
         "model": "traffic",
         "data": {"links": str(links), "demand": str(trips)},
         "assignment": {"toll_weight": toll_weight, "distance_weight": distance_weight},
     }
-    return Network(complete(table), read_demand(trips), int(first_through[1]) if first_through else 1, scenario)
+    return Network(table, read_demand(trips), first_through, scenario)
 
 
 def from_case(folder: Path) -> Network:

@@ -5,7 +5,6 @@ Where that differs from ours, the doubt goes to the peer.
 """
 
 import re
-import signal
 import subprocess
 import time
 from contextlib import suppress
@@ -45,9 +44,8 @@ def tap_b(binary: Path, task: Task, whole_process: bool = False) -> Run:
     wall = time.perf_counter() - began
     gap, clock = map(float, re.findall(r"Iteration \d+: gap (\S+),.* time (\S+),", log)[-1])
     run = Run("TAP-B", wall if whole_process else clock)
-    if gap > task.tolerance:
-        return run
-    return replace(run, flow=np.array(re.findall(r"\) (\S+)", (task.folder / "flows.txt").read_text()), dtype=float))
+    flow = np.array(re.findall(r"\) (\S+)", (task.folder / "flows.txt").read_text()), dtype=float)
+    return replace(run, last_flow=flow) if gap > task.tolerance else replace(run, flow=flow)
 
 
 def alm_greedy(binary: Path, task: Task) -> Run:
@@ -84,9 +82,10 @@ def aequilibrae(python: Path, task: Task) -> Run:
     network.demand.to_csv(task.folder / "demand.csv", index=False)
     script = Path(__file__).with_name("run_aequilibrae.py")
     settings = [network.first_through, task.tolerance, task.threads, task.time_limit]
-    done = subprocess.run([python, "-P", script, *map(str, settings)], cwd=task.folder, capture_output=True, text=True)
-    if done.returncode == -signal.SIGALRM:
-        return Run("AequilibraE", task.time_limit)
-    done.check_returncode()
+    command = [python, "-P", script, *map(str, settings)]
+    subprocess.run(command, cwd=task.folder, capture_output=True, text=True, check=True)
     answer = np.load(task.folder / "answer.npz")
-    return Run("AequilibraE", float(answer["seconds"]), answer["flow"])
+    run = Run("AequilibraE", float(answer["seconds"]))
+    return (
+        replace(run, last_flow=answer["flow"]) if answer["gap"] > task.tolerance else replace(run, flow=answer["flow"])
+    )

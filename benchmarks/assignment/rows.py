@@ -66,7 +66,7 @@ def against_highs(bench: Bench, name: str) -> Iterator[Line]:
 def philadelphia(bench: Bench) -> Iterator[Line]:
     network = bench.tntp("Philadelphia")
     free = bench.solve(network, TOLERANCE)
-    line = Line(f"Philadelphia ({network.describe()}) to 1e-08", seconds(free.seconds), result=memory(free))
+    line = Line(f"Philadelphia ({network.describe()}) to 1e-08", seconds(free.seconds), result=memory(free.peak_bytes))
     line.target, line.met = "under 4 GiB", free.peak_bytes < 4 * 2**30
     line.verify(network, TOLERANCE, free)
     yield line
@@ -76,7 +76,7 @@ def philadelphia(bench: Bench) -> Iterator[Line]:
     run = bench.solve(limited, TOLERANCE)
     work = f"its 200 busiest links held to 90% ({np.isfinite(bounds).sum()} can be, and {binding(run)} bind)"
     line = slowdown(work, run, free, 3)
-    line.result += f", {memory(run)}"
+    line.result += f", {memory(run.peak_bytes)}"
     line.verify(limited, TOLERANCE, run)
     yield line
 
@@ -147,7 +147,7 @@ def scaling(bench: Bench) -> Iterator[Line]:
         network = generate(junctions, bench.folder / f"city-{junctions}")
         run = bench.solve(network, TOLERANCE)
         work = f"an invented city ({network.describe()}, {network.zones:,} zones) to 1e-08"
-        line = Line(work, seconds(run.seconds), result=memory(run))
+        line = Line(work, seconds(run.seconds), result=memory(run.peak_bytes))
         if smaller:
             line.beside = f"a tenth the size {seconds(smaller.seconds)}"
             line.result += f", {figure(run.seconds / smaller.seconds)} times as long"

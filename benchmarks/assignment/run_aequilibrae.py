@@ -50,13 +50,15 @@ def main(first_through: int, tolerance: float, threads: int, time_limit: float) 
     assignment.max_iter = 10**6
     assignment.rgap_target = tolerance
 
-    signal.setitimer(signal.ITIMER_REAL, time_limit)  # it has no time limit of its own; the alarm ends the process
+    # It has no time limit of its own. Once any gap will do, it stops at the end of the iteration.
+    signal.signal(signal.SIGALRM, lambda *_: setattr(assignment.assignment, "rgap_target", np.inf))
+    signal.setitimer(signal.ITIMER_REAL, time_limit)
     began = time.perf_counter()
     assignment.execute(log_specification=False)
     seconds = time.perf_counter() - began
     signal.setitimer(signal.ITIMER_REAL, 0)
     flow = assignment.results()["trips_tot"].reindex(links.index + 1).fillna(0.0)
-    np.savez("answer.npz", seconds=seconds, flow=flow.to_numpy())
+    np.savez("answer.npz", seconds=seconds, flow=flow.to_numpy(), gap=assignment.assignment.rgap)
 
 
 if __name__ == "__main__":

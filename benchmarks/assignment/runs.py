@@ -17,13 +17,17 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Run:
-    """A time and an answer. A peer that ran out of time has no `flow`, and needs at least these `seconds`."""
+    """A time and an answer. A peer that ran out of time has no `flow`, and needs at least these `seconds`.
+
+    It may have a `last_flow`, which is where it had got to.
+    """
 
     solver: str
     seconds: float
     flow: np.ndarray = field(default_factory=lambda: np.empty(0))
     price: np.ndarray | float = 0.0
     peak_bytes: int = 0
+    last_flow: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @property
     def finished(self) -> bool:
