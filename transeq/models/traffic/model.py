@@ -94,7 +94,7 @@ class TrafficModel:
         assert rounds.proof is not None
         if progress:
             progress("No flow can meet the limits. Finding which are to blame.")
-        explanation = rounds.feasibility.explain(rounds.proof)
+        explanation = rounds.feasibility.explain(rounds.proof, progress)
         explanation.tell(self.findings)
         nearest = run.best
         unpriced = measure(self.problem, nearest.assignment, nearest.costs, np.zeros(len(nearest.prices)))

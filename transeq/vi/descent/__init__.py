@@ -176,7 +176,9 @@ def work_of_a_pass(problem: StructuredProblem) -> float:
     return len(problem.columns.load) + problem.size + loads / 2 + 1
 
 
-class _NoCurves:
+class NoCurves:
+    """For a problem whose only loads are its rows."""
+
     has_slopes = True
     compiled = CompiledCurves(np.zeros(0), 0)
 
@@ -189,4 +191,4 @@ class _NoCurves:
 
 def _without_curves(linear: Problem) -> StructuredProblem:
     nothing = sparse.csr_array((0, linear.size))
-    return with_curves(linear, _NoCurves(), nothing, nothing, np.zeros(0))
+    return with_curves(linear, NoCurves(), nothing, nothing, np.zeros(0))

@@ -5,7 +5,8 @@ what it counts for. If even the lightest routes of all trips weigh more than the
 them. That is Farkas's lemma, and checking it takes one search.
 
 **What is the cheapest way to make them fit,** by loosening them or by serving fewer trips? That is a linear program,
-solved by column generation, and its prices are such weights.
+solved by column generation, and its prices are such weights. Among thousands of limits that takes far too long, so a
+large model is first put to the rounds of `relief.py`.
 """
 
 from dataclasses import replace
@@ -16,16 +17,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from transeq.arrays import Flags, Floats
+from transeq.arrays import Flags, Floats, Ints
 from transeq.clock import Clock
 from transeq.models.traffic.build.costs import Costs
 from transeq.models.traffic.build.inequalities import Inequalities
 from transeq.models.traffic.build.problem import TrafficProblem
+from transeq.models.traffic.solve.brackets import Reports
+from transeq.models.traffic.solve.relief import Relief
 from transeq.models.traffic.solve.route_program import Loosening, RouteOptimum, RouteProgram
 from transeq.network.assignment import Assignment
 from transeq.network.loading import all_or_nothing
 from transeq.network.potentials import NegativeCycle
 from transeq.tables.topology import link_names
+from transeq.vi.driver import Progress
 
 # Sums that differ by less than this share of their terms are equal.
 EQUAL_SUMS = 1e-12
@@ -41,6 +45,10 @@ TIE_BREAK = 1e-7
 PLENTY = 100.0
 # HiGHS drops a column's smallest entries, so no limit is loosened by more than this many typical flows at a time.
 WIDEST_LOOSENING = 1e6
+# The linear programs are quick where pairs times limits are at most the first of these. They are also used where
+# origins times links are at most the second, since `verify` then finds their exact answers again.
+MOST_PAIRS_BY_LIMITS = 200_000
+MOST_ORIGINS_BY_LINKS = 25_000
 
 
 class Bottleneck(NamedTuple):
@@ -105,6 +113,23 @@ class HardLimits:
         links = link_names(problem.roads.links)[self._costs.links[self._costs.queues]]
         return stated.append("capacity[" + links + "]")
 
+    def suit_linear_program(self, count: int) -> bool:
+        """Whether this many of the limits are few enough for it."""
+        return count * len(self._problem.trips) <= MOST_PAIRS_BY_LIMITS
+
+    def relief(self, assignment: Assignment) -> Relief | None:
+        """Rounds that start from this assignment. None if the linear program is better, or is the only way."""
+        problem = self._problem
+        router = assignment.router
+        topology = problem.roads.topology
+        is_fixed = ~np.logical_and.reduceat(problem.demand.elastic, router.pairs.first_pair[:-1])
+        is_passable = problem.classes.allowed[:, : len(topology.tails)].any(axis=0) & topology.through[topology.tails]
+        is_small = np.count_nonzero(is_fixed) * np.count_nonzero(is_passable) <= MOST_ORIGINS_BY_LINKS
+        asks_for_flow = (self.inequalities.counted.data < 0).any() or (self.inequalities.bound < 0).any()
+        if is_small or asks_for_flow or self.suit_linear_program(len(self)):
+            return None
+        return Relief(problem, self.inequalities, assignment)
+
     def are_refuted_by(self, weights: Floats, assignment: Assignment) -> bool:
         """Whether these weights prove that no flow meets the limits, even to within the tolerance."""
         weighing = self._weigh(weights, assignment)
@@ -117,14 +142,16 @@ class HardLimits:
         tolerated = self._problem.spec.solver.tolerance * float(weights @ self.inequalities.least_size)
         return weighing.overweight > tolerated + EQUAL_SUMS * weighing.terms
 
-    def bottleneck(self, assignment: Assignment) -> Bottleneck | None:
-        """Its weights fall on a set of limits with none to spare. None if time runs out."""
+    def bottleneck(self, assignment: Assignment, among: Ints) -> Bottleneck | None:
+        """Of the limits at `among`. Its weights fall on a set of them with none to spare. None if time runs out."""
         bound = self.inequalities.bound * np.where(self.is_strict, 1 - STRICTLY, 1.0)
-        tightened = replace(self.inequalities, bound=bound)
-        optimum = self.cheapest_fit(assignment, self._all_together, inequalities=tightened)
+        tightened = replace(self.inequalities, bound=bound)[among]
+        optimum = self.cheapest_fit(assignment, self._all_together(tightened), inequalities=tightened)
         if optimum is None:
             return None
-        return Bottleneck(is_feasible=not optimum.excess.any(), weights=self._weights_of(optimum))
+        weights = np.zeros(len(self))
+        weights[among] = _weights_of(optimum, tightened)
+        return Bottleneck(is_feasible=not optimum.excess.any(), weights=weights)
 
     def shut_out(self, assignment: Assignment) -> ShutOut | None:
         """None if every elastic pair can make a few trips, or if time runs out."""
@@ -132,10 +159,10 @@ class HardLimits:
         if not len(self):
             return None
         few_elastic = np.where(problem.demand.elastic, STRICTLY * problem.typical_flow, problem.trips)
-        optimum = self.cheapest_fit(assignment, self._all_together, trips=few_elastic)
+        optimum = self.cheapest_fit(assignment, self._all_together(self.inequalities), trips=few_elastic)
         if optimum is None:
             return None
-        weights = self._weights_of(optimum)
+        weights = _weights_of(optimum, self.inequalities)
         weighing = self._weigh(weights, assignment)
         if weighing is None or weighing.overweight < -EQUAL_SUMS * weighing.terms:
             return None
@@ -150,11 +177,14 @@ class HardLimits:
         *,
         inequalities: Inequalities | None = None,
         trips: Floats | None = None,
+        progress: Progress | None = None,
     ) -> RouteOptimum | None:
         """Column generation to the end, with routes costing nothing. None if time runs out.
 
         Elastic pairs make as many trips as suits the limits, unless `trips` are given.
         """
+        if self._clock.has_run_out:
+            return None
         problem = self._problem
         if inequalities is None:
             inequalities = self.inequalities
@@ -174,7 +204,9 @@ class HardLimits:
             unit_cost=1.0,
             unit_flow=problem.typical_flow,
         )
+        reports = Reports(progress)
         while optimum := program.solve():
+            reports.offer(f"The linear program has {len(optimum.moved):,} routes, and is looking for more.")
             priced = inequalities.counted.T @ optimum.prices
             exact = np.where(np.abs(priced) > LEAST_ELEMENT_PRICE, priced, 0.0)
             try:
@@ -211,12 +243,11 @@ class HardLimits:
         terms = float(fixed_trips @ np.abs(least) + weights @ np.abs(bound))
         return _Weighing(least, overweight, terms)
 
-    @cached_property
-    def _all_together(self) -> Loosening:
+    def _all_together(self, inequalities: Inequalities) -> Loosening:
         """One way to loosen all limits at once, each in proportion to its size."""
         problem = self._problem
-        widest = WIDEST_LOOSENING * problem.typical_flow * self.inequalities.weight
-        steps = np.minimum(self.inequalities.size, widest)
+        widest = WIDEST_LOOSENING * problem.typical_flow * inequalities.weight
+        steps = np.minimum(inequalities.size, widest)
         cost = problem.typical_flow * len(problem.trips)
         return Loosening(sparse.csc_array(steps[:, None]), np.array([cost]))
 
@@ -229,6 +260,7 @@ class HardLimits:
         costs[on_roads] = np.minimum(costs[on_roads], far_above)
         return np.asarray(costs * (TIE_BREAK / (costs[on_roads].max() or 1.0)))
 
-    def _weights_of(self, optimum: RouteOptimum) -> Floats:
-        shares = optimum.prices * self.inequalities.weight
-        return np.where(shares > LEAST_WEIGHT * shares.max(initial=0.0), optimum.prices, 0.0)
+
+def _weights_of(optimum: RouteOptimum, inequalities: Inequalities) -> Floats:
+    shares = optimum.prices * inequalities.weight
+    return np.where(shares > LEAST_WEIGHT * shares.max(initial=0.0), optimum.prices, 0.0)

@@ -2,41 +2,41 @@
 
 The prices of limits that conflict grow without end, and their direction tends to a Farkas certificate. So a run whose
 violation stands still first tries its prices as the proof, which costs one search. Only if that fails for long does it
-settle the matter by linear programming. `hard_limits.py` has both tests.
+settle the matter, by `conflict.py` or by linear programming. `hard_limits.py` has the tests, and `remedies.py` finds
+what would help.
 """
 
 from collections import deque
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from transeq.arrays import Floats
+from transeq.arrays import Floats, Ints
 from transeq.clock import Clock
 from transeq.models.explanation import Explanation
 from transeq.models.traffic.build.costs import Costs
 from transeq.models.traffic.build.problem import TrafficProblem
+from transeq.models.traffic.solve.brackets import ACCURACY, Reports
+from transeq.models.traffic.solve.conflict import settle, small_conflict
 from transeq.models.traffic.solve.hard_limits import HardLimits
+from transeq.models.traffic.solve.remedies import Remedies
 from transeq.models.traffic.solve.round import Round
-from transeq.models.traffic.solve.route_program import Loosening, RouteOptimum
 from transeq.network.assignment import Assignment
 from transeq.network.curves import delay_curves_among
+from transeq.vi.driver import Progress
 
-# The prices are tried as a proof when violation has not halved in a few rounds, and the linear program after many.
+# The prices are tried as a proof when violation has not halved in a few rounds. Those of a near miss rise too slowly,
+# so after several a small conflict is looked for. After many the matter is settled.
 FEW_ROUNDS = 3
+SEVERAL_ROUNDS = 6
 MANY_ROUNDS = 25
 # A queue's spare room is doubted within this many times the excess that the tolerance allows, as weights may differ.
 FEW_TOLERANCES = 100.0
-# In the search for the shortfall, an excess costs this many unserved trips.
-LAST_RESORT = 1e4
-# Where an excess is still preferred to serving less, its cost is raised by that factor again, up to this many times.
-MOST_RESORTS = 4
-# Below these shares of a limit's size, a loosening is not worth reporting and an excess is HiGHS's rounding.
-LEAST_LOOSENING = 1e-10
-LEAST_EXCESS = 1e-9
 
 NO_FLOW = "No flow can meet the limits."
+FOUR_FIGURES = f"The shortfall and the loosening are enough, and are within {ACCURACY:.2%} of the least."
 BRIMFUL = (
     "The demand fills a capacity exactly, and {curve} delay is infinite there. "
     "Any less demand, or any more capacity, would do."
@@ -44,17 +44,21 @@ BRIMFUL = (
 
 
 class Proof(NamedTuple):
-    """A weight for each hard limit, and routes from which to explain it. A `smallest` one has no limit to spare."""
+    """A weight for each hard limit, and routes from which to explain it.
+
+    A `smallest` one has no limit to spare, and one that `is_narrow` came from a search for few limits.
+    """
 
     weights: Floats
     assignment: Assignment
     smallest: bool = False
+    is_narrow: bool = False
 
 
 class FeasibilityCheck:
     """Watches the rounds for limits that cannot be met.
 
-    `has_asked` once the linear program has been run, and `is_feasible` once it has found a flow that meets them all.
+    `has_asked` once the matter has been put, and `is_feasible` once a flow has been found that meets them all.
     """
 
     def __init__(self, problem: TrafficProblem, costs: Costs, clock: Clock) -> None:
@@ -62,25 +66,31 @@ class FeasibilityCheck:
         self.has_asked = False
         self.is_feasible = False
         self._problem = problem
+        self._clock = clock
         self._tolerance = problem.spec.solver.tolerance
         self._violations: deque[float] = deque(maxlen=MANY_ROUNDS + 1)
         self._rounds = 0
+        self._has_tried_few_limits = False
 
     def observe(self, now: Round) -> Proof | None:
         self._rounds += 1
         self._violations.append(now.residuals.violation)
         if self._stuck(MANY_ROUNDS):
             return self.ask(now) or self._try_prices(now)
-        if self._stuck(FEW_ROUNDS) and self._rounds % FEW_ROUNDS == 0:
-            return self._try_prices(now)
-        return None
+        if not (self._stuck(FEW_ROUNDS) and self._rounds % FEW_ROUNDS == 0):
+            return None
+        proof = self._try_prices(now)
+        if proof is None and self._stuck(SEVERAL_ROUNDS) and not self._has_tried_few_limits:
+            self._has_tried_few_limits = True
+            return self._try_few_limits(now.assignment)
+        return proof
 
     def ask(self, now: Round) -> Proof | None:
-        """Settle the matter by linear programming, once."""
+        """Settle the matter, once."""
         if self.has_asked or now.residuals.violation <= self._tolerance:
             return None
         self.has_asked = True
-        return self._smallest_proof(now.assignment)
+        return self._settle(now.assignment)
 
     def doubt(self, solved: Round) -> Proof | None:
         """Settle the matter if a queue may be below its capacity only by what the tolerance lets other limits take."""
@@ -92,26 +102,27 @@ class FeasibilityCheck:
         spare = costs.queue_room - costs.loading[costs.queues] @ solved.flows
         if spare.min() > FEW_TOLERANCES * tolerated:
             return None
-        return self._smallest_proof(solved.assignment)
+        return self._settle(solved.assignment)
 
-    def explain(self, proof: Proof) -> Explanation:
+    def explain(self, proof: Proof, progress: Progress | None) -> Explanation:
+        """The proof stands whatever happens. Ctrl-C or the time limit costs only what has not yet been found."""
         limits = self.limits
-        if not proof.smallest:
-            proof = self._smallest_proof(proof.assignment) or proof
+        remedies = Remedies(self._problem, limits, proof.assignment, self._clock, progress)
+        shortfall = loosening = None
+        with suppress(KeyboardInterrupt):
+            proof = self._narrowed(proof, progress)
+            shortfall = remedies.shortfall()
+            loosening = remedies.loosening()
+
         table = pd.DataFrame({"name": limits.names, "weight": limits.inequalities.sign * proof.weights})
         table = table[proof.weights > 0].reset_index(drop=True)
         conflict = list(dict.fromkeys(table["name"]))
-
-        loosening = self._least_loosening(proof.assignment)
-        if loosening is None:
-            return Explanation(NO_FLOW, conflict, None, None, table, cut_short=True)
-        if loosening.empty and proof.weights[limits.is_strict].any():
+        if loosening is not None and loosening.empty and proof.weights[limits.is_strict].any():
             strict = (curve for curve, _ in delay_curves_among(self._problem.roads.curves) if curve.has_strict_capacity)
             return Explanation(BRIMFUL.format(curve=next(strict).title), conflict, 0.0, loosening, table)
-        shortfall = self._shortfall(proof.assignment)
-        if shortfall == np.inf:
-            return Explanation(NO_FLOW, conflict, None, loosening, table)
-        return Explanation(NO_FLOW, conflict, shortfall, loosening, table, cut_short=shortfall is None)
+        reason = NO_FLOW if remedies.are_exact else f"{NO_FLOW} {FOUR_FIGURES}"
+        cut_short = shortfall is None or loosening is None
+        return Explanation(reason, conflict, None if shortfall == np.inf else shortfall, loosening, table, cut_short)
 
     def _stuck(self, rounds: int) -> bool:
         """Whether the violation has failed to halve in this many rounds."""
@@ -131,55 +142,48 @@ class FeasibilityCheck:
                 return Proof(weights, now.assignment)
         return None
 
-    def _smallest_proof(self, assignment: Assignment) -> Proof | None:
-        bottleneck = self.limits.bottleneck(assignment)
+    def _settle(self, assignment: Assignment) -> Proof | None:
+        """By rounds of relief if they can tell, and otherwise by the linear program."""
+        limits = self.limits
+        # Only the linear program can tell a strict limit that is met from one that is just filled.
+        relief = None if limits.is_strict.any() else limits.relief(assignment)
+        weights = settle(relief, self._tolerance, self._clock) if relief else None
+        if weights is not None and not weights.any():
+            self.is_feasible = True
+            return None
+        if weights is not None and limits.are_refuted_by(weights, assignment):
+            return Proof(weights, assignment)
+        return self._smallest_proof(assignment, np.arange(len(limits)))
+
+    def _try_few_limits(self, assignment: Assignment, progress: Progress | None = None) -> Proof | None:
+        relief = self.limits.relief(assignment)
+        weights = small_conflict(relief, self._tolerance, self._clock, Reports(progress)) if relief else None
+        if weights is None or not self.limits.are_refuted_by(weights, assignment):
+            return None
+        return Proof(self._scaled(weights), assignment, is_narrow=True)
+
+    def _narrowed(self, proof: Proof, progress: Progress | None) -> Proof:
+        """With as few limits as can be found."""
+        limits = self.limits
+        if proof.smallest:
+            return proof
+        if limits.relief(proof.assignment) is None:
+            return self._smallest_proof(proof.assignment, np.arange(len(limits))) or proof
+        if not proof.is_narrow:
+            proof = self._try_few_limits(proof.assignment, progress) or proof
+        among = np.flatnonzero(proof.weights)
+        if not limits.suit_linear_program(len(among)):
+            return proof
+        return self._smallest_proof(proof.assignment, among) or proof
+
+    def _smallest_proof(self, assignment: Assignment, among: Ints) -> Proof | None:
+        bottleneck = self.limits.bottleneck(assignment, among)
         if bottleneck is None:
             return None
         self.is_feasible = bottleneck.is_feasible
         if not self.limits.are_refuted_by(bottleneck.weights, assignment):
             return None
-        largest = (bottleneck.weights * self.limits.inequalities.weight).max()
-        return Proof(bottleneck.weights / largest, assignment, smallest=True)
+        return Proof(self._scaled(bottleneck.weights), assignment, smallest=True)
 
-    def _least_loosening(self, assignment: Assignment) -> pd.DataFrame | None:
-        """The limits to loosen, for the least sum. None if the search was cut short."""
-        problem = self._problem
-        limits = self.limits
-        inequalities = limits.inequalities
-        # A step is made a flow by its limit's largest weight.
-        largest_weight = np.ones(len(limits))
-        largest_weight[~limits.is_strict] = problem.limits.scales(1.0)[problem.inequalities.row[limits.stated]]
-        optimum = limits.cheapest_fit(assignment, self._each_alone(1 / largest_weight))
-        if optimum is None:
-            return None
-        bounds = inequalities.sign * inequalities.bound
-        table = pd.DataFrame({"name": limits.names, "bound": bounds, "loosen_by": optimum.excess})
-        return table[optimum.excess > LEAST_LOOSENING * inequalities.least_size].reset_index(drop=True)
-
-    def _shortfall(self, assignment: Assignment) -> float | None:
-        """In vehicles. Infinite if no share of the trips meets the limits, and None if the search was cut short."""
-        inequalities = self.limits.inequalities
-        demand = self._problem.demand
-        vehicles = 1 / self._problem.classes.pce[demand.group]
-
-        # With no trips at all only a negative bound is broken.
-        if (inequalities.bound < 0).any():
-            optimum = self.limits.cheapest_fit(assignment, self._each_alone(1 / inequalities.weight), 0.0)
-            if optimum is None:
-                return None
-            if not self._fits(optimum):
-                return np.inf
-        for resort in range(1, MOST_RESORTS + 1):
-            excess_costs = LAST_RESORT**resort * vehicles.max() / inequalities.weight
-            optimum = self.limits.cheapest_fit(assignment, self._each_alone(excess_costs), vehicles)
-            if optimum is None:
-                return None
-            if self._fits(optimum):
-                return float(optimum.unserved @ np.where(demand.elastic, 0.0, vehicles))
-        return None
-
-    def _each_alone(self, costs: Floats) -> Loosening:
-        return Loosening(sparse.eye_array(len(self.limits), format="csc"), costs)
-
-    def _fits(self, optimum: RouteOptimum) -> bool:
-        return bool((optimum.excess <= LEAST_EXCESS * self.limits.inequalities.size).all())
+    def _scaled(self, weights: Floats) -> Floats:
+        return np.asarray(weights / (weights * self.limits.inequalities.weight).max())

@@ -1,0 +1,158 @@
+"""The shortfall and the least loosening of a large model, each caught between two bounds.
+
+Each is the optimum of a linear program, which the rounds of `relief.py` approach. Their flows can be made to fit, and
+that gives an upper bound. Their prices give a lower bound by one search, which is Lagrangian duality. So an answer owes
+nothing to the rounds having converged: it stands once the two bounds agree.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from transeq.arrays import Floats
+from transeq.clock import Clock
+from transeq.models.traffic.solve.relief import Relief
+from transeq.vi.driver import Progress
+
+# The bounds must agree to four figures.
+ACCURACY = 1e-4
+# The rounds are given up when the bounds have not come half way nearer in this many.
+PATIENCE = 40
+# The first penalty raises a price to this many times its scale, for an excess as large as the bound.
+FIRST_PENALTY = 1.0
+# Excess keeps the upper bound high, and a higher penalty removes it. Unbalanced routes keep the lower bound low, and a
+# lower penalty eases them. So the penalty moves by this factor, towards whichever helps the bound that is further off.
+PENALTY_STEP = 1.3
+PRICE_STEPS = 3
+# Prices swing from round to round, so their running mean gives a better bound. The newest have this share in it.
+NEWEST_SHARE = 0.4
+# Early bounds are far apart, but the routes are not so far off: their error is taken to be at most this share.
+MOST_ERROR = 0.3
+# A pair may stay at home once its routes cost this share of doing so. Listing that for every pair would take memory.
+NEARLY_PRICED_OUT = 0.7
+# Progress is shown no more often than this.
+SECONDS_BETWEEN_REPORTS = 5.0
+
+
+class Bounds(NamedTuple):
+    lower: float
+    upper: float
+
+    @property
+    def width(self) -> float:
+        return self.upper - self.lower
+
+
+class Reports:
+    """Passes on a sentence now and then, so that a long step shows life and a short one says nothing."""
+
+    def __init__(self, progress: Progress | None) -> None:
+        self._progress = progress
+        self._silence = Clock(SECONDS_BETWEEN_REPORTS)
+
+    def offer(self, sentence: str) -> None:
+        if self._progress and self._silence.has_run_out:
+            self._silence = Clock(SECONDS_BETWEEN_REPORTS)
+            self._progress(sentence)
+
+
+class Bracket:
+    """The best `bounds` so far on what is `named`, and whether it is worth going on."""
+
+    def __init__(self, named: str, clock: Clock, reports: Reports) -> None:
+        self.bounds = Bounds(-np.inf, np.inf)
+        self._named = named
+        self._clock = clock
+        self._reports = reports
+        self._widths: list[float] = []
+
+    def narrow(self, lower: float, upper: float) -> None:
+        self.bounds = Bounds(max(lower, self.bounds.lower), min(upper, self.bounds.upper))
+        self._widths.append(self.bounds.width)
+        lower, upper = self.bounds
+        self._reports.offer(f"{self._named} is between {max(lower, 0.0):,.6g} and {upper:,.6g}.")
+
+    @property
+    def is_closed(self) -> bool:
+        return self.bounds.width <= ACCURACY * self.bounds.lower
+
+    @property
+    def is_worth_going_on(self) -> bool:
+        has_stalled = len(self._widths) > PATIENCE and self._widths[-1] > self._widths[-1 - PATIENCE] / 2
+        return not (has_stalled or self._clock.has_run_out)
+
+
+class _Prices:
+    """The method of multipliers, with one scale for all the penalties. `scale` is each price's likely size."""
+
+    def __init__(self, relief: Relief, scale: Floats, highest: Floats) -> None:
+        self._relief = relief
+        self._highest = highest
+        self._penalty = FIRST_PENALTY * scale / relief.inequalities.size
+        self.latest = np.clip(self._penalty * (relief.loads - relief.inequalities.bound), 0.0, highest)
+        self.mean = self.latest
+
+    def step(self, bounds: Bounds, upper: float, lower: float, lagrangian: float) -> None:
+        """`upper` and `lower` are this round's own bounds, and the Lagrangian's value lies between them."""
+        self._penalty *= PENALTY_STEP if upper - lagrangian > lagrangian - lower else 1 / PENALTY_STEP
+        bound = self._relief.inequalities.bound
+        error = min(bounds.width, MOST_ERROR * bounds.upper)
+        self.latest = self._relief.step(self.latest, self._penalty, bound, self._highest, error, PRICE_STEPS)
+        self.mean = NEWEST_SHARE * self.latest + (1 - NEWEST_SHARE) * self.mean
+
+
+def least_unserved(relief: Relief, vehicles: Floats, road_vehicles: Floats, bracket: Bracket) -> float | None:
+    """The upper bound, so that serving this much less will surely do. None if the bounds did not meet.
+
+    `vehicles` are those in a unit of each pair's trips, and `road_vehicles` in a unit of each link's or turn's flow.
+    """
+    inequalities = relief.inequalities
+    prices = _Prices(relief, vehicles.max() / inequalities.weight, np.full(len(inequalities), np.inf))
+    counts = (relief.counted > 0).astype(float)
+    while bracket.is_worth_going_on:
+        served = relief.assignment.trips
+        unserved = float((relief.fixed_trips - served) @ vehicles)
+        loads = relief.loads
+        passing = counts @ (relief.road_flows * road_vehicles)
+        upper = unserved + _to_turn_away(loads, inequalities.bound, passing, float(served @ vehicles))
+        least = relief.least(prices.mean)
+        lower = float(relief.fixed_trips @ np.minimum(least, vehicles) - prices.mean @ inequalities.bound)
+        bracket.narrow(lower, upper)
+        if bracket.is_closed:
+            return bracket.bounds.upper
+
+        relief.let_stay_home(least > NEARLY_PRICED_OUT * vehicles, vehicles)
+        prices.step(bracket.bounds, upper, lower, unserved + prices.mean @ (loads - inequalities.bound))
+    return None
+
+
+def _to_turn_away(loads: Floats, bound: Floats, passing: Floats, served: float) -> float:
+    """Vehicles whose staying at home removes all excess: one share of all trips, and more of those that pass the worst.
+
+    A limit is met once every route that passes it has lost the share of its load that is excess.
+    """
+    exceeded = np.flatnonzero(loads > bound)
+    share = 1 - bound[exceeded] / loads[exceeded]
+    worst_first = np.argsort(-share)
+    share = np.append(share[worst_first], 0.0)
+    # Between one limit's share and the next, the trips to thin out are those that pass it or a worse one.
+    thinned = np.minimum(np.cumsum(passing[exceeded][worst_first]), served)
+    return float(thinned @ -np.diff(share))
+
+
+def least_excess(relief: Relief, costs: Floats, bracket: Bracket) -> Floats | None:
+    """The excess of some flow over each bound, whose sum at these `costs` is least. None if the bounds did not meet."""
+    bound = relief.inequalities.bound
+    prices = _Prices(relief, costs, highest=costs)
+    best = None
+    while bracket.is_worth_going_on:
+        beyond = relief.loads - bound
+        excess = np.maximum(beyond, 0.0)
+        upper = float(costs @ excess)
+        lower = relief.overweight(prices.mean)
+        best = excess if upper < bracket.bounds.upper else best
+        bracket.narrow(lower, upper)
+        if bracket.is_closed:
+            return best
+        prices.step(bracket.bounds, upper, lower, prices.mean @ beyond)
+    return None
