@@ -3,6 +3,10 @@
 import time
 
 
+class OutOfTimeError(Exception):
+    """The time limit was reached in the middle of a step."""
+
+
 class Clock:
     """Starts when it is made. `limit` is in seconds, and None for no limit."""
 

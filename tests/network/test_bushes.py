@@ -114,7 +114,9 @@ def test_any_moves_within_their_box_keep_the_trips_and_change_flows_as_the_swaps
 
         assignment = swaps.applied(moves, remember)
         np.testing.assert_allclose(maze.surplus(assignment), 0, atol=1e-10)
-        np.testing.assert_array_equal(Assignment.of(router, assignment.blocks, assignment.trips).flows, assignment.flows)
+        np.testing.assert_array_equal(
+            Assignment.of(router, assignment.blocks, assignment.trips).flows, assignment.flows
+        )
         # The flows differ from the promise only by the circles that were cancelled.
         circling = promised - assignment.flows
         assert circling.min() >= -1e-10

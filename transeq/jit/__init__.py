@@ -6,7 +6,7 @@ one of them changes. A kernel that is passed as an argument misses the cache, so
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache, cached_property
 from typing import Any, TypeVar, cast
@@ -20,6 +20,7 @@ from numba.extending import intrinsic
 from threadpoolctl import ThreadpoolController
 
 from transeq.jit.kernel_cache import KernelCache
+from transeq.progress import Advance, unwatched
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -113,11 +114,22 @@ class Workers:
         self.threads = threads or cores or 1
         self._pool = ThreadPoolExecutor(self.threads)
 
-    def map(self, function: Callable[..., T], *blocks: Iterable[Any]) -> list[T]:
+    def map(self, function: Callable[..., T], *blocks: Iterable[Any], advance: Advance = unwatched) -> list[T]:
+        """`advance` is called on the caller's thread. However the call ends, no block is still being worked on."""
         jobs = list(zip(*blocks, strict=True))
-        if self.threads == 1 or len(jobs) == 1:
-            return [function(*job) for job in jobs]
-        return list(self._pool.map(lambda job: function(*job), jobs))
+        is_shared = self.threads > 1 and len(jobs) > 1
+        futures = []
+        results: list[T] = []
+        try:
+            if is_shared:
+                futures += [self._pool.submit(function, *job) for job in jobs]
+            for nth, job in enumerate(jobs):
+                advance(nth / len(jobs))
+                results.append(futures[nth].result() if is_shared else function(*job))
+        except BaseException:
+            wait([future for future in futures if not future.cancel()])
+            raise
+        return results
 
     def __enter__(self) -> "Workers":
         # With one BLAS thread its sums do not depend on the machine's cores, and its idle threads do not slow ours.

@@ -8,14 +8,10 @@ import os
 from collections.abc import Callable
 from typing import TypeVar
 
-from transeq.clock import Clock
+from transeq.clock import Clock, OutOfTimeError
 from transeq.progress import Say, Update
 
 T = TypeVar("T")
-
-
-class OutOfTimeError(Exception):
-    """The time limit was reached before an extra was finished."""
 
 
 class Extras:

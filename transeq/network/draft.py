@@ -201,15 +201,15 @@ def _arc_from_unsorted(arcs: Arcs, draft: Draft, vertex: int) -> int:
     arc = draft.first_other[vertex]
     while arc != END:
         if _is_wanted(draft, arc) and draft.state[arcs.tail[arc]] != SORTED:
-            return arc
+            return int(arc)
         arc = draft.next_other[arc]
     fallback = draft.fallback[vertex]
-    return fallback if _is_wanted(draft, fallback) or _must_fall_back(draft, vertex) else END
+    return int(fallback if _is_wanted(draft, fallback) or _must_fall_back(draft, vertex) else END)
 
 
 @inlined
 def _is_wanted(draft: Draft, arc: int) -> bool:
-    return (draft.flow[arc] > 0) | draft.remembered[arc]
+    return bool((draft.flow[arc] > 0) | draft.remembered[arc])
 
 
 @leaf
@@ -218,7 +218,7 @@ def _must_fall_back(draft: Draft, vertex: int) -> bool:
     arc = draft.first_other[vertex]
     while arc != END and draft.flow[arc] == 0:
         arc = draft.next_other[arc]
-    return arc == END
+    return bool(arc == END)
 
 
 @leaf
@@ -250,7 +250,7 @@ def _busiest_into(draft: Draft, vertex: int) -> int:
         if draft.flow[arc] > draft.flow[busiest]:
             busiest = arc
         arc = draft.next_other[arc]
-    return busiest
+    return int(busiest)
 
 
 @leaf

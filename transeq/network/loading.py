@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transeq.arrays import Floats, Ints
+from transeq.clock import Clock
 from transeq.jit import kernel, leaf
 from transeq.network.assignment import Assignment
 from transeq.network.bushes import Bush, Bushes, Pairs, load_bush, of_origin
@@ -46,11 +47,11 @@ def all_or_nothing(router: Router, costs: Floats) -> Shortest:
         least[block.span] += arc_costs.offsets(block)
         return flow
 
-    flows = router.map(load)
+    flows = router.map(load, doing="Searching for routes")
     return Shortest(Assignment.of(router, _as_bushes(router, trees), router.trips, flows), least)
 
 
-def in_batches(router: Router, costs_at: Callable[[Floats], Floats]) -> Assignment:
+def in_batches(router: Router, costs_at: Callable[[Floats], Floats], clock: Clock) -> Assignment:
     """Load the origins in random batches, each at the costs that the others' flows make. May raise `NegativeCycle`.
 
     All or nothing puts many times their capacity on the best roads. This starts far nearer to equilibrium, for the
@@ -65,13 +66,19 @@ def in_batches(router: Router, costs_at: Callable[[Floats], Floats]) -> Assignme
     trees: list[Ints] = [np.zeros(0, np.uint32)] * router.origins
     batch_flows = np.zeros((count, router.roads))
     searched = np.full(router.graph.size, NONE)
-    for _ in range(2 if count >= BATCHES_TO_RELOAD else 1):
-        for batch, own_flows in zip(batches, batch_flows, strict=True):
-            _borrow_orders(router, batch, searched)
-            arc_flows = _load_batch(router, router.arc_costs(costs_at(flows)).reduced, batch, trees)
-            flows[: router.roads] -= own_flows
-            own_flows[:] = router.on_elements(arc_flows, router.trips)[: router.roads]
-            flows[: router.roads] += own_flows
+    advance = router.advance_of("Loading the trips")
+    steps = 2 * count if count >= BATCHES_TO_RELOAD else count
+    for step in range(steps):
+        if step >= count and clock.has_run_out:
+            break
+        advance(step / steps)
+        batch = batches[step % count]
+        own_flows = batch_flows[step % count]
+        _borrow_orders(router, batch, searched)
+        arc_flows = _load_batch(router, router.arc_costs(costs_at(flows)).reduced, batch, trees)
+        flows[: router.roads] -= own_flows
+        own_flows[:] = router.on_elements(arc_flows, router.trips)[: router.roads]
+        flows[: router.roads] += own_flows
     return Assignment.of(router, _as_bushes(router, trees), router.trips)
 
 
@@ -105,7 +112,7 @@ def _load_batch(router: Router, costs: Floats, batch: Ints, trees: list[Ints]) -
 
 
 def _load_origins(router: Router, cost: Floats, origins: Ints, trees: list[Ints], least: Floats) -> Floats:
-    """(arcs,): the flows of these origins of one group. Sets their `trees`, and their `least` costs unless it is empty."""
+    """(arcs,): the flows of these origins of one group. Sets their `trees`, and `least` unless that is empty."""
     graph = router.graph
     tree = new_tree(graph.size)
     first, main, flow = _load(graph.arcs, cost, router.pairs, router.trips, origins, router.orders, tree, least)

@@ -63,7 +63,7 @@ def price(assignment: Assignment, costs: Floats, thresholds: Thresholds, far: Fl
 
         tree = new_tree(router.graph.size)
         own_least = least[block.span]
-        filling = _first_filling(bushes, np.count_nonzero(homes.room), router.graph.size)
+        filling = _first_filling(bushes, int(np.count_nonzero(homes.room)), router.graph.size)
         while True:
             given = rows, keys, block.pairs, trips, homes, bushes, thresholds, block.orders
             list_shifts(arcs, *given, tree, filling, own_least)
@@ -72,7 +72,8 @@ def price(assignment: Assignment, costs: Floats, thresholds: Thresholds, far: Fl
                 return _filled(filling)
             filling = _enlarged(filling, router.graph.size)
 
-    return Priced(Swaps(assignment, router.map(shifts_of, assignment.blocks)), least)
+    shifts = router.map(shifts_of, assignment.blocks, doing="Searching for better routes")
+    return Priced(Swaps(assignment, shifts), least)
 
 
 def _first_filling(bushes: Bushes, homes: int, vertices: int) -> Filling:

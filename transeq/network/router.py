@@ -5,6 +5,7 @@ home. The router takes and gives vectors over elements, so its callers never see
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,6 +17,7 @@ from transeq.network.bushes import Pairs
 from transeq.network.graph import FREE, Graph
 from transeq.network.potentials import potentials
 from transeq.network.search import no_orders
+from transeq.progress import Advance, unwatched
 
 # A block is worth a thread from this many arcs searched. The number of blocks never depends on the threads.
 BLOCK_WORK = 100_000
@@ -53,7 +55,8 @@ class ArcCosts(NamedTuple):
 class Router:
     """Pairs of nodes, which come sorted by group and origin. An *origin* is one node's pairs in one group.
 
-    `allowed` is (groups, links and turns). `elastic` marks the pairs that have an element of their own.
+    `allowed` is (groups, links and turns). `elastic` marks the pairs that have an element of their own. A `watcher`, if
+    one is set, is told what a long step is doing and the share that is done, and may raise to end the step.
     """
 
     def __init__(
@@ -72,6 +75,7 @@ class Router:
         self.trips = trips
         self.total_trips = float(trips.sum())
         self.elastic = elastic
+        self.watcher: Callable[[str, float], None] | None = None
 
         # The elements are each group's links and turns, and then the elastic pairs' own.
         self.roads = allowed.size
@@ -104,11 +108,14 @@ class Router:
     def origin_of(self, pairs: Ints) -> Ints:
         return np.searchsorted(self.pairs.first_pair, pairs, "right") - 1
 
-    def map(self, function: Callable[..., T], *of_blocks: Iterable[Any]) -> list[T]:
+    def map(self, function: Callable[..., T], *of_blocks: Iterable[Any], doing: str = "") -> list[T]:
         """Call the function with each block, and with that block's item of each further argument."""
         if self.search_work < BLOCK_WORK:
             return list(map(function, self.blocks, *of_blocks))
-        return self.workers.map(function, self.blocks, *of_blocks)
+        return self.workers.map(function, self.blocks, *of_blocks, advance=self.advance_of(doing))
+
+    def advance_of(self, doing: str) -> Advance:
+        return partial(self.watcher, doing) if self.watcher and doing else unwatched
 
     def on_arcs(self, values: np.ndarray) -> np.ndarray:
         """Values of elements, as (groups, arcs)."""

@@ -197,7 +197,7 @@ def _pop(heap: Heap, size: int) -> int:
 
 
 @inlined
-def _put(heap: Heap, at: int, vertex: int, key: float) -> None:
+def _put(heap: Heap, at: int | np.int64, vertex: int, key: float) -> None:
     heap.vertex[at] = vertex
     heap.key[at] = key
     heap.place[vertex] = at

@@ -185,9 +185,8 @@ def _list_on_roads(
     for main in bush.main:
         vertex = arcs.head[main]
         arc = tree.via[vertex]
-        if arc == main or arc == ABSENT or survey.flow[arc] > 0 or survey.flow[main] == 0:
-            continue
-        if survey.main_cost[vertex] - tree.distance[vertex] > thresholds.worth:
+        is_new = arc != main and arc != ABSENT and survey.flow[arc] == 0
+        if is_new and survey.flow[main] > 0 and survey.main_cost[vertex] - tree.distance[vertex] > thresholds.worth:
             if not _has_room(to, survey):
                 return False
             _trace(arcs, arc, tree.via, survey, to)
@@ -208,7 +207,7 @@ def _list_to_homes(
     survey: _Survey,
     to: Filling,
 ) -> bool:
-    """Each is from the pair's main arcs, or its least-cost route if it makes no trips. Returns whether there was room."""
+    """Each is from the pair's main arcs, or its least-cost route if it has no trips. Returns whether all fitted."""
     shifts = to.shifts
     detours = shifts.detours
     for pair in range(pairs.first_pair[origin], pairs.first_pair[origin + 1]):
@@ -243,12 +242,12 @@ def _has_room(filling: Filling, survey: _Survey) -> bool:
     count = filling.counts[DETOURS]
     free_entries = len(detours.arc) - detours.first[count]
     has_shift = filling.counts[SHIFTS] < len(filling.extra_cost)
-    return has_shift & (count < len(detours.key)) & (free_entries >= 2 * len(survey.main))
+    return bool(has_shift & (count < len(detours.key)) & (free_entries >= 2 * len(survey.main)))
 
 
 @inlined
 def _trace(arcs: Arcs, last: int, way_in: Ints, survey: _Survey, to: Filling) -> None:
-    """Spell out the next detour: back from the arc `last` along `way_in`, until that meets the main arcs to its head."""
+    """Spell out the next detour: back from the arc `last` along `way_in`, until it meets the main arcs to its head."""
     detours = to.shifts.detours
     detour = to.counts[DETOURS]
     entry = detours.first[detour]
@@ -348,7 +347,7 @@ def _most_urgent_first(filling: Filling, origin: int, urgent: float) -> Ints:
     begin = filling.shifts.first[origin]
     saving = np.abs(filling.extra_cost[begin : filling.shifts.first[origin + 1]])
     chosen = np.flatnonzero(saving > urgent)
-    return begin + chosen[np.argsort(-saving[chosen])]
+    return np.asarray(begin + chosen[np.argsort(-saving[chosen])])
 
 
 @leaf

@@ -95,7 +95,7 @@ class Swaps:
             element = router.element[block.group]
             return _incidence_rows(shifts.detours, chosen, element, self._homes(block), of_elements, effects.shape[1])
 
-        parts = router.map(rows_of, self.shifts, range(len(self.shifts)))
+        parts = router.map(rows_of, self.shifts, range(len(self.shifts)), doing="Balancing the routes")
         firsts, *other_fields = zip(*parts, strict=True)
         lengths = np.concatenate([np.zeros(1, np.uint32), *map(np.diff, firsts)])
         return Rows(np.cumsum(lengths, dtype=np.uint32), *map(np.concatenate, other_fields))
@@ -139,7 +139,7 @@ def with_shifts(assignment: Assignment, shifts: list[Shifts], used: list[Floats]
         new, flow = shifted(arcs, block.pairs, old_trips, bushes, own, shares, remember, draft, trips[block.span])
         return trimmed(new), flow
 
-    blocks, flows = zip(*router.map(move, assignment.blocks, shifts, used), strict=True)
+    blocks, flows = zip(*router.map(move, assignment.blocks, shifts, used, doing="Moving trips"), strict=True)
     return Assignment.of(router, list(blocks), trips, list(flows))
 
 
@@ -264,7 +264,7 @@ def _fill_rows(
 def _element_at(detours: Detours, detour: int, step: int, element: Ints, homes: Ints) -> int:
     """The element of an entry, or FREE. The step before a detour's first stands for the home that it may gain."""
     if step >= detours.first[detour]:
-        return element[detours.arc[step]]
+        return int(element[detours.arc[step]])
     return FREE if detours.pair[detour] == NO_PAIR else homes[detours.pair[detour]]
 
 

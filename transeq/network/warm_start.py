@@ -1,7 +1,7 @@
 """Flows saved by one run, set into the graph of another, which may have changed.
 
 Each origin keeps the saved arcs that still exist, with their shares. Any vertex that they no longer reach, such as
-the end of a closed road or a new destination, falls back on the least-cost tree.
+the end of a closed road or a new destination, falls back on the least-cost tree. Only such origins need a search.
 """
 
 from collections.abc import Mapping
@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from transeq.arrays import Floats, Ints
-from transeq.jit import inlined, kernel
+from transeq.jit import inlined, kernel, leaf
 from transeq.network.assignment import Assignment
-from transeq.network.bushes import Bushes, Pairs, of_origin
+from transeq.network.bushes import Bush, Bushes, Pairs, bush_of, of_origin
 from transeq.network.draft import Draft, admit, clear, new_draft, room_for, settle, trimmed
 from transeq.network.graph import Arcs, label
 from transeq.network.router import Block, Router
@@ -117,7 +117,7 @@ def restore(saved: Saved, router: Router, group_label: Ints, costs: Floats) -> R
         bushes, count = _restore(arcs, arc_costs[block.group], block.pairs, trips[block.span], own, *scratch)
         return trimmed(bushes), count
 
-    blocks, counts = zip(*router.map(of_block), strict=True)
+    blocks, counts = zip(*router.map(of_block, doing="Restoring the saved flows"), strict=True)
     return Restored(Assignment.of(router, list(blocks), trips), sum(counts))
 
 
@@ -181,7 +181,7 @@ def _of_origins(old: Bushes, origins: Ints, new_arc: Ints) -> Bushes:
 def _restore(
     arcs: Arcs, cost: Floats, pairs: Pairs, trips: Floats, old: Bushes, orders: Ints, tree: Tree, draft: Draft
 ) -> tuple[Bushes, int]:
-    """A block's bushes, and how many of its origins kept some saved arc. The shares stand in for flows."""
+    """A block's bushes, and how many of its origins kept some saved arc."""
     origins = len(pairs.source)
     new = room_for(origins, origins * len(arcs.onward), len(old.main) + len(old.side_arc))
     saved_main = np.empty(len(arcs.onward), np.uint32)
@@ -189,31 +189,41 @@ def _restore(
     for origin in range(origins):
         source = pairs.source[origin]
         sinks = of_origin(pairs.sink, pairs, origin)
-        search(arcs, cost, source, sinks, orders[origin], tree)
+        bush = bush_of(old, origin)
         clear(draft)
-        for vertex, arc in enumerate(tree.via):
-            draft.fallback[vertex] = arc
-        saved_main[:] = ABSENT
-
-        kept = False
-        for arc in old.main[old.first_main[origin] : old.first_main[origin + 1]]:
-            if _can_be_used(arcs, cost, draft, source, arc):
-                admit(arcs, draft, arc)
-                draft.flow[arc] = 1.0
-                saved_main[arcs.head[arc]] = arc
-                kept = True
-        for side in range(old.first_side[origin], old.first_side[origin + 1]):
-            arc = old.side_arc[side]
-            if old.side_share[side] > 0 and _can_be_used(arcs, cost, draft, source, arc):
-                admit(arcs, draft, arc)
-                draft.flow[arc] += old.side_share[side]
-                main = saved_main[arcs.head[arc]]
-                if main != ABSENT:
-                    draft.flow[main] = max(draft.flow[main] - old.side_share[side], 0.0)
-                kept = True
+        kept = _copy_saved(arcs, cost, bush, source, draft, saved_main)
+        is_whole = kept == len(bush.main) + np.count_nonzero(bush.side_share) and (saved_main[sinks] != ABSENT).all()
+        if not is_whole:
+            search(arcs, cost, source, sinks, orders[origin], tree)
+            clear(draft)
+            draft.fallback[:] = tree.via
+            kept = _copy_saved(arcs, cost, bush, source, draft, saved_main)
         settle(arcs, draft, source, sinks, of_origin(trips, pairs, origin), new, origin)
-        restored += kept
+        restored += kept > 0
     return new, restored
+
+
+@leaf
+def _copy_saved(arcs: Arcs, cost: Floats, bush: Bush, source: int, draft: Draft, saved_main: Ints) -> int:
+    """Admit the arcs that can be used, with shares in place of flows, and count them. Sets each vertex's main arc."""
+    saved_main[:] = ABSENT
+    kept = 0
+    for arc in bush.main:
+        if _can_be_used(arcs, cost, draft, source, arc):
+            admit(arcs, draft, arc)
+            draft.flow[arc] = 1.0
+            saved_main[arcs.head[arc]] = arc
+            kept += 1
+    for side, arc in enumerate(bush.side_arc):
+        share = bush.side_share[side]
+        if share > 0 and _can_be_used(arcs, cost, draft, source, arc):
+            admit(arcs, draft, arc)
+            draft.flow[arc] += share
+            main = saved_main[arcs.head[arc]]
+            if main != ABSENT:
+                draft.flow[main] = max(draft.flow[main] - share, 0.0)
+            kept += 1
+    return kept
 
 
 @inlined

@@ -1,7 +1,6 @@
 """The traffic model: `build/` makes its problem, `solve/` runs the rounds, and `results/` makes its tables."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,7 +13,7 @@ from transeq.models.extras import Extras
 from transeq.models.memory import MemoryShare
 from transeq.models.outcome import Keeper, Outcome, State
 from transeq.models.own_cost import OwnCost
-from transeq.models.traffic.build.costs import build_costs, check_co_coercive
+from transeq.models.traffic.build.costs import Costs, build_costs, check_co_coercive
 from transeq.models.traffic.build.problem import TrafficProblem, build_problem
 from transeq.models.traffic.results.links import link_results
 from transeq.models.traffic.results.outcome import outcome_of, takes_long
@@ -22,12 +21,12 @@ from transeq.models.traffic.solve.column_generation import ColumnGeneration, che
 from transeq.models.traffic.solve.kernels import load_kernels
 from transeq.models.traffic.solve.round import Round, measure
 from transeq.models.traffic.solve.warm_start import start
+from transeq.models.traffic.solve.watch import Watch
 from transeq.models.traffic.spec import TrafficSpec
 from transeq.network.router import Router
 from transeq.progress import Update
 from transeq.tables.table import Table
-from transeq.vi import Residuals
-from transeq.vi.driver import Failure, Progress, Record, Run, Stop, drive
+from transeq.vi.driver import Progress, Record, Run, Stop, drive
 
 MOST_ROUNDS = 1000
 # A run has stalled after this many rounds without a better one. Prices that overshoot can take dozens to come back.
@@ -89,12 +88,11 @@ class TrafficModel:
         solver = problem.spec.solver
         own = OwnCost(problem.spec, len(problem.roads.links)) if problem.spec.cost else None
         costs = build_costs(problem.roads, problem.classes, problem.magnitudes, problem.marginal, own)
-        first = start(problem, router, costs, state, self.findings)
-        if solver.method == "adm":
-            check_co_coercive(first.costs)
-        rounds = ColumnGeneration(problem, first, clock)
-        stop = Stop(solver.tolerance, solver.max_iterations or MOST_ROUNDS, clock.left, PATIENCE)
-        run = drive(_while_there_is_memory(rounds), stop, progress)
+        watch = Watch(clock, progress)
+        with watch.over(router):
+            rounds = self._first_round(router, costs, state, clock)
+            stop = Stop(solver.tolerance, solver.max_iterations or MOST_ROUNDS, clock.left, PATIENCE)
+            run = drive(watch.while_they_fit(iter(rounds)), stop, progress)
         # Charges make the swaps' costs fall here and there by their very form, which says nothing about the user's.
         # The delay curves all rise, so only interactions or a cost function can fail to be monotone.
         if problem.inequalities.symmetric and (own or not costs.symmetric):
@@ -107,6 +105,13 @@ class TrafficModel:
         except KeyboardInterrupt:  # A doubt that was not settled leaves the point unproved, but not lost.
             clock.interrupt()
             return rounds, replace(run, ending="interrupted")
+
+    def _first_round(self, router: Router, costs: Costs, state: State | None, clock: Clock) -> ColumnGeneration:
+        """The start's own flows are let go here, so that they do not hold their memory for the whole run."""
+        first = start(self.problem, router, costs, state, self.findings, clock)
+        if self.problem.spec.solver.method == "adm":
+            check_co_coercive(first.costs)
+        return ColumnGeneration(self.problem, first, clock)
 
     def _infeasible(
         self, rounds: ColumnGeneration, run: Run[Round], clock: Clock, progress: Progress | None
@@ -148,15 +153,6 @@ class TrafficModel:
         optimum = own_total if self.problem.marginal else other_total
         selfish = other_total if self.problem.marginal else own_total
         return float(selfish / optimum) if optimum > 0 else None
-
-
-def _while_there_is_memory(rounds: ColumnGeneration) -> Iterator[tuple[Round, Residuals]]:
-    """A round that runs out of memory ends the run, which keeps its last point."""
-    with suppress(MemoryError):
-        yield from rounds
-        return
-    # It is raised apart from the error, whose traceback would hold the round's arrays.
-    raise Failure("there was not enough memory for another round")
 
 
 def _in_words(progress: Progress, step: Record | str) -> None:

@@ -120,6 +120,8 @@ class ColumnGeneration:
         """Look for the cause of a stall, and doubt an answer that owes its being one to the tolerance alone."""
         if self.proof or self.impasse:
             return run
+        if run.ending == "stalled" and self._clock.has_run_out:
+            return replace(run, ending="time")
         if run.ending == "stalled":
             self.proof = self.feasibility.ask(run.best)
             if not self.proof:

@@ -104,7 +104,7 @@ def own_terms(
     if has_far_costs:
         swaps = _to_best_near_routes(swaps, split, thresholds)
         pairs = _Judged(sizes, _with_curves(np.zeros(len(pair_terms)), now.off_curve), part)
-        judged = _Judged(*map(np.append, pairs, _judged_swaps(problem, swaps, split)))
+        judged = _Judged._make(map(np.append, pairs, _judged_swaps(problem, swaps, split)))
     else:
         excess = np.nan_to_num(assignment.means(split.near + split.far) - now.least)
         judged = _Judged(sizes, _with_curves(assignment.trips * np.maximum(excess, 0.0), now.off_curve), part)

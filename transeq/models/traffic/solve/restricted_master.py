@@ -1,8 +1,8 @@
 """The restricted master problem: the equilibrium among the routes found so far, as a VI for the core.
 
 Its variables are swaps. A swap moves flow from one stretch of road to another, for all the origins that choose
-between those two, as Bar-Gera's paired alternative segments do (TAPAS, 2010). A swap keeps every pair's trips, so the problem
-has no equations: only a box, and the limits as inequalities. Its costs have the core's structure,
+between those two, as Bar-Gera's paired alternative segments do (TAPAS, 2010). A swap keeps every pair's trips, so the
+problem has no equations: only a box, and the limits as inequalities. Its costs have the core's structure,
 
     f(x) = fixed + P^T g(v + D x),
 

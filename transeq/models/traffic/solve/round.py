@@ -143,7 +143,7 @@ def measure(
 def search(
     problem: TrafficProblem, search_at: Callable[[Floats], T], plain: Floats, added: Floats | float = 0.0
 ) -> tuple[T, NegativeCycle | None]:
-    """Search at the `plain` costs plus what limits have `added`, less any subsidies that make a cycle, which is given."""
+    """Search at the `plain` costs plus what limits have `added`, less subsidies that make a cycle, which is given."""
     cycles: list[NegativeCycle] = []
     for share in SHARES_OF_SUBSIDY:
         try:

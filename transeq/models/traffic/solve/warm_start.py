@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transeq.arrays import Floats, Ints
+from transeq.clock import Clock
 from transeq.errors import Findings
 from transeq.models.outcome import State
 from transeq.models.traffic.build.costs import Costs
@@ -44,7 +45,9 @@ class _SavedLimits(NamedTuple):
     penalty_growth: Floats
 
 
-def start(problem: TrafficProblem, router: Router, costs: Costs, state: State | None, findings: Findings) -> Start:
+def start(
+    problem: TrafficProblem, router: Router, costs: Costs, state: State | None, findings: Findings, clock: Clock
+) -> Start:
     """`costs` gain the demand curves, which need a search of the empty network."""
     all_costs = costs
     if router.has_homes:
@@ -54,7 +57,7 @@ def start(problem: TrafficProblem, router: Router, costs: Costs, state: State | 
         if warm := _warm_start(problem, router, costs, state, findings):
             return warm._replace(costs=all_costs)
         findings.notice("cold-start", "The saved state holds no route that fits this model, so the run started afresh.")
-    return _cold_start(problem, router, costs)._replace(costs=all_costs)
+    return _cold_start(problem, router, costs, clock)._replace(costs=all_costs)
 
 
 def saved_state(problem: TrafficProblem, last: Round, penalty_growth: Floats) -> State:
@@ -62,9 +65,9 @@ def saved_state(problem: TrafficProblem, last: Round, penalty_growth: Floats) ->
     return flows._asdict() | {LABELS: _inequality_labels(problem), PRICES: last.prices, GROWTH: penalty_growth}
 
 
-def _cold_start(problem: TrafficProblem, router: Router, costs: Costs) -> Start:
+def _cold_start(problem: TrafficProblem, router: Router, costs: Costs, clock: Clock) -> Start:
     try:
-        assignment = in_batches(router, costs.at)
+        assignment = in_batches(router, costs.at, clock)
     except NegativeCycle as cycle:
         raise subsidy_refusal(problem, cycle) from None
     count = len(problem.inequalities)

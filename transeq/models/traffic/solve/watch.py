@@ -1,0 +1,49 @@
+"""A large model's round takes long, so it says how far it has come, and is given up when the run must stop."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from transeq.clock import Clock, OutOfTimeError
+from transeq.models.traffic.solve.round import Round
+from transeq.network.router import Router
+from transeq.progress import Say, Update
+from transeq.vi import Residuals
+from transeq.vi.driver import Failure
+
+# With fewer arcs to search than this, a round is over within a second or so, and is left to finish in silence.
+LEAST_WORK_WATCHED = 20_000_000
+
+Rounds = Iterator[tuple[Round, Residuals]]
+
+
+class Watch:
+    """Follows the router's steps. The start is always finished, since there is no answer without it."""
+
+    def __init__(self, clock: Clock, say: Say | None) -> None:
+        self._clock = clock
+        self._say = say
+        self._has_an_answer = False
+
+    @contextmanager
+    def over(self, router: Router) -> Iterator[None]:
+        router.watcher = self._see if router.search_work >= LEAST_WORK_WATCHED else None
+        try:
+            yield
+        finally:
+            router.watcher = None
+
+    def while_they_fit(self, rounds: Rounds) -> Rounds:
+        """A round that runs out of time or memory ends the run, which keeps the rounds before it."""
+        self._has_an_answer = True
+        with suppress(MemoryError):
+            with suppress(OutOfTimeError):
+                yield from rounds
+            return
+        # It is raised apart from the error, whose traceback would hold the round's arrays.
+        raise Failure("there was not enough memory for another round")
+
+    def _see(self, doing: str, share: float) -> None:
+        if self._has_an_answer and self._clock.has_run_out:
+            raise OutOfTimeError
+        if self._say:
+            self._say(Update(f"{doing}: {share:.0%}"))
