@@ -5,7 +5,7 @@ The step (see `lagrangian.py`) is a problem on a box in w = (x, z), with no rows
     z in [0, highest]   costs   (z - z0) / penalty - (C x - d).
 
 Interior-point steps solve it as in `interior`, but they start with products no larger than the start's own gap, so that
-few are needed (Gondzio, "Warm start of the primal-dual method applied in the cutting-plane scheme", 1998). Their system
+few are needed. Their system
 is that of `variable_space` or of `load_space`, whichever is smaller. An active-set step at the end puts on its bound
 whatever was heading there. There is no line search: if these steps stop helping, those that start cold take over.
 
