@@ -42,7 +42,6 @@ TRIPS = pd.DataFrame({"origin": ["Mill"], "destination": ["Town"], "trips": [10]
 RUNS = {
     "village": (FORMAT_1 / "traffic/scenario.toml", {"assignment.no_route": "drop"}),
     "streets": ({"model": "traffic", "data": {"links": STREETS, "demand": TRIPS}}, {}),
-    "hurried": (FORMAT_1 / "traffic/scenario.toml", {"solver.time_limit": 1e-9}),
     "jam": (FORMAT_1 / "infeasible/scenario.toml", {}),
     "shortage": (FORMAT_1 / "transportation/scenario.toml", {}),
     "trade": (FORMAT_1 / "spatial-price/scenario.toml", {"constraints.quota.penalty": 5}),
@@ -179,10 +178,12 @@ def typed_keys():
     return {*hints, *(f"{key}.{name}" for key, kind in parts for name in get_type_hints(kind))}
 
 
-def test_the_summarys_type_is_that_of_real_summaries(tmp_path):
+def test_the_summarys_type_is_that_of_real_summaries(tmp_path, monkeypatch):
     fresh = [solved(name)[1] for name in RUNS]
     old = [transeq.load_results(folder) for folder in FORMAT_1.glob("*/saved")]
     fresh[0].save(tmp_path, ["csv"])
+    monkeypatch.setattr("transeq.models.traffic.results.outcome.saved_state", None)  # so that it is left out
+    fresh.append(transeq.run(RUNS["streets"][0]))
     seen = set()
     for result in [*fresh, *old, transeq.load_results(tmp_path)]:
         assert type(result.summary) is dict

@@ -48,8 +48,8 @@ def test_neighbours_start_from_each_other_and_pass_over_an_infeasible_run(tmp_pa
     assert list(table["status"])[:4] == ["solved", "infeasible", "solved", "solved"]
     assert table["shortfall"][1] == pytest.approx(100)
     assert table.loc[1, ["total_cost", "multiplier[old-bridge]"]].isna().all()
-    notices = [" ".join(transeq.load_results(tmp_path / "out/runs" / run).notices) for run in table["run"][[0, 2, 3]]]
-    assert ["Started from the saved routes" in text for text in notices] == [True, False, True]
+    runs = [transeq.load_results(tmp_path / "out/runs" / run) for run in table["run"][[0, 2, 3]]]
+    assert [any(notice.code == "warm-start" for notice in run.notices) for run in runs] == [True, False, True]
 
 
 def test_a_failed_run_is_a_row(mills, capsys):
