@@ -182,7 +182,7 @@ def test_the_summarys_type_is_that_of_real_summaries(tmp_path, monkeypatch):
     fresh = [solved(name)[1] for name in RUNS]
     old = [transeq.load_results(folder) for folder in FORMAT_1.glob("*/saved")]
     fresh[0].save(tmp_path, ["csv"])
-    monkeypatch.setattr("transeq.models.traffic.results.outcome.saved_state", None)  # so that it is left out
+    monkeypatch.setattr("transeq.models.traffic.results.outcome.saved_state", lambda *_: 1 / 0)
     fresh.append(transeq.run(RUNS["streets"][0]))
     seen = set()
     for result in [*fresh, *old, transeq.load_results(tmp_path)]:
