@@ -31,6 +31,10 @@ class _Schedule(NamedTuple):
 # A high penalty slows coordinate descent, and does not slow Newton's method.
 GENTLE = _Schedule(fall=0.5, growth=2.0)
 BOLD = _Schedule(fall=0.1, growth=10.0)
+# Under Newton's method each penalty keeps up with this share of the boldest one's growth, or the excess would only move
+# to the limits that give way most easily. Growth beyond the second figure is for a limit with a trouble of its own.
+KEEPING_UP = 0.3
+MOST_GROWTH_TO_KEEP_UP = 1e5
 
 # A price may have to climb to a far cost before any flow moves. So once an excess has stood still, to within this
 # share and for more than this many rounds, its penalty leaps in every round.
@@ -75,6 +79,9 @@ class Penalties:
         is_slow = matters & (error > schedule.fall * self._last_error)
         factor = np.where(is_slow, schedule.growth, 1.0)
         self.growth = np.minimum(factor * self.growth, MOST_GROWTH)
+        if by_newton:
+            boldest = self.growth[now.prices > 0].max(initial=1.0)
+            self.growth = np.maximum(self.growth, min(KEEPING_UP * boldest, MOST_GROWTH_TO_KEEP_UP))
 
         stands = matters & (np.abs(error - self._last_error) <= STANDING * error)
         self._rounds_standing = np.where(stands, self._rounds_standing + 1, 0)
