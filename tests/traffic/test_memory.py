@@ -93,6 +93,12 @@ def test_check_gives_the_estimate_and_refuses_what_cannot_fit(tmp_path, monkeypa
     assert "needs about 3.0 GiB" in capsys.readouterr().err and not (tmp_path / "results").exists()
 
 
+def test_trips_that_exhaust_the_memory_before_any_estimate_are_named(monkeypatch):
+    monkeypatch.setattr(problem, "build_demand", lambda *_: np.empty(2**59))
+    with pytest.raises(transeq.InputError, match="20 cells of trips do not fit in the memory"):
+        prepared()
+
+
 def test_a_near_miss_is_only_a_warning(monkeypatch):
     need = memory.total(prepared().model.memory())
     limit_to(monkeypatch, need)

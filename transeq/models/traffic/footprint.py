@@ -1,4 +1,8 @@
-"""The memory that a traffic run needs, from the counts that it grows with."""
+"""The memory that a traffic run needs, from the counts that it grows with.
+
+The coefficients are fitted to the peaks of whole runs on road networks of ordinary congestion. Heavy congestion gives
+each origin more routes, which no count foretells, so such a run needs more.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,17 +10,19 @@ from typing import NamedTuple
 from transeq.models.memory import MemoryShare
 
 # Python, the libraries and the compiled kernels.
-BYTES_TO_START = 250e6
-# A pair's ends, trips and least cost.
-BYTES_A_PAIR = 45
+BYTES_TO_START = 310e6
+# A pair's ends, trips and least cost, and a round's working copies of those.
+BYTES_A_PAIR = 70
 # The flows of one origin of one class, for each vertex of the graph.
 BYTES_AN_ORIGIN_VERTEX = 16
 # One class's costs and flows on an arc.
 BYTES_A_CLASS_ARC = 100
+# The same in the further copies that a hop limit makes, of which one origin's routes reach only a part.
+BYTES_AN_ORIGIN_LAYERED_VERTEX = 5
 # Building the graph of a hop limit, for each of its arcs.
 BYTES_A_LAYERED_ARC = 180
 # An elastic pair has a demand curve, an element and swaps of its own.
-BYTES_AN_ELASTIC_PAIR = 1200
+BYTES_AN_ELASTIC_PAIR = 2400
 # Making one class's matrices, for each cell. The other classes' wait on disk.
 BYTES_A_CELL = 50
 # A pair's row of the prices table has codes for its ids, and shares its figures with the run.
@@ -65,7 +71,7 @@ def shares_of_run(counts: TrafficCounts) -> list[MemoryShare]:
     return [
         *shares_of_pairs(counts.pairs),
         MemoryShare(
-            _on_graph(counts, counts.graph),
+            _for_flows(counts),
             f"the flows of {counts.origins:,} origins on a network of {counts.graph.vertices:,} vertices",
             "use fewer origins or a coarser network",
         ),
@@ -97,13 +103,14 @@ def shares_of_run(counts: TrafficCounts) -> list[MemoryShare]:
     ]
 
 
-def _on_graph(counts: TrafficCounts, graph: GraphSize) -> float:
-    flows = BYTES_AN_ORIGIN_VERTEX * counts.origins * graph.vertices
-    return flows + BYTES_A_CLASS_ARC * counts.classes * graph.arcs
+def _for_flows(counts: TrafficCounts) -> float:
+    flows = BYTES_AN_ORIGIN_VERTEX * counts.origins * counts.graph.vertices
+    return flows + BYTES_A_CLASS_ARC * counts.classes * counts.graph.arcs
 
 
 def _for_hop_limit(counts: TrafficCounts) -> float:
     if counts.layered is None:
         return 0.0
-    growth = _on_graph(counts, counts.layered) - _on_graph(counts, counts.graph)
-    return growth + BYTES_A_LAYERED_ARC * counts.layered.arcs
+    flows = BYTES_AN_ORIGIN_LAYERED_VERTEX * counts.origins * (counts.layered.vertices - counts.graph.vertices)
+    costs = BYTES_A_CLASS_ARC * counts.classes * (counts.layered.arcs - counts.graph.arcs)
+    return flows + costs + BYTES_A_LAYERED_ARC * counts.layered.arcs

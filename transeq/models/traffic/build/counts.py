@@ -1,14 +1,19 @@
 """The counts that a run's memory grows with, taken before anything of that size is allocated."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
 import numpy as np
 
-from transeq.errors import Findings
+from transeq.errors import Fault, Findings, InputError
 from transeq.models.memory import MemoryShare, cannot_fit, memory_limit, shortage, total
+from transeq.models.traffic.build.classes import Classes
 from transeq.models.traffic.build.demand import Demand
 from transeq.models.traffic.build.roads import Roads
-from transeq.models.traffic.footprint import GraphSize, TrafficCounts
+from transeq.models.traffic.footprint import FEWER_ZONES, GraphSize, TrafficCounts
 from transeq.models.traffic.spec import TrafficSpec
 from transeq.network.graph import Graph
+from transeq.tables.table import Table
 from transeq.tables.topology import Topology
 
 
@@ -38,6 +43,17 @@ def check_memory(shares: list[MemoryShare], findings: Findings) -> None:
         findings.add(fault)
         findings.raise_faults()
     findings.warn("memory-tight", f"the run may not fit, since {fault}")
+
+
+@contextmanager
+def naming_the_trips(tables: Mapping[str, Table], classes: Classes) -> Iterator[None]:
+    """The pairs are sorted before they can be counted, so memory may run out before there is an estimate."""
+    try:
+        yield
+    except MemoryError:
+        rows = sum(len(tables[classes.demand_key(group)]) for group in range(len(classes)))
+        message = f"{rows:,} cells of trips do not fit in the memory that this process can have, {memory_limit()}"
+        raise InputError(Fault(message, suggestion=f"To make them fit, {FEWER_ZONES}; or use more memory.")) from None
 
 
 def _layered_size(graph: Graph, links: int, max_hops: int | None) -> GraphSize | None:

@@ -16,7 +16,7 @@ from transeq.models.limits.select import named_links
 from transeq.models.memory import MemoryShare
 from transeq.models.own_cost import check_own_cost
 from transeq.models.traffic.build.classes import Classes, build_classes
-from transeq.models.traffic.build.counts import check_memory, count
+from transeq.models.traffic.build.counts import check_memory, count, naming_the_trips
 from transeq.models.traffic.build.demand import Demand, build_demand
 from transeq.models.traffic.build.inequalities import Inequalities, build_inequalities
 from transeq.models.traffic.build.magnitudes import Magnitudes, build_magnitudes
@@ -115,7 +115,8 @@ def build_problem(spec: TrafficSpec, tables: Mapping[str, Table], findings: Find
     classes = build_classes(spec, roads, findings)
     # Routes are not looked for in a network that has faults.
     graph = None if findings.count else road_graph(roads, max_hops=None)
-    demand = build_demand(tables, topology, classes, spec.assignment, findings)
+    with naming_the_trips(tables, classes):
+        demand = build_demand(tables, topology, classes, spec.assignment, findings)
     memory = []
     if graph is not None:
         memory = shares_of_run(count(spec, roads, graph, len(classes), demand))
