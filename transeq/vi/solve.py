@@ -115,7 +115,7 @@ def _steps(problem: Problem, method: str, start: Point, options: _Options) -> St
     yield start, problem.f(start.x)
     match method:
         case "highs" if options.workspace is not None:
-            yield from options.workspace.program.steps(problem, options.clock)
+            yield from options.workspace.program.steps(problem, options.clock, start.z)
         case "highs":
             yield from highs(problem, options.clock.left, start)
         case "newton":

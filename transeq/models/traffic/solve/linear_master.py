@@ -43,7 +43,7 @@ class LinearMaster:
         )
         # The first step chooses its new routes by the prices of this solve.
         self._program.add_used(first.assignment)
-        self._program.solve()
+        self._program.solve(guess=first.prices)
 
     def step(self, now: Round) -> Step:
         search_at = partial(all_or_nothing, now.assignment.router)

@@ -144,13 +144,16 @@ class RouteProgram:
         self._add_columns(self._over_all_rows(counts[:, None]), np.zeros(1), np.full(1, np.inf))
         return True
 
-    def solve(self) -> RouteOptimum | None:
-        """None if no optimum was found in the time."""
+    def solve(self, guess: Floats | float = 0.0) -> RouteOptimum | None:
+        """None if no optimum was found in the time. A `guess` at the inequalities' prices shortens the first solve."""
+        multipliers = np.zeros(len(self._d))
+        multipliers[: len(self._inequalities)] = guess * self._inequalities.weight / self._unit_cost
         problem = vi.Problem(self._costs, C=self._C, d=self._d, lower=0.0, upper=self._upper)
         self.last_solution = solution = vi.solve(
             problem,
             tolerance=TOLERANCE,
             time_limit=self._clock.left,
+            start=vi.Point(np.zeros(problem.size), np.zeros(0), multipliers),
             measure=partial(_residuals, problem),
             certify=False,
             workspace=self._workspace,
