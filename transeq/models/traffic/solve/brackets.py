@@ -14,8 +14,9 @@ from transeq.clock import Clock
 from transeq.models.traffic.solve.relief import Relief
 from transeq.vi.driver import Progress
 
-# The bounds must agree to four figures.
-ACCURACY = 1e-4
+# The bounds on the shortfall must agree to four figures. Many loosenings are equally small, so three figures will do.
+SHORTFALL_ACCURACY = 1e-4
+LOOSENING_ACCURACY = 1e-3
 # The rounds are given up when the bounds have not come half way nearer in this many.
 PATIENCE = 40
 # The first penalty raises a price to this many times its scale, for an excess as large as the bound.
@@ -23,13 +24,17 @@ FIRST_PENALTY = 1.0
 # Excess keeps the upper bound high, and a higher penalty removes it. Unbalanced routes keep the lower bound low, and a
 # lower penalty eases them. So the penalty moves by this factor, towards whichever helps the bound that is further off.
 PENALTY_STEP = 1.3
+# Excess is the slower of the two to go, so it counts for this many times as much in that choice.
+EXCESS_FIRST = 3.0
+# A round steps the prices this many times, since listing its swaps costs more than a step.
 PRICE_STEPS = 3
 # Prices swing from round to round, so their running mean gives a better bound. The newest have this share in it.
-NEWEST_SHARE = 0.4
+NEWEST_SHARE = 0.5
 # Early bounds are far apart, but the routes are not so far off: their error is taken to be at most this share.
 MOST_ERROR = 0.3
-# A pair may stay at home once its routes cost this share of doing so. Listing that for every pair would take memory.
-NEARLY_PRICED_OUT = 0.7
+# A pair's trips may change only while its routes cost within this share of staying at home, or it is on the wrong side.
+# The swaps to home are as long as whole routes, so listing them all would double the work.
+NEARLY = 0.1
 # Progress is shown no more often than this.
 SECONDS_BETWEEN_REPORTS = 5.0
 
@@ -72,9 +77,8 @@ class Bracket:
         lower, upper = self.bounds
         self._reports.offer(f"{self._named} is between {max(lower, 0.0):,.6g} and {upper:,.6g}.")
 
-    @property
-    def is_closed(self) -> bool:
-        return self.bounds.width <= ACCURACY * self.bounds.lower
+    def is_within(self, share: float) -> bool:
+        return self.bounds.width <= share * self.bounds.lower
 
     @property
     def is_worth_going_on(self) -> bool:
@@ -94,7 +98,7 @@ class _Prices:
 
     def step(self, bounds: Bounds, upper: float, lower: float, lagrangian: float) -> None:
         """`upper` and `lower` are this round's own bounds, and the Lagrangian's value lies between them."""
-        self._penalty *= PENALTY_STEP if upper - lagrangian > lagrangian - lower else 1 / PENALTY_STEP
+        self._penalty *= PENALTY_STEP if EXCESS_FIRST * (upper - lagrangian) > lagrangian - lower else 1 / PENALTY_STEP
         bound = self._relief.inequalities.bound
         error = min(bounds.width, MOST_ERROR * bounds.upper)
         self.latest = self._relief.step(self.latest, self._penalty, bound, self._highest, error, PRICE_STEPS)
@@ -118,10 +122,12 @@ def least_unserved(relief: Relief, vehicles: Floats, road_vehicles: Floats, brac
         least = relief.least(prices.mean)
         lower = float(relief.fixed_trips @ np.minimum(least, vehicles) - prices.mean @ inequalities.bound)
         bracket.narrow(lower, upper)
-        if bracket.is_closed:
+        if bracket.is_within(SHORTFALL_ACCURACY):
             return bracket.bounds.upper
 
-        relief.let_stay_home(least > NEARLY_PRICED_OUT * vehicles, vehicles)
+        may_leave = (served > 0) & (least > (1 - NEARLY) * vehicles)
+        may_return = (served < relief.fixed_trips) & (least < (1 + NEARLY) * vehicles)
+        relief.let_stay_home(may_leave | may_return, vehicles)
         prices.step(bracket.bounds, upper, lower, unserved + prices.mean @ (loads - inequalities.bound))
     return None
 
@@ -152,7 +158,7 @@ def least_excess(relief: Relief, costs: Floats, bracket: Bracket) -> Floats | No
         lower = relief.overweight(prices.mean)
         best = excess if upper < bracket.bounds.upper else best
         bracket.narrow(lower, upper)
-        if bracket.is_closed:
+        if bracket.is_within(LOOSENING_ACCURACY):
             return best
         prices.step(bracket.bounds, upper, lower, prices.mean @ beyond)
     return None

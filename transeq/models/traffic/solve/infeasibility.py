@@ -18,7 +18,7 @@ from transeq.clock import Clock
 from transeq.models.explanation import Explanation
 from transeq.models.traffic.build.costs import Costs
 from transeq.models.traffic.build.problem import TrafficProblem
-from transeq.models.traffic.solve.brackets import ACCURACY, Reports
+from transeq.models.traffic.solve.brackets import LOOSENING_ACCURACY, SHORTFALL_ACCURACY, Reports
 from transeq.models.traffic.solve.conflict import settle, small_conflict
 from transeq.models.traffic.solve.hard_limits import HardLimits
 from transeq.models.traffic.solve.remedies import Remedies
@@ -36,7 +36,10 @@ MANY_ROUNDS = 25
 FEW_TOLERANCES = 100.0
 
 NO_FLOW = "No flow can meet the limits."
-FOUR_FIGURES = f"The shortfall and the loosening are enough, and are within {ACCURACY:.2%} of the least."
+NOT_EXACT = (
+    f"The shortfall is at most {SHORTFALL_ACCURACY:.2%} above the least that would do, "
+    f"and the loosening at most {LOOSENING_ACCURACY:.1%}."
+)
 BRIMFUL = (
     "The demand fills a capacity exactly, and {curve} delay is infinite there. "
     "Any less demand, or any more capacity, would do."
@@ -120,7 +123,7 @@ class FeasibilityCheck:
         if loosening is not None and loosening.empty and proof.weights[limits.is_strict].any():
             strict = (curve for curve, _ in delay_curves_among(self._problem.roads.curves) if curve.has_strict_capacity)
             return Explanation(BRIMFUL.format(curve=next(strict).title), conflict, 0.0, loosening, table)
-        reason = NO_FLOW if remedies.are_exact else f"{NO_FLOW} {FOUR_FIGURES}"
+        reason = NO_FLOW if remedies.are_exact else f"{NO_FLOW} {NOT_EXACT}"
         cut_short = shortfall is None or loosening is None
         return Explanation(reason, conflict, None if shortfall == np.inf else shortfall, loosening, table, cut_short)
 

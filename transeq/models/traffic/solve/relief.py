@@ -26,7 +26,10 @@ from transeq.vi.structure import Columns, StructuredProblem
 # Of a trip's error: what a new route must save, what an unused one may cost more and stay, and what saving is urgent.
 THRESHOLDS = Thresholds(worth=0.01, margin=0.1, urgent=1.0)
 # Among routes of equal price, searches prefer those of few steps. A mean trip's steps cost this share of its error.
-TIE_BREAK = 1e-3
+# More would keep the routes from their least prices, and less lets the flows spread over ever more of them.
+TIE_BREAK = 0.5
+# A limit with no price is left out of a round while its load is below this share of its bound.
+NEAR = 0.9
 # A round's passes of coordinate descent take about as long as listing its swaps.
 PASSES = 30
 # They end sooner once they have cut the error to this share.
@@ -68,12 +71,10 @@ class Relief:
         return Relief(self._problem, inequalities, self.assignment)
 
     def let_stay_home(self, pairs: Flags, costs: Floats) -> None:
-        """From now on these pairs too may leave trips unserved, at the `costs` by pair."""
+        """Only these pairs may now change how many trips they leave unserved, at the `costs` by pair."""
         now = self.assignment
-        if (pairs & ~now.router.elastic).any():
-            router = self._router(now.router, pairs | now.router.elastic)
-            self.assignment = Assignment.of(router, now.blocks, now.trips)
-            self._home_costs = costs[router.elastic]
+        self.assignment = Assignment.of(self._router(now.router, pairs), now.blocks, now.trips)
+        self._home_costs = costs[pairs]
 
     def step(self, prices: Floats, penalty: Floats, bound: Floats, highest: Floats, error: float, steps: int) -> Floats:
         """One round, with this many steps in the prices. Returns the last prices.
@@ -83,11 +84,13 @@ class Relief:
         now = self.assignment
         on_roads = np.full(now.router.roads, TIE_BREAK * error / (self.road_flows.sum() or 1.0))
         costs = np.append(on_roads, self._home_costs)
-        effects = self.counted.T.tocsr()
+        near = np.flatnonzero((prices > 0) | (self.loads > NEAR * bound))
+        prices, penalty, bound, highest = (values[near] for values in (prices, penalty, bound, highest))
+        effects = self.counted[near].T.tocsr()
         effects.resize(len(costs), len(prices))
         trip_error = error / now.router.total_trips
         thresholds = Thresholds(*(share * trip_error for share in THRESHOLDS))
-        excess = self.loads - bound
+        excess = self.loads[near] - bound
         first_prices = prices if prices.any() else np.clip(penalty * excess, 0.0, highest)
         swaps = self._within_demand(price(now, costs + effects @ first_prices, thresholds).swaps)
 
@@ -101,7 +104,7 @@ class Relief:
             lagrangian.minimise(swaps.lower, swaps.upper, none, work, FORCING * error)
             prices = lagrangian.next_multipliers()
         self.assignment = swaps.applied(lagrangian.x, remember=True)
-        return prices
+        return np.bincount(near, prices, len(self.inequalities)).astype(float)
 
     def _within_demand(self, swaps: Swaps) -> Swaps:
         """No pair may take back more trips than it has left at home."""
