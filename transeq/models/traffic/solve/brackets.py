@@ -128,7 +128,7 @@ def least_unserved(relief: Relief, vehicles: Floats, road_vehicles: Floats, brac
         may_leave = (served > 0) & (least > (1 - NEARLY) * vehicles)
         may_return = (served < relief.fixed_trips) & (least < (1 + NEARLY) * vehicles)
         relief.let_stay_home(may_leave | may_return, vehicles)
-        prices.step(bracket.bounds, upper, lower, unserved + prices.mean @ (loads - inequalities.bound))
+        prices.step(bracket.bounds, upper, lower, unserved + float(prices.mean @ (loads - inequalities.bound)))
     return None
 
 
@@ -160,5 +160,5 @@ def least_excess(relief: Relief, costs: Floats, bracket: Bracket) -> Floats | No
         bracket.narrow(lower, upper)
         if bracket.is_within(LOOSENING_ACCURACY):
             return best
-        prices.step(bracket.bounds, upper, lower, prices.mean @ beyond)
+        prices.step(bracket.bounds, upper, lower, float(prices.mean @ beyond))
     return None

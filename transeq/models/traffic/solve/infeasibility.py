@@ -108,11 +108,11 @@ class FeasibilityCheck:
         return self._settle(solved.assignment)
 
     def explain(self, proof: Proof, progress: Progress | None) -> Explanation:
-        """The proof stands whatever happens. Ctrl-C or the time limit costs only what has not yet been found."""
+        """The proof stands. Ctrl-C, or running out of time or memory, costs only what has not yet been found."""
         limits = self.limits
         remedies = Remedies(self._problem, limits, proof.assignment, self._clock, progress)
         shortfall = loosening = None
-        with suppress(KeyboardInterrupt):
+        with suppress(KeyboardInterrupt, MemoryError):
             proof = self._narrowed(proof, progress)
             shortfall = remedies.shortfall()
             loosening = remedies.loosening()
