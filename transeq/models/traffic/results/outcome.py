@@ -19,7 +19,7 @@ from transeq.models.traffic.result_columns import PAIR_IDS, PRICES
 from transeq.models.traffic.results import analysis, tables
 from transeq.models.traffic.results.duals import share_out_prices
 from transeq.models.traffic.results.links import LinkResults, link_results, objective
-from transeq.models.traffic.results.proportion import split_by_rule
+from transeq.models.traffic.results.split import depends_on_split, split_by_rule
 from transeq.models.traffic.solve.column_generation import ColumnGeneration
 from transeq.models.traffic.solve.round import Round
 from transeq.models.traffic.solve.warm_start import saved_state
@@ -72,12 +72,11 @@ def _chosen_by_rule(
         if shared is not None:
             last, shared_with = shared
 
-    wanted = problem.spec.analysis
-    split = partial(split_by_rule, problem, last, findings)
-    loss = "The flows are not split among classes and routes by the usual rule"
-    if len(problem.classes) > 1 or wanted.routes or wanted.skims or wanted.select_links:
-        return extras.attempt(split, loss, "Splitting the flows among classes and routes.") or last, shared_with
-    return extras.attempt_anyway(split, loss) or last, shared_with
+    if depends_on_split(problem):
+        split = partial(split_by_rule, problem, last, findings, extras.begin)
+        loss = "The flows are not split among classes and routes by the usual rule"
+        last = extras.attempt(split, loss, "Splitting the flows among classes and routes.") or last
+    return last, shared_with
 
 
 def _answer(
