@@ -20,7 +20,7 @@ from scipy import sparse
 from transeq.arrays import Flags, Floats, Ints
 from transeq.errors import Findings
 from transeq.models.traffic.build.problem import TrafficProblem
-from transeq.models.traffic.results.split_rows import rows_to_keep
+from transeq.models.traffic.results.split_rows import rows_to_keep, springs
 from transeq.models.traffic.solve.round import Round, measure
 from transeq.network.assignment import Assignment
 from transeq.network.bushes import Bushes
@@ -39,14 +39,17 @@ SCALES = 16.0
 # The steps end when they move less than this share of the tolerance, as a share of all the flow that has a choice.
 FINE = 1e-3
 # The same for a model too large for exact steps, in which the last digits would take longer than the solve.
-COARSE = 20.0
+COARSE = 100.0
 ROUNDING = 1e-14
 MOST_STEPS = 60
 # A share below this part of the tolerance is one on its way to zero.
 VANISHING = 1e-2
 # Each time the split misses the tolerance, its steps are taken this much further, and its prior made twice as steep.
 REFINEMENT = 0.2
-ATTEMPTS = 4
+ATTEMPTS = 3
+UNIT=1.0
+MENDS=1
+FORCE=0
 # Nothing follows the last search, so it need look for no shifts.
 NO_SHIFTS = Thresholds(worth=np.inf)
 
@@ -72,15 +75,18 @@ def split_by_rule(problem: TrafficProblem, last: Round, findings: Findings, begi
     log_prior = -SCALES * np.minimum(ties.extra_cost / margin, 1.0)
     rows = rows_to_keep(problem, last, ties.travels, held)
     newton = GreatestEntropy(ties.nesting, ties.flow, log_prior, rows)
-    for attempt in range(ATTEMPTS):
-        if not _converge(newton, tolerance * REFINEMENT**attempt, begin):
-            break
-        begin("Checking the split.")
-        is_real = newton.shares > max(VANISHING * tolerance, 10 * ROUNDING)
-        split = _measured(problem, last, ties.assignment(ties.nesting.shares(newton.shares * is_real)))
-        if split.residuals.worst <= tolerance:
-            return split
-        newton.reweigh(-SCALES * 2**attempt * ties.extra_cost / margin)
+    if _converge(newton, tolerance, begin):
+        for attempt in range(ATTEMPTS):
+            if attempt or not newton.is_exact:
+                rows, give = springs(problem, last, ties.travels, UNIT * margin)
+                for _ in range(MENDS):
+                    newton.mend(rows, give, -attempt * ties.extra_cost / (UNIT*margin) * (_ == 0))
+            begin("Checking the split.")
+            shares = newton.loading.shares
+            is_real = shares > max(VANISHING * tolerance, 10 * ROUNDING)
+            split = _measured(problem, last, ties.assignment(ties.nesting.shares(shares * is_real)))
+            if split.residuals.worst <= tolerance and attempt >= FORCE:
+                return split
     text = "Class, route and select-link flows are not the split of greatest entropy, which would miss the tolerance."
     findings.notice("not-proportional", text)
     return last
@@ -89,7 +95,7 @@ def split_by_rule(problem: TrafficProblem, last: Round, findings: Findings, begi
 def _converge(newton: GreatestEntropy, tolerance: float, begin: Callable[[str], None]) -> bool:
     for step in range(MOST_STEPS):
         begin("")
-        moved = np.abs(newton.step()).sum() / newton.flow.sum()
+        moved = np.abs(newton.step()).sum() / newton.loading.flow.sum()
         if moved <= max((FINE if newton.is_exact else COARSE) * tolerance, ROUNDING):
             return True
     return bool(moved <= COARSE * tolerance)

@@ -9,12 +9,42 @@ from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.solve.round import Round
 from transeq.network.entropy import Rows
 
+# The slopes of the costs are found by raising all flows by this share.
+NUDGE = 1e-4
+# When totals are mended, a limit gives way by this share of the tolerance for a unit of its multiplier.
+GIVE_OF_LIMIT = 1e-2
+
 
 def rows_to_keep(problem: TrafficProblem, last: Round, travels: sparse.csr_array, held: Flags) -> Rows:
     """`travels` is (options, the classes' links and turns). `held` marks the links whose flow must stay."""
-    on_links = travels @ sparse.vstack([sparse.eye_array(problem.roads.elements, len(held))] * len(problem.classes))
-    links = _independent(problem, on_links, held)
-    limits = _limit_rows(problem, last, travels, held)
+    on_links = _on_links(problem, travels)
+    links, _ = _one_of_each_series(on_links, _independent(problem, on_links, held))
+    return _joined(problem, last, on_links, links, _limit_rows(problem, last, travels, held))
+
+
+def springs(problem: TrafficProblem, last: Round, travels: sparse.csr_array, unit: float) -> tuple[Rows, Floats]:
+    """The rows whose errors would upset the residuals, and their give: for a link, the flow that costs a `unit` more."""
+    flow = problem.on_links(last.flows).sum(axis=0)
+    nudged = last.flows.copy()
+    problem.by_class(nudged)[:] *= 1 + NUDGE
+    rise = problem.on_links(last.costs.varying(nudged) - last.costs.varying(last.flows))[0]
+    steep = np.flatnonzero((rise != 0) & (flow > 0))
+    on_links = _on_links(problem, travels)
+    links, series = _one_of_each_series(on_links, steep)
+    slope = np.bincount(series, np.abs(rise[steep]) / (NUDGE * flow[steep]))
+    limits = _limit_rows(problem, last, travels, held=np.zeros(len(flow), bool))
+    give = np.append(unit / slope, GIVE_OF_LIMIT * problem.spec.solver.tolerance * limits.size)
+    return _joined(problem, last, on_links, links, limits), give
+
+
+def _on_links(problem: TrafficProblem, travels: sparse.csr_array) -> sparse.csr_array:
+    """(options, links)."""
+    of_one_class = sparse.eye_array(problem.roads.elements, len(problem.roads.links), format="csr")
+    return travels @ sparse.vstack([of_one_class] * len(problem.classes), "csr")
+
+
+def _joined(problem: TrafficProblem, last: Round, on_links: sparse.csr_array, links: Ints, limits: Rows) -> Rows:
+    """A row for each of these links, and then the limits'."""
     return Rows(
         counts=sparse.hstack([on_links[:, links], limits.counts], "csr"),
         size=np.append(problem.on_links(last.flows).sum(axis=0)[links], limits.size),
@@ -23,20 +53,23 @@ def rows_to_keep(problem: TrafficProblem, last: Round, travels: sparse.csr_array
     )
 
 
-def _independent(problem: TrafficProblem, on_links: sparse.csr_array, held: Flags) -> Ints:
-    """Few of the `held` links, whose flows fix those of the rest.
+def _one_of_each_series(on_links: sparse.csr_array, links: Ints) -> tuple[Ints, Ints]:
+    """Of links that the same options travel, one stands for all. Returns those, and which stands for each link."""
+    keys = on_links.T @ np.random.default_rng(0).random(on_links.shape[0])
+    _, distinct, series = np.unique(keys[links], return_index=True, return_inverse=True)
+    in_order = np.sort(distinct)
+    return links[in_order], np.searchsorted(in_order, distinct)[series]
 
-    Flow is conserved, so that on a spanning tree follows from the others'. And of links in series, one is enough.
-    """
+
+def _independent(problem: TrafficProblem, on_links: sparse.csr_array, held: Flags) -> Ints:
+    """The `held` links but a spanning tree, whose flows follow from the others' since flow is conserved."""
     uses = np.bincount(on_links.indices, minlength=len(held))
     # The tree takes the free links first, so that no held one depends on them, and then the links of most options.
     links = np.lexsort((-uses, held))
     links = links[uses[links] > 0]
     topology = problem.roads.topology
-    links = links[held[links] & ~_spanning_tree(topology.tails[links], topology.heads[links], len(topology.node_ids))]
-    keys = on_links.T @ np.random.default_rng(0).random(on_links.shape[0])
-    _, distinct = np.unique(keys[links], return_index=True)
-    return np.sort(links[distinct])
+    in_tree = _spanning_tree(topology.tails[links], topology.heads[links], len(topology.node_ids))
+    return np.sort(links[held[links] & ~in_tree])
 
 
 def _spanning_tree(tails: Ints, heads: Ints, nodes: int) -> Flags:

@@ -1,0 +1,129 @@
+"""How the flows on nested choices answer small changes in their weights, and which change has a wanted effect.
+
+Each row counts something along the options, and has a multiplier that adds to the logarithms of their weights. The
+matrix from multipliers to totals is never formed: a product with it is two passes over the choices. It is nearly the
+sum of flow x swap x swap^T over the swaps between options, and those flows span many orders of magnitude. So conjugate
+gradients are preconditioned by exact factors for the busy swaps, with only the diagonal of the others.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from transeq.arrays import Floats
+from transeq.network.nesting import Nesting, beyond_mean, spread, swaps
+
+# Conjugate gradients stop at this share of their first residual, or after this many products.
+FORCING = 0.05
+MOST_PRODUCTS = 40
+# This many swaps are factored at first, and then more or fewer, by no more than this factor at a time.
+FIRST_SWAPS = 1500
+MOST_GROWTH = 1.5
+# The factors may have this many entries for each of the counts', so that a solve takes about as long as a product.
+FILL = 4
+LEAST_FILL = 300_000
+# The other swaps stay on the diagonal at this share, since the directions that converge last feel little of them.
+LUMPED = 0.3
+
+
+@dataclass(frozen=True)
+class Loading:
+    """The options' `shares` of their choices, and the `flow` that follows."""
+
+    nesting: Nesting
+    shares: Floats
+    flow: Floats
+
+    def growth(self, log_factors: Floats) -> Floats:
+        """The part of itself by which each share grows, to first order, when the options' weights are multiplied."""
+        return beyond_mean(self.nesting, self.shares, log_factors)
+
+    def moves(self, log_factors: Floats) -> Floats:
+        """The change in each flow, to first order, when the options' weights are multiplied."""
+        no_trips = np.zeros(len(self.nesting.first) - 1)
+        return spread(self.nesting, self.shares, no_trips, self.flow * self.growth(log_factors))
+
+
+class MultiplierSolver:
+    """It learns how many swaps it can afford to factor. `is_exact` says whether that was all of them, the last time."""
+
+    def __init__(self) -> None:
+        self.is_exact = True
+        self._swaps = FIRST_SWAPS
+
+    def solve(self, loading: Loading, counts: sparse.csr_array, damping: Floats, wanted: Floats) -> Floats:
+        """The multipliers that change the rows' totals by what is `wanted`, less `damping` times themselves.
+
+        counts: (options, rows).
+        """
+        if not wanted.any():
+            return wanted
+        totals = counts.T
+
+        def product(multipliers: Floats) -> Floats:
+            return np.asarray(totals @ loading.moves(counts @ multipliers) + damping * multipliers)
+
+        return _conjugate_gradients(product, self._preconditioner(loading, counts, damping).solve, wanted)
+
+    def _preconditioner(self, loading: Loading, counts: sparse.csr_array, damping: Floats) -> SuperLU:
+        options, matrix = swaps(loading.nesting, loading.shares, counts)
+        matrix, curvature = _busiest_first(matrix, (loading.flow * (1 - loading.shares))[options])
+        most_entries = max(FILL * counts.nnz, LEAST_FILL)
+        while True:
+            factors = _factored(matrix, curvature, self._swaps, damping)
+            self.is_exact = self._swaps >= len(curvature)
+            # The entries grow about as the fourth power of the swaps.
+            growth = min((most_entries / factors.nnz) ** 0.25, MOST_GROWTH)
+            self._swaps = int(min(self._swaps, len(curvature)) * growth) + 1
+            if self.is_exact or growth < MOST_GROWTH:
+                return factors
+
+
+def _busiest_first(matrix: sparse.csr_array, curvature: Floats) -> tuple[sparse.csr_array, Floats]:
+    """The swaps and their curvatures, with those that are the same or opposite added together."""
+    keys = np.random.default_rng(0).integers(2**40, size=matrix.shape[1])
+    _, distinct, same = np.unique(np.abs(matrix @ keys), return_index=True, return_inverse=True)
+    curvature = np.bincount(same, curvature)
+    order = np.argsort(-curvature, kind="stable")
+    return matrix[distinct[order]], curvature[order]
+
+
+def _factored(matrix: sparse.csr_array, curvature: Floats, count: int, damping: Floats) -> SuperLU:
+    """Of the first `count` swaps, with the diagonal of the others."""
+    swap = np.repeat(np.arange(len(curvature)), np.diff(matrix.indptr))
+    weighted = matrix.data * curvature[swap]
+    rest = slice(matrix.indptr[min(count, len(curvature))], None)
+    diagonal = damping + LUMPED * np.bincount(matrix.indices[rest], (weighted * matrix.data)[rest], len(damping))
+    busy = sparse.csr_array((weighted, matrix.indices, matrix.indptr), matrix.shape)[:count]
+    whole = matrix[:count].T @ busy + sparse.diags_array(diagonal, format="csc")
+    return splu(whole, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+
+
+def _conjugate_gradients(
+    product: Callable[[Floats], Floats], precondition: Callable[[Floats], Floats], wanted: Floats
+) -> Floats:
+    """It stops on two norms, where scipy's has one: the plain one sees the busy rows, and the energy the others."""
+    solution = np.zeros(len(wanted))
+    residual = wanted.copy()
+    direction = precondition(residual)
+    energy = residual @ direction
+    least_energy = FORCING**2 * energy
+    least_norm = FORCING * np.linalg.norm(wanted)
+    for _ in range(MOST_PRODUCTS):
+        image = product(direction)
+        curvature = direction @ image
+        if not curvature > 0:
+            break
+        length = energy / curvature
+        solution += length * direction
+        residual -= length * image
+        preconditioned = precondition(residual)
+        next_energy = residual @ preconditioned
+        if next_energy <= least_energy and np.linalg.norm(residual) <= least_norm:
+            break
+        direction = preconditioned + next_energy / energy * direction
+        energy = next_energy
+    return solution
