@@ -132,7 +132,7 @@ def test_a_second_solve_that_fails_costs_only_the_price_of_anarchy(tmp_path, mon
 
 
 def test_a_round_that_runs_out_of_memory_leaves_the_last_point(monkeypatch):
-    monkeypatch.setattr(ColumnGeneration, "_next", raising(MemoryError))
+    monkeypatch.setattr(ColumnGeneration, "next_round", raising(MemoryError))
     result = transeq.run(town_with_classes())
     assert result.status == "not-converged" and "not enough memory" in result.summary["reason"]
     assert result.flows["flow"].any() and result.state

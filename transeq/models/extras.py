@@ -14,6 +14,10 @@ from transeq.progress import Say, Update
 T = TypeVar("T")
 
 
+class TooLargeError(Exception):
+    """An extra would not fit in memory. The message follows "since"."""
+
+
 class Extras:
     """The extras of one stage of a run. `warn` takes a warning, and `say` a sentence of progress.
 
@@ -78,6 +82,8 @@ class Extras:
                 return "the time limit was reached"
             case KeyboardInterrupt() | OutOfTimeError():
                 return "the run was interrupted"
+            case TooLargeError():
+                return str(error)
             case MemoryError():
                 return "there was not enough memory"
             case OSError(errno=int(number)):

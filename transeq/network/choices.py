@@ -20,6 +20,8 @@ from transeq.network.nesting import Nesting
 
 # In place of a choice, at a vertex that one arc enters.
 NO_CHOICE = -1
+# A first guess at the room that options need, which grows when it is too low.
+STEPS_PER_SIDE = 16
 
 
 class Choices(NamedTuple):
@@ -40,23 +42,6 @@ class _Dominators(NamedTuple):
     above: Ints  # (ranks,) the dominator
     key: Ints  # (ranks,) the sum of the keys of the arcs and choices from the source
     choice: Ints  # (ranks,)
-
-
-def choices_of(arcs: Arcs, pairs: Pairs, trips: Floats, bushes: Bushes) -> tuple[Choices, Ints]:
-    """The choices of a block, and the one to which each of its side arcs belongs."""
-    vertices = len(arcs.onward)
-    arc_keys = np.random.default_rng(0).integers(2**64, size=len(arcs.head), dtype=np.uint64)
-    rank, above, choice = np.zeros((3, vertices), np.int32)
-    tree = _Dominators(rank, above, np.zeros(vertices, np.uint64), choice)
-    of_side = np.empty(len(bushes.side_arc), np.int32)
-    listing = _Listing.with_room(len(of_side), STEPS_PER_SIDE * len(of_side))
-    while not _list_choices(arcs, arc_keys, pairs, trips, bushes, tree, listing, of_side):
-        listing = _Listing.with_room(len(of_side), 4 * len(listing.arc))
-    return listing.filled(len(arcs.head)), of_side
-
-
-# A first guess at the room that options need, which grows when it is too low. Unused room takes no memory.
-STEPS_PER_SIDE = 64
 
 
 class _Listing(NamedTuple):
@@ -106,6 +91,19 @@ class _Listing(NamedTuple):
             travels=matrix(self.first_arc, self.arc, arcs),
             holds=matrix(self.first_held, self.held, choices),
         )
+
+
+def choices_of(arcs: Arcs, pairs: Pairs, trips: Floats, bushes: Bushes) -> tuple[Choices, Ints]:
+    """The choices of a block, and the one to which each of its side arcs belongs."""
+    vertices = len(arcs.onward)
+    arc_keys = np.random.default_rng(0).integers(2**64, size=len(arcs.head), dtype=np.uint64)
+    rank, above, choice = np.zeros((3, vertices), np.int32)
+    tree = _Dominators(rank, above, np.zeros(vertices, np.uint64), choice)
+    of_side = np.empty(len(bushes.side_arc), np.int32)
+    listing = _Listing.with_room(len(of_side), STEPS_PER_SIDE * len(of_side))
+    while not _list_choices(arcs, arc_keys, pairs, trips, bushes, tree, listing, of_side):
+        listing = _Listing.with_room(len(of_side), 4 * len(listing.arc))
+    return listing.filled(len(arcs.head)), of_side
 
 
 @kernel

@@ -1,10 +1,11 @@
 """The shares of greatest entropy that keep given totals, by Newton's method.
 
 Each row counts something along the options, such as their use of one link. Where entropy is greatest, a route's share
-of its pair's trips is in proportion to its prior weight times exp(the rows' multipliers along it), as in Bar-Gera,
-"Primal method for determining the most likely route flows in large road networks" (2006). A step finds the multipliers
-at which the linearised flows keep the totals, and moves to those flows. To move the multipliers alone would take many
-more steps, since an exponential that starts too low overshoots by far.
+of its pair's trips is in proportion to its prior weight times exp(the rows' multipliers along it). Newton's
+method is the one for entropy under equality constraints, from a start that need not meet them (Boyd and Vandenberghe,
+"Convex Optimization", chapter 10). A step finds the multipliers at which the linearised flows keep the totals, and
+moves to those flows. To move the multipliers alone would take many more steps, since an exponential that starts too
+low overshoots by far.
 """
 
 from typing import NamedTuple
@@ -79,17 +80,17 @@ class GreatestEntropy:
         self._log_weight += rows.counts @ change
         return self._move(self._log_weight - np.log(loading.shares), negligible=DAMPING * error)
 
-    def mend(self, rows: Rows, give: Floats, log_factors: Floats) -> None:
-        """Multiply the weights, and bring the totals of other rows back, as by springs with this `give`.
+    def mend(self, rows: Rows, give: Floats) -> None:
+        """Pull the totals of other rows back, as by springs with this `give`, which leaves errors where it is large.
 
-        The weights keep their form, so this changes the totals for which the entropy is greatest, and not that it is.
+        The weights keep their form, so the entropy is still the greatest for the totals that result.
         """
-        shortfall = self._shortfall(rows) - rows.counts.T @ self.loading.moves(log_factors)
+        shortfall = self._shortfall(rows)
         binds = ~rows.ceiling | (shortfall < 0)
         counts = _only(rows.counts, binds)
         damping = np.maximum(give, LEAST_DAMPING * rows.size)
         multipliers = self._mender.solve(self.loading, counts, damping[binds], shortfall[binds])
-        self._move(log_factors + counts @ multipliers, negligible=0.0)
+        self._move(counts @ multipliers, negligible=0.0)
 
     def _shortfall(self, rows: Rows) -> Floats:
         return np.asarray(rows.counts.T @ (self._given - self.loading.flow) + rows.room)

@@ -25,6 +25,8 @@ MOST_GROWTH = 1.5
 # The factors may have this many entries for each of the counts', so that a solve takes about as long as a product.
 FILL = 4
 LEAST_FILL = 300_000
+# That allowance grows by this factor whenever a solve runs out of products.
+MORE_FILL = 1.2
 # The other swaps stay on the diagonal at this share, since the directions that converge last feel little of them.
 LUMPED = 0.3
 
@@ -53,6 +55,7 @@ class MultiplierSolver:
     def __init__(self) -> None:
         self.is_exact = True
         self._swaps = FIRST_SWAPS
+        self._allowance = 1.0
 
     def solve(self, loading: Loading, counts: sparse.csr_array, damping: Floats, wanted: Floats) -> Floats:
         """The multipliers that change the rows' totals by what is `wanted`, less `damping` times themselves.
@@ -66,12 +69,16 @@ class MultiplierSolver:
         def product(multipliers: Floats) -> Floats:
             return np.asarray(totals @ loading.moves(counts @ multipliers) + damping * multipliers)
 
-        return _conjugate_gradients(product, self._preconditioner(loading, counts, damping).solve, wanted)
+        factors = self._preconditioner(loading, counts, damping)
+        multipliers, is_finished = _conjugate_gradients(product, factors.solve, wanted)
+        if not is_finished:
+            self._allowance *= MORE_FILL
+        return multipliers
 
     def _preconditioner(self, loading: Loading, counts: sparse.csr_array, damping: Floats) -> SuperLU:
         options, matrix = swaps(loading.nesting, loading.shares, counts)
         matrix, curvature = _busiest_first(matrix, (loading.flow * (1 - loading.shares))[options])
-        most_entries = max(FILL * counts.nnz, LEAST_FILL)
+        most_entries = self._allowance * max(FILL * counts.nnz, LEAST_FILL)
         while True:
             factors = _factored(matrix, curvature, self._swaps, damping)
             self.is_exact = self._swaps >= len(curvature)
@@ -104,8 +111,11 @@ def _factored(matrix: sparse.csr_array, curvature: Floats, count: int, damping: 
 
 def _conjugate_gradients(
     product: Callable[[Floats], Floats], precondition: Callable[[Floats], Floats], wanted: Floats
-) -> Floats:
-    """It stops on two norms, where scipy's has one: the plain one sees the busy rows, and the energy the others."""
+) -> tuple[Floats, bool]:
+    """The solution, and whether it was reached in time.
+
+    It stops on two norms, where scipy's has one: the plain one sees the busy rows, and the energy the others.
+    """
     solution = np.zeros(len(wanted))
     residual = wanted.copy()
     direction = precondition(residual)
@@ -116,14 +126,14 @@ def _conjugate_gradients(
         image = product(direction)
         curvature = direction @ image
         if not curvature > 0:
-            break
+            return solution, True
         length = energy / curvature
         solution += length * direction
         residual -= length * image
         preconditioned = precondition(residual)
         next_energy = residual @ preconditioned
         if next_energy <= least_energy and np.linalg.norm(residual) <= least_norm:
-            break
+            return solution, True
         direction = preconditioned + next_energy / energy * direction
         energy = next_energy
-    return solution
+    return solution, False

@@ -17,6 +17,7 @@ from transeq.models.traffic.build.costs import Costs, build_costs, check_co_coer
 from transeq.models.traffic.build.problem import TrafficProblem, build_problem
 from transeq.models.traffic.results.links import link_results
 from transeq.models.traffic.results.outcome import outcome_of, takes_long
+from transeq.models.traffic.results.split_kernels import load_split_kernels
 from transeq.models.traffic.solve.column_generation import ColumnGeneration, check_method
 from transeq.models.traffic.solve.kernels import load_kernels
 from transeq.models.traffic.solve.round import Round, measure
@@ -70,6 +71,8 @@ class TrafficModel:
         clock = clock or Clock(spec.solver.time_limit)
         with announce_compiling(progress), Workers(spec.solver.threads) as workers:
             load_kernels()
+            if spec.solver.time_limit is not None:
+                load_split_kernels()
             router = self.problem.router(workers)
             clock.restart()
             rounds, run = self._run(router, clock, start, progress)

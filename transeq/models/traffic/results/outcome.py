@@ -20,7 +20,7 @@ from transeq.models.traffic.result_columns import PAIR_IDS, PRICES
 from transeq.models.traffic.results import analysis, tables
 from transeq.models.traffic.results.duals import share_out_prices
 from transeq.models.traffic.results.links import LinkResults, link_results, objective
-from transeq.models.traffic.results.split import depends_on_split, split_by_rule
+from transeq.models.traffic.results.split import DOING, depends_on_split, split_by_rule
 from transeq.models.traffic.solve.column_generation import ColumnGeneration
 from transeq.models.traffic.solve.round import Round
 from transeq.models.traffic.solve.warm_start import saved_state
@@ -55,7 +55,7 @@ def outcome_of(
     last = run.best
     shared_with: pd.Index | None = None
     if run.ending == "solved":
-        last, shared_with = _chosen_by_rule(problem, last, findings, extras)
+        last, shared_with = _chosen_by_rule(problem, rounds, last, findings, extras)
     links = extras.insist(partial(link_results, problem, last))
     answer = extras.insist(partial(_answer, problem, rounds, replace(run, best=last), links, shared_with))
     further = _FurtherResults(problem, last, links, extras)
@@ -83,7 +83,7 @@ def _bare_answer(problem: TrafficProblem, rounds: ColumnGeneration, run: Run[Rou
 
 
 def _chosen_by_rule(
-    problem: TrafficProblem, last: Round, findings: Findings, extras: Extras
+    problem: TrafficProblem, rounds: ColumnGeneration, last: Round, findings: Findings, extras: Extras
 ) -> tuple[Round, pd.Index | None]:
     """Of the equilibria with these link flows, the one that the manual promises; and who shares a price with whom."""
     shared_with: pd.Index | None = None
@@ -94,10 +94,10 @@ def _chosen_by_rule(
         if shared is not None:
             last, shared_with = shared
 
-    if depends_on_split(problem):
-        split = partial(split_by_rule, problem, last, findings, extras.begin)
+    if depends_on_split(problem, last):
+        split = partial(split_by_rule, problem, last, findings, rounds.next_round, partial(extras.advance, DOING))
         loss = "The flows are not split among classes and routes by the usual rule"
-        last = extras.attempt(split, loss, "Splitting the flows among classes and routes.") or last
+        last = extras.attempt(split, loss, f"{DOING}.") or last
     return last, shared_with
 
 

@@ -20,7 +20,7 @@ from scipy import sparse
 from transeq.arrays import Flags, Floats, Ints
 from transeq.errors import Findings
 from transeq.models.traffic.build.problem import TrafficProblem
-from transeq.models.traffic.results.split_rows import rows_to_keep, springs
+from transeq.models.traffic.results.split_rows import held_links, rows_to_keep, springs
 from transeq.models.traffic.solve.round import Round, measure
 from transeq.network.assignment import Assignment
 from transeq.network.bushes import Bushes
@@ -30,83 +30,105 @@ from transeq.network.nesting import beyond_least
 from transeq.network.router import Block
 from transeq.network.shifts import Thresholds
 from transeq.network.widening import widened
+from transeq.progress import Advance
 
 # Routes tie within this share of a trip's cost, times the root of the tolerance. That is far more than the error in
 # a cost, and far less than most true differences.
 MARGIN = 0.1
-# The margin is this many scales of the prior.
-SCALES = 16.0
-# The steps end when they move less than this share of the tolerance, as a share of all the flow that has a choice.
+# The margin is this many scales of the prior. With half as many, mixing the classes added 5% to a regional gap.
+SCALES = 32.0
+# The steps end when they move less than this many tolerances, as a share of all the flow that has a choice.
 FINE = 1e-3
-# The same for a model too large for exact steps, in which the last digits would take longer than the solve.
+# The same for a model too large for exact steps. Its totals are then mended, this many times.
 COARSE = 100.0
+MENDS = 2
 ROUNDING = 1e-14
 MOST_STEPS = 60
-# A share below this part of the tolerance is one on its way to zero.
+# A share below this many tolerances is on its way to zero, and a flow that changes by less than this many is the same.
 VANISHING = 1e-2
-# Each time the split misses the tolerance, its steps are taken this much further, and its prior made twice as steep.
-REFINEMENT = 0.2
-ATTEMPTS = 3
-UNIT=1.0
-MENDS=1
-FORCE=0
-# Nothing follows the last search, so it need look for no shifts.
-NO_SHIFTS = Thresholds(worth=np.inf)
+UNCHANGED = 0.1
+# A split that misses the tolerance is made again. If dear routes added this many tolerances to the gap, the margin is
+# narrowed by this factor. If not, the solver ended too near to the tolerance, and takes another round first.
+ATTEMPTS = 4
+TOO_DEAR = 0.1
+NARROWING = 0.1
+# No round follows the last search, so it need look for no new shifts.
+NO_NEW_SHIFTS = Thresholds(worth=np.inf)
+
+DOING = "Splitting the flows among classes and routes"
 
 
-def depends_on_split(problem: TrafficProblem) -> bool:
+def depends_on_split(problem: TrafficProblem, last: Round) -> bool:
     """Whether anything that is reported does."""
     wanted = problem.spec.analysis
-    by_route = wanted.routes or wanted.skims or wanted.select_links
-    return bool(by_route or len(problem.classes) > 1 or problem.roads.turn_penalty.any())
+    by_route = wanted.routes or wanted.skims or wanted.select_links or problem.roads.turn_penalty.any()
+    return bool(by_route or len(problem.classes) > 1 or not held_links(problem, last).all())
 
 
-def split_by_rule(problem: TrafficProblem, last: Round, findings: Findings, begin: Callable[[str], None]) -> Round:
-    """The same equilibrium with the split of greatest entropy, or else `last` and a notice.
-
-    `begin` takes a sentence of progress, or an empty one, before each piece of work. It raises if the run should stop.
-    """
+def split_by_rule(
+    problem: TrafficProblem, last: Round, findings: Findings, next_round: Callable[[Round], Round], advance: Advance
+) -> Round:
+    """The equilibrium with the split of greatest entropy, or else `last` and a notice."""
     tolerance = problem.spec.solver.tolerance
     margin = MARGIN * np.sqrt(tolerance) * last.trip_cost
-    held = np.ones(len(problem.roads.links), bool)
-    ties = _Ties(problem, last, held, margin, begin)
-    if not len(ties.flow):
-        return last
-    log_prior = -SCALES * np.minimum(ties.extra_cost / margin, 1.0)
-    rows = rows_to_keep(problem, last, ties.travels, held)
-    newton = GreatestEntropy(ties.nesting, ties.flow, log_prior, rows)
-    if _converge(newton, tolerance, begin):
-        for attempt in range(ATTEMPTS):
-            if attempt or not newton.is_exact:
-                rows, give = springs(problem, last, ties.travels, UNIT * margin)
-                for _ in range(MENDS):
-                    newton.mend(rows, give, -attempt * ties.extra_cost / (UNIT*margin) * (_ == 0))
-            begin("Checking the split.")
-            shares = newton.loading.shares
-            is_real = shares > max(VANISHING * tolerance, 10 * ROUNDING)
-            split = _measured(problem, last, ties.assignment(ties.nesting.shares(shares * is_real)))
-            if split.residuals.worst <= tolerance and attempt >= FORCE:
-                return split
+    start = last
+    for _ in range(ATTEMPTS):
+        split, added_cost = _split(problem, start, margin, advance)
+        if split and split.residuals.worst <= tolerance:
+            return split
+        if added_cost > TOO_DEAR * tolerance * start.floor:
+            margin *= NARROWING
+            continue
+        advance(0.0)
+        start = next_round(start)
+        if not split or start.cycle:
+            break
     text = "Class, route and select-link flows are not the split of greatest entropy, which would miss the tolerance."
     findings.notice("not-proportional", text)
     return last
 
 
-def _converge(newton: GreatestEntropy, tolerance: float, begin: Callable[[str], None]) -> bool:
-    for step in range(MOST_STEPS):
-        begin("")
+def _split(problem: TrafficProblem, last: Round, margin: float, advance: Advance) -> tuple[Round | None, float]:
+    """The split, if its steps converge, and what it adds to the cost of all trips at the present costs."""
+    tolerance = problem.spec.solver.tolerance
+    held = held_links(problem, last)
+    ties = _Ties(problem, last, held, margin, lambda share: advance(share / 2))
+    if not len(ties.flow):
+        return last, 0.0
+    log_prior = -SCALES * np.minimum(ties.extra_cost / margin, 1.0)
+    newton = GreatestEntropy(ties.nesting, ties.flow, log_prior, rows_to_keep(problem, last, ties.travels, held))
+    if not _converges(newton, tolerance, lambda share: advance(0.5 + share / 4)):
+        return None, 0.0
+    if not newton.is_exact:
+        rows, give = springs(problem, last, ties.travels, margin)
+        for _ in range(MENDS):
+            advance(0.75)
+            newton.mend(rows, give)
+
+    advance(0.8)
+    loading = newton.loading
+    is_real = loading.shares > max(VANISHING * tolerance, 10 * ROUNDING)
+    split = ties.assignment(ties.nesting.shares(loading.shares * is_real))
+    return _measured(problem, last, split), float((loading.flow - ties.flow) @ ties.extra_cost)
+
+
+def _converges(newton: GreatestEntropy, tolerance: float, advance: Advance) -> bool:
+    for _ in range(MOST_STEPS):
         moved = np.abs(newton.step()).sum() / newton.loading.flow.sum()
-        if moved <= max((FINE if newton.is_exact else COARSE) * tolerance, ROUNDING):
+        goal = max((FINE if newton.is_exact else COARSE) * tolerance, ROUNDING)
+        if moved <= goal:
             return True
+        # The digits come at a steady rate.
+        advance(float(np.log(moved) / np.log(goal)) if moved < 1 else 0.0)
     return bool(moved <= COARSE * tolerance)
 
 
 def _measured(problem: TrafficProblem, last: Round, split: Assignment) -> Round:
     """Where the split leaves every flow as it was, but for rounding, no digit of the answer changes."""
     change = np.abs(split.flows - last.flows)
-    if (change <= 0.1 * problem.spec.solver.tolerance * np.abs(last.flows)).all():
+    if (change <= UNCHANGED * problem.spec.solver.tolerance * np.abs(last.flows)).all():
         return replace(last, assignment=replace(split, flows=last.flows))
-    return measure(problem, split, last.costs, last.prices, NO_SHIFTS)
+    return measure(problem, split, last.costs, last.prices, NO_NEW_SHIFTS)
 
 
 class _Ties:
@@ -115,13 +137,11 @@ class _Ties:
     `travels` is (options, the classes' links and turns).
     """
 
-    def __init__(
-        self, problem: TrafficProblem, last: Round, held: Flags, margin: float, begin: Callable[[str], None]
-    ) -> None:
+    def __init__(self, problem: TrafficProblem, last: Round, held: Flags, margin: float, advance: Advance) -> None:
         self._solved = last.assignment
         router = last.assignment.router
         costs = _arc_costs(problem, last, held)
-        found = router.map(partial(self._in_block, costs, margin, begin), last.assignment.blocks)
+        found = router.map(partial(self._in_block, costs, margin, advance), last.assignment.blocks)
         self._bushes = [bushes for bushes, _, _ in found]
         self._of_side: list[Ints] = []
         self._classes: dict[int, Choices] = {}
@@ -149,9 +169,9 @@ class _Ties:
         return Assignment.of(router, router.map(rewrite, self._bushes, self._of_side), self._solved.trips)
 
     def _in_block(
-        self, costs: Floats, margin: float, begin: Callable[[str], None], block: Block, bushes: Bushes
+        self, costs: Floats, margin: float, advance: Advance, block: Block, bushes: Bushes
     ) -> tuple[Bushes, Choices, Ints]:
-        begin("")
+        advance(block.origins.start / self._solved.router.origins)
         arcs = self._solved.router.graph.arcs
         trips = self._solved.trips[block.span]
         wide = widened(arcs, block, bushes, trips, costs[block.group], margin)

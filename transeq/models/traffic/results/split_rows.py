@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from transeq.arrays import Flags, Floats, Ints
 from transeq.models.traffic.build.problem import TrafficProblem
@@ -13,6 +13,48 @@ from transeq.network.entropy import Rows
 NUDGE = 1e-4
 # When totals are mended, a limit gives way by this share of the tolerance for a unit of its multiplier.
 GIVE_OF_LIMIT = 1e-2
+
+
+def held_links(problem: TrafficProblem, last: Round) -> Flags:
+    """The links whose flow the split keeps. The others have constant costs, so trips that tie may move among them."""
+    links = len(problem.roads.links)
+    matters = np.zeros(problem.size, bool)
+    matters[last.costs.loading.indices] = True
+    matters[problem.inequalities.counted.indices] = True
+    held = np.asarray(problem.on_links(matters).any(axis=0))
+    if held.all():
+        return held
+    # Entropy would send trips round a cycle that costs nothing.
+    held[_on_cycles(problem, ~held & (problem.on_links(last.costs.fixed).min(axis=0) <= 0))] = True
+    return held if _has_two_ways(problem, ~held & ~problem.roads.closed) else np.ones(links, bool)
+
+
+def _ends(problem: TrafficProblem, links: Flags) -> tuple[Ints, Ints, int]:
+    """Their tails and heads, and the number of ends. A node that cannot be passed is one end to leave and one to reach."""
+    topology = problem.roads.topology
+    nodes = len(topology.node_ids)
+    tails = topology.tails[links].astype(int)
+    return np.where(topology.through[tails], tails, nodes + tails), topology.heads[links].astype(int), 2 * nodes
+
+
+def _on_cycles(problem: TrafficProblem, links: Flags) -> Ints:
+    """Those of these links that lie on a cycle of them."""
+    tails, heads, ends = _ends(problem, links)
+    _, part = connected_components(_adjacency(tails, heads, ends), connection="strong")
+    return np.flatnonzero(links)[part[tails] == part[heads]]
+
+
+def _has_two_ways(problem: TrafficProblem, links: Flags) -> bool:
+    """Whether these links join any two nodes in two ways, whatever their directions. A two-way road is one way."""
+    tails, heads, ends = _ends(problem, links)
+    adjacency = _adjacency(tails, heads, ends)
+    parts, _ = connected_components(adjacency, directed=False)
+    roads = adjacency.maximum(adjacency.T).sum() / 2
+    return bool(roads > ends - parts)
+
+
+def _adjacency(tails: Ints, heads: Ints, ends: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(tails)), (tails.astype(np.int32), heads.astype(np.int32))), (ends, ends))
 
 
 def rows_to_keep(problem: TrafficProblem, last: Round, travels: sparse.csr_array, held: Flags) -> Rows:

@@ -114,7 +114,7 @@ class ColumnGeneration:
                 self._start_sorting()
             if self.master.is_sorting and self._sorts_in_vain():
                 return
-            self.last = self._next(self.last)
+            self.last = self.next_round(self.last)
 
     def conclude(self, run: Run[Round]) -> Run[Round]:
         """Look for the cause of a stall, and doubt an answer that owes its being one to the tolerance alone."""
@@ -141,7 +141,7 @@ class ColumnGeneration:
             return doubt_of_sorting(self._problem)
         return run.message
 
-    def _next(self, now: Round) -> Round:
+    def next_round(self, now: Round) -> Round:
         overruns = now.costs.overruns(now.flows)
         if overruns.any():
             now = replace(now, costs=now.costs.with_less_headroom(overruns))

@@ -5,20 +5,28 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from transeq.models.extras import TooLargeError
+from transeq.models.memory import in_words, memory_limit
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.build.roads import Roads
 from transeq.models.traffic.results.links import LinkResults
 from transeq.models.traffic.results.tables import pair_keys
 from transeq.models.traffic.solve.round import Round
+from transeq.network.assignment import Assignment
 from transeq.network.graph import FREE
 from transeq.network.router import Router
-from transeq.network.routes import Routes, all_routes
+from transeq.network.routes import Routes, all_routes, count_routes
 from transeq.tables.ids import text_array
 from transeq.tables.topology import link_names
+
+# While the table is made, it takes about this for each route, and this for each step of a route.
+BYTES_A_ROUTE = 100
+BYTES_A_STEP = 70
 
 
 def route_table(problem: TrafficProblem, last: Round, links: LinkResults) -> pd.DataFrame:
     """Each used route, with its vehicles, its cost without limit prices, and its links in order."""
+    _check_size(last.assignment)
     router = last.assignment.router
     routes = all_routes(last.assignment)
     pce = problem.classes.pce[problem.demand.group[routes.pair]]
@@ -30,6 +38,17 @@ def route_table(problem: TrafficProblem, last: Round, links: LinkResults) -> pd.
         "links": _links_in_order(problem.roads, routes, router),
     }
     return pd.DataFrame({**pair_keys(problem, routes.pair), **columns})
+
+
+def _check_size(assignment: Assignment) -> None:
+    """Choices in series multiply, so even a small network can have more routes than any memory holds."""
+    count = count_routes(assignment)
+    steps_a_route = assignment.flows[: assignment.router.roads].sum() / (assignment.trips.sum() or 1.0)
+    size = count * (BYTES_A_ROUTE + BYTES_A_STEP * steps_a_route)
+    limit = memory_limit()
+    if size > limit.size:
+        need = f"the {count:,.0f} routes in use would take about {in_words(size)}, and this process can have {limit}"
+        raise TooLargeError(f"{need}. Select-link flows and skims need no list of routes")
 
 
 def _links_in_order(roads: Roads, routes: Routes, router: Router) -> "pd.Series[str]":
