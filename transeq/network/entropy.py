@@ -23,13 +23,13 @@ SEED = 0.1
 MOST_LEFT = 0.03
 # Shares stay above this, so that they have logarithms.
 LEAST_SHARE = 1e-30
-# Rows may depend on each other. So this share of their error is added to their curvature, and at least this of their size.
+# Rows may depend on each other, so their curvature gains this share of their error, and at least this of their size.
 DAMPING = 1e-3
 LEAST_DAMPING = 1e-14
 
 
 class Rows(NamedTuple):
-    """What the flows must keep: each row's total stays as it is, or for a `ceiling` rises by no more than its `room`."""
+    """Each row's total must stay as it is, or for a `ceiling` rises by no more than its `room`."""
 
     counts: sparse.csr_array  # (options, rows)
     size: Floats  # what each one's error is judged against

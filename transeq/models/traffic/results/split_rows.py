@@ -30,7 +30,7 @@ def held_links(problem: TrafficProblem, last: Round) -> Flags:
 
 
 def _ends(problem: TrafficProblem, links: Flags) -> tuple[Ints, Ints, int]:
-    """Their tails and heads, and the number of ends. A node that cannot be passed is one end to leave and one to reach."""
+    """Their tails and heads, and the number of ends. A node that cannot be passed has two ends."""
     topology = problem.roads.topology
     nodes = len(topology.node_ids)
     tails = topology.tails[links].astype(int)
@@ -65,7 +65,7 @@ def rows_to_keep(problem: TrafficProblem, last: Round, travels: sparse.csr_array
 
 
 def springs(problem: TrafficProblem, last: Round, travels: sparse.csr_array, unit: float) -> tuple[Rows, Floats]:
-    """The rows whose errors would upset the residuals, and their give: for a link, the flow that costs a `unit` more."""
+    """The rows whose errors upset the residuals, and their give: for a link, the flow that costs a `unit` more."""
     flow = problem.on_links(last.flows).sum(axis=0)
     nudged = last.flows.copy()
     problem.by_class(nudged)[:] *= 1 + NUDGE
