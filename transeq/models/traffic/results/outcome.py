@@ -56,6 +56,8 @@ def outcome_of(
     shared_with: pd.Index | None = None
     if run.ending == "solved":
         last, shared_with = _chosen_by_rule(problem, rounds, last, findings, extras)
+        # The history ends with the residuals of the flows that are reported.
+        run = replace(run, history=[*run.history[:-1], run.history[-1]._replace(**last.residuals._asdict())])
     links = extras.insist(partial(link_results, problem, last))
     answer = extras.insist(partial(_answer, problem, rounds, replace(run, best=last), links, shared_with))
     further = _FurtherResults(problem, last, links, extras)

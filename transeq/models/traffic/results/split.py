@@ -37,14 +37,17 @@ from transeq.progress import Advance
 MARGIN = 0.1
 # The margin is this many scales of the prior. With half as many, mixing the classes added 5% to a regional gap.
 SCALES = 32.0
-# The steps end when they move less than this many tolerances, as a share of all the flow that has a choice.
+# Exact steps are cheap, so they work to this precision however loose the tolerance. Routes then add up to the link
+# flows that the solver found, to all the digits that are checked.
+LEAST_PRECISION = 1e-9
+# They end when they move less than this share of the precision, as a share of all the flow that has a choice.
 FINE = 1e-3
-# The same for a model too large for exact steps. Its totals are then mended, this many times.
+# A model too large for them ends at this many tolerances. Its totals are then mended, this many times.
 COARSE = 100.0
 MENDS = 2
 ROUNDING = 1e-14
 MOST_STEPS = 60
-# A share below this many tolerances is on its way to zero, and a flow that changes by less than this many is the same.
+# As shares of the precision: a share that is on its way to zero, and a change that leaves a flow the same.
 VANISHING = 1e-2
 UNCHANGED = 0.1
 # A split that misses the tolerance is made again. If dear routes added this many tolerances to the gap, the margin is
@@ -107,15 +110,20 @@ def _split(problem: TrafficProblem, last: Round, margin: float, advance: Advance
 
     advance(0.8)
     loading = newton.loading
-    is_real = loading.shares > max(VANISHING * tolerance, 10 * ROUNDING)
+    precision = _precision(tolerance) if newton.is_exact else tolerance
+    is_real = loading.shares > max(VANISHING * precision, 10 * ROUNDING)
     split = ties.assignment(ties.nesting.shares(loading.shares * is_real))
     return _measured(problem, last, split), float((loading.flow - ties.flow) @ ties.extra_cost)
+
+
+def _precision(tolerance: float) -> float:
+    return min(tolerance, LEAST_PRECISION)
 
 
 def _converges(newton: GreatestEntropy, tolerance: float, advance: Advance) -> bool:
     for _ in range(MOST_STEPS):
         moved = np.abs(newton.step()).sum() / newton.loading.flow.sum()
-        goal = max((FINE if newton.is_exact else COARSE) * tolerance, ROUNDING)
+        goal = max(FINE * _precision(tolerance) if newton.is_exact else COARSE * tolerance, ROUNDING)
         if moved <= goal:
             return True
         # The digits come at a steady rate.
@@ -126,7 +134,7 @@ def _converges(newton: GreatestEntropy, tolerance: float, advance: Advance) -> b
 def _measured(problem: TrafficProblem, last: Round, split: Assignment) -> Round:
     """Where the split leaves every flow as it was, but for rounding, no digit of the answer changes."""
     change = np.abs(split.flows - last.flows)
-    if (change <= UNCHANGED * problem.spec.solver.tolerance * np.abs(last.flows)).all():
+    if (change <= UNCHANGED * _precision(problem.spec.solver.tolerance) * np.abs(last.flows)).all():
         return replace(last, assignment=replace(split, flows=last.flows))
     return measure(problem, split, last.costs, last.prices, NO_NEW_SHIFTS)
 
