@@ -30,13 +30,17 @@ from transeq.network.nesting import beyond_least
 from transeq.network.router import Block
 from transeq.network.shifts import Thresholds
 from transeq.network.widening import widened
-from transeq.progress import Advance
+from transeq.progress import Advance, unwatched
 
 # Routes tie within this share of a trip's cost, times the root of the tolerance. That is far more than the error in
 # a cost, and far less than most true differences.
 MARGIN = 0.1
 # The margin is this many scales of the prior. With half as many, mixing the classes added 5% to a regional gap.
 SCALES = 32.0
+# A loose run leaves some trips on routes beyond the margin. Where a search scans no more than this many arcs, a second
+# one opens such routes to all trips, as far as this many margins.
+QUICK_SEARCH = 2_000_000
+WIDEST = 30.0
 # Exact steps are cheap, so they work to this precision however loose the tolerance. Routes then add up to the link
 # flows that the solver found, to all the digits that are checked.
 LEAST_PRECISION = 1e-9
@@ -98,7 +102,12 @@ def _split(problem: TrafficProblem, last: Round, margin: float, advance: Advance
     ties = _Ties(problem, last, held, margin, lambda share: advance(share / 2))
     if not len(ties.flow):
         return last, 0.0
-    log_prior = -SCALES * np.minimum(ties.extra_cost / margin, 1.0)
+    reach = margin
+    dearest = ties.extra_cost[ties.flow > 0].max(initial=0.0)
+    if dearest > margin and last.assignment.router.search_work <= QUICK_SEARCH:
+        reach = min(2 * dearest, WIDEST * margin)
+        ties = _Ties(problem, last, held, reach, unwatched)
+    log_prior = -SCALES * np.minimum(ties.extra_cost, reach) / margin
     newton = GreatestEntropy(ties.nesting, ties.flow, log_prior, rows_to_keep(problem, last, ties.travels, held))
     if not _converges(newton, tolerance, lambda share: advance(0.5 + share / 4)):
         return None, 0.0
