@@ -45,9 +45,9 @@ class _Dominators(NamedTuple):
 
 
 class _Listing(NamedTuple):
-    """`Choices` as they are found. `table` finds a choice by its key, and `count` holds their number."""
+    """`Choices` as they are found. `table` finds a choice by its key, and `found` holds their number."""
 
-    count: Ints
+    found: Ints
     table: Ints
     key: Ints
     first: Ints
@@ -62,7 +62,7 @@ class _Listing(NamedTuple):
     def with_room(cls, sides: int, steps: int) -> "_Listing":
         options = 2 * sides
         return cls(
-            count=np.zeros(1, int),
+            found=np.zeros(1, int),
             # The table's size is a power of two, and it is at most half full.
             table=np.full(1 << (2 * sides).bit_length(), NO_CHOICE, np.int32),
             key=np.empty(sides, np.uint64),
@@ -76,7 +76,7 @@ class _Listing(NamedTuple):
         )
 
     def filled(self, arcs: int) -> Choices:
-        choices = self.count[0]
+        choices = self.found[0]
         options = self.first[choices]
 
         def matrix(first: Ints, column: Ints, width: int) -> sparse.csr_array:
@@ -206,7 +206,7 @@ def _find_or_add(
             return int(listing.table[slot])
         slot = (slot + 1) & mask
 
-    choice = listing.count[0]
+    choice = listing.found[0]
     option = listing.first[choice]
     travelled = listing.first_arc[option]
     held = listing.first_held[option]
@@ -231,7 +231,7 @@ def _find_or_add(
     listing.table[slot] = choice
     listing.key[choice] = key
     listing.first[choice + 1] = option
-    listing.count[0] += 1
+    listing.found[0] += 1
     return int(choice)
 
 
@@ -242,7 +242,7 @@ def merged(blocks: list[Choices]) -> tuple[Choices, list[Ints]]:
     # In the order in which they first appear, a choice still comes after those that it holds.
     kept = np.sort(earliest)
     number = np.searchsorted(kept, earliest)[same].astype(np.int32)
-    numbers = np.split(number, np.cumsum([len(block.key) for block in blocks[:-1]], dtype=int))
+    numbers: list[Ints] = np.split(number, np.cumsum([len(block.key) for block in blocks[:-1]], dtype=int))
 
     sizes = np.concatenate([np.diff(block.first) for block in blocks])
     first = np.append(0, np.cumsum(sizes[kept]))

@@ -51,7 +51,7 @@ class GreatestEntropy:
         self._log_weight = log_prior.copy()
         self._multipliers = np.zeros(len(rows.size))
         self._solver = MultiplierSolver()
-        self._mender = MultiplierSolver()
+        self._mender = MultiplierSolver(may_grow=False)
         self.loading = self._loaded(nesting.shares(given) + SEED * np.exp(log_prior))
 
     @property

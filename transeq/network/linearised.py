@@ -50,9 +50,13 @@ class Loading:
 
 
 class MultiplierSolver:
-    """It learns how many swaps it can afford to factor. `is_exact` says whether that was all of them, the last time."""
+    """It learns how many swaps it can afford to factor. `is_exact` says whether that was all of them, the last time.
 
-    def __init__(self) -> None:
+    Equations that are well damped need few, and their solver need not be one that `may_grow`.
+    """
+
+    def __init__(self, may_grow: bool = True) -> None:
+        self._most_growth = MOST_GROWTH if may_grow else 1.0
         self.is_exact = True
         self._swaps = FIRST_SWAPS
         self._allowance = 1.0
@@ -83,7 +87,7 @@ class MultiplierSolver:
             factors = _factored(matrix, curvature, self._swaps, damping)
             self.is_exact = self._swaps >= len(curvature)
             # The entries grow about as the fourth power of the swaps.
-            growth = min((most_entries / factors.nnz) ** 0.25, MOST_GROWTH)
+            growth = min((most_entries / factors.nnz) ** 0.25, self._most_growth)
             self._swaps = int(min(self._swaps, len(curvature)) * growth) + 1
             if self.is_exact or growth < MOST_GROWTH:
                 return factors
@@ -93,7 +97,7 @@ def _busiest_first(matrix: sparse.csr_array, curvature: Floats) -> tuple[sparse.
     """The swaps and their curvatures, with those that are the same or opposite added together."""
     keys = np.random.default_rng(0).integers(2**40, size=matrix.shape[1])
     _, distinct, same = np.unique(np.abs(matrix @ keys), return_index=True, return_inverse=True)
-    curvature = np.bincount(same, curvature)
+    curvature = np.bincount(same, curvature).astype(float)
     order = np.argsort(-curvature, kind="stable")
     return matrix[distinct[order]], curvature[order]
 

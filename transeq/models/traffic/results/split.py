@@ -48,7 +48,7 @@ LEAST_PRECISION = 1e-9
 FINE = 1e-3
 # A model too large for them ends at this many tolerances. Its totals are then mended, this many times.
 COARSE = 100.0
-MENDS = 2
+MENDS = 3
 ROUNDING = 1e-14
 MOST_STEPS = 60
 # As shares of the precision: a share that is on its way to zero, and a change that leaves a flow the same.

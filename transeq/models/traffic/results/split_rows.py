@@ -41,7 +41,7 @@ def _on_cycles(problem: TrafficProblem, links: Flags) -> Ints:
     """Those of these links that lie on a cycle of them."""
     tails, heads, ends = _ends(problem, links)
     _, part = connected_components(_adjacency(tails, heads, ends), connection="strong")
-    return np.flatnonzero(links)[part[tails] == part[heads]]
+    return np.asarray(np.flatnonzero(links)[part[tails] == part[heads]])
 
 
 def _has_two_ways(problem: TrafficProblem, links: Flags) -> bool:
