@@ -122,6 +122,23 @@ def test_any_moves_within_their_box_keep_the_trips_and_change_flows_as_the_swaps
 
 
 @pytest.mark.parametrize("seed", range(4))
+def test_urgent_shifts_that_spare_a_share_starve_no_other_swap(seed):
+    maze = Maze(seed)
+    maze.keep_pairs(np.isfinite(maze.least(maze.costs())))
+    assignment = all_or_nothing(maze.router(), maze.costs()).assignment
+    for _ in range(3):
+        swaps = price(assignment, maze.costs(), Thresholds()).swaps
+        assignment = swaps.applied((swaps.lower + swaps.upper) / 2)
+    costs = maze.costs()
+    choices = Thresholds(), Thresholds(urgent=0.5), Thresholds(urgent=0.5, spared=0.01)
+    equal, greedy, sparing = (price(assignment, costs, thresholds).swaps for thresholds in choices)
+    may_wait = (equal.upper > 0) & (equal.sums(costs) >= -0.5)
+    assert (greedy.upper[may_wait] == 0).any()
+    assert (sparing.upper[may_wait] > 0).all()
+    assert (assignment.flows + sparing.matrix.T @ sparing.upper).min() >= -1e-10
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_the_swaps_lead_to_the_least_cost_routes(seed):
     maze = Maze(seed)
     maze.keep_pairs(np.isfinite(maze.least(maze.costs())))

@@ -64,7 +64,9 @@ class Blocks:
         own_slopes = np.bincount(variable, paid * columns.adds[entry] * tangents["slope"][load], problem.size)
         is_anchored = own_slopes * (problem.upper - problem.lower) > ANCHORING * np.abs(own_costs)
         coupled_entries = np.diff(columns.first)[~is_anchored].sum()
-        return cls(problem, is_anchored, own_slopes.astype(float)) if coupled_entries <= MOST_COUPLED * entries else None
+        if coupled_entries > MOST_COUPLED * entries:
+            return None
+        return cls(problem, is_anchored, own_slopes.astype(float))
 
     @cached_property
     def coupled_variables(self) -> Ints:
