@@ -1,0 +1,108 @@
+"""What the split must leave as it is, to be the same equilibrium: the flows that set costs, and the limits."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from transeq.arrays import Flags, Floats, Ints
+from transeq.models.traffic.build.problem import TrafficProblem
+from transeq.models.traffic.solve.round import Round
+from transeq.network.entropy import Rows
+
+# The slopes of the costs are found by raising all flows by this share.
+NUDGE = 1e-4
+# When totals are mended, a limit gives way by this share of the tolerance for a unit of its multiplier.
+GIVE_OF_LIMIT = 1e-2
+
+
+def rows_to_keep(problem: TrafficProblem, last: Round, travels: sparse.csr_array, held: Flags) -> Rows:
+    """`travels` is (options, the classes' links and turns). `held` marks the links whose flow must stay."""
+    on_links = _on_links(problem, travels)
+    links, _ = _one_of_each_series(on_links, _independent(problem, on_links, held))
+    return _joined(problem, last, on_links, links, _limit_rows(problem, last, travels, held))
+
+
+def springs(problem: TrafficProblem, last: Round, travels: sparse.csr_array, unit: float) -> tuple[Rows, Floats]:
+    """The rows whose errors would upset the residuals, and their give: for a link, the flow that costs a `unit` more."""
+    flow = problem.on_links(last.flows).sum(axis=0)
+    nudged = last.flows.copy()
+    problem.by_class(nudged)[:] *= 1 + NUDGE
+    rise = problem.on_links(last.costs.varying(nudged) - last.costs.varying(last.flows))[0]
+    steep = np.flatnonzero((rise != 0) & (flow > 0))
+    on_links = _on_links(problem, travels)
+    links, series = _one_of_each_series(on_links, steep)
+    slope = np.bincount(series, np.abs(rise[steep]) / (NUDGE * flow[steep]))
+    limits = _limit_rows(problem, last, travels, held=np.zeros(len(flow), bool))
+    give = np.append(unit / slope, GIVE_OF_LIMIT * problem.spec.solver.tolerance * limits.size)
+    return _joined(problem, last, on_links, links, limits), give
+
+
+def _on_links(problem: TrafficProblem, travels: sparse.csr_array) -> sparse.csr_array:
+    """(options, links)."""
+    of_one_class = sparse.eye_array(problem.roads.elements, len(problem.roads.links), format="csr")
+    return travels @ sparse.vstack([of_one_class] * len(problem.classes), "csr")
+
+
+def _joined(problem: TrafficProblem, last: Round, on_links: sparse.csr_array, links: Ints, limits: Rows) -> Rows:
+    """A row for each of these links, and then the limits'."""
+    return Rows(
+        counts=sparse.hstack([on_links[:, links], limits.counts], "csr"),
+        size=np.append(problem.on_links(last.flows).sum(axis=0)[links], limits.size),
+        ceiling=np.append(np.zeros(len(links), bool), limits.ceiling),
+        room=np.append(np.zeros(len(links)), limits.room),
+    )
+
+
+def _one_of_each_series(on_links: sparse.csr_array, links: Ints) -> tuple[Ints, Ints]:
+    """Of links that the same options travel, one stands for all. Returns those, and which stands for each link."""
+    keys = on_links.T @ np.random.default_rng(0).random(on_links.shape[0])
+    _, distinct, series = np.unique(keys[links], return_index=True, return_inverse=True)
+    in_order = np.sort(distinct)
+    return links[in_order], np.searchsorted(in_order, distinct)[series]
+
+
+def _independent(problem: TrafficProblem, on_links: sparse.csr_array, held: Flags) -> Ints:
+    """The `held` links but a spanning tree, whose flows follow from the others' since flow is conserved."""
+    uses = np.bincount(on_links.indices, minlength=len(held))
+    # The tree takes the free links first, so that no held one depends on them, and then the links of most options.
+    links = np.lexsort((-uses, held))
+    links = links[uses[links] > 0]
+    topology = problem.roads.topology
+    in_tree = _spanning_tree(topology.tails[links], topology.heads[links], len(topology.node_ids))
+    return np.sort(links[held[links] & ~in_tree])
+
+
+def _spanning_tree(tails: Ints, heads: Ints, nodes: int) -> Flags:
+    """The links that close no cycle with earlier ones, in either direction."""
+    count = len(tails)
+    # A vertex in the middle of each link keeps parallel links apart. Its first half is always in the tree.
+    middles = np.tile(nodes + np.arange(count), 2)
+    ranks = np.append(np.ones(count), 2 + np.arange(count))
+    ends = middles.astype(np.int32), np.append(tails, heads).astype(np.int32)
+    in_tree = minimum_spanning_tree(sparse.csr_array((ranks, ends), (nodes + count, nodes + count))).data
+    return np.isin(ranks[count:], in_tree)
+
+
+def _limit_rows(problem: TrafficProblem, last: Round, travels: sparse.csr_array, held: Flags) -> Rows:
+    """A limit with a price stays where it is, and any other within its bound. An exceeded soft one stays exceeded."""
+    inequalities = problem.inequalities
+    chosen = _movable(problem, held)
+    prices = last.prices[chosen]
+    excess = last.excess[chosen]
+    size = inequalities.own_sizes(last.flows)[chosen]
+    is_paid_for = (prices >= inequalities.highest[chosen]) & (excess > 0)
+    has_price = prices * size > problem.spec.solver.tolerance * last.floor
+    # Each row is scaled to count about 1 for a trip, as a link's does.
+    scale = np.where(is_paid_for, -1.0, 1.0) / inequalities.weight[chosen]
+    ceiling = is_paid_for | ~has_price
+    counted = sparse.diags_array(scale) @ inequalities.counted[chosen][:, : travels.shape[1]]
+    room: Floats = np.where(ceiling, np.maximum(-excess * scale, 0.0), 0.0)
+    return Rows(travels @ counted.T, size * np.abs(scale), ceiling, room)
+
+
+def _movable(problem: TrafficProblem, held: Flags) -> Ints:
+    """The inequalities that count a link that is not `held`, or that count classes differently."""
+    counted = problem.inequalities.counted
+    starts = problem.roads.elements * np.arange(len(problem.classes))
+    first, *others = (counted[:, start : start + len(held)] for start in starts)
+    return np.flatnonzero(abs(first) @ ~held + sum(abs(other - first).sum(axis=1) for other in others))
