@@ -176,9 +176,12 @@ def _step_by_newton(
         run = drive(warm_newton(problem, blocks, start, last, options.tolerance), stop, options.progress)
     first_error = Residuals(*run.history[0][2:]).worst
     has_helped = run.residuals.worst <= max(HEADWAY * first_error, NEAR_ENOUGH * options.tolerance)
-    if run.ending in ("stalled", "iterations") and not has_helped:
-        return _step(problem, "newton", start, last, options)
-    return _solution(run, "newton", None, (), len(run.history))
+    if has_helped or run.ending not in ("stalled", "iterations"):
+        return _solution(run, "newton", None, (), len(run.history))
+    if blocks:
+        # The foresight may be to blame, so the anchored variables join the system.
+        return _step_by_newton(problem, None, start, last, options)
+    return _step(problem, "newton", start, last, options)
 
 
 def _step(problem: StructuredProblem, method: str, start: Point, last: Floats, options: _Options) -> Solution:
