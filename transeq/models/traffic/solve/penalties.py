@@ -30,7 +30,7 @@ class _Schedule(NamedTuple):
 
 # A high penalty slows coordinate descent, and does not slow Newton's method.
 GENTLE = _Schedule(fall=0.5, growth=2.0)
-BOLD = _Schedule(fall=0.1, growth=10.0)
+BOLD = _Schedule(fall=0.03, growth=30.0)
 # Under Newton's method each penalty keeps up with this share of the boldest one's growth, or the excess would only move
 # to the limits that give way most easily. Growth beyond the second figure is for a limit with a trouble of its own.
 KEEPING_UP = 0.3
