@@ -114,7 +114,7 @@ def _load_batch(router: Router, costs: Floats, batch: Ints, trees: list[Ints]) -
 def _load_origins(router: Router, cost: Floats, origins: Ints, trees: list[Ints], least: Floats) -> Floats:
     """(arcs,): the flows of these origins of one group. Sets their `trees`, and `least` unless that is empty."""
     graph = router.graph
-    tree = new_tree(graph.size)
+    tree = new_tree(graph.arcs)
     first, main, flow = _load(graph.arcs, cost, router.pairs, router.trips, origins, router.orders, tree, least)
     for origin, own in zip(origins, np.split(main[: first[-1]].copy(), first[1:-1]), strict=True):
         trees[origin] = own

@@ -95,7 +95,9 @@ def swaps(nesting: Nesting, shares: Floats, counts: sparse.csr_array) -> tuple[I
         out = np.zeros(len(others) + 1, int), np.empty(room, np.int32), np.empty(room)
         if _spell_swaps(nesting, busiest, others, instead_of, *arrays, np.zeros(counts.shape[1]), *out):
             first, row, value = out
-            return others, sparse.csr_array((value[: first[-1]], row[: first[-1]], first), (len(others), counts.shape[1]))
+            return others, sparse.csr_array(
+                (value[: first[-1]], row[: first[-1]], first), (len(others), counts.shape[1])
+            )
         room = 4 * room + 1
 
 

@@ -61,7 +61,7 @@ def price(assignment: Assignment, costs: Floats, thresholds: Thresholds, far: Fl
             room = np.where(router.elastic[block.span], np.maximum(trips, router.trips[block.span]), 0.0)
             homes = Homes(room, router.at_homes(costs, block) - offsets)
 
-        tree = new_tree(router.graph.size)
+        tree = new_tree(router.graph.arcs)
         own_least = least[block.span]
         filling = _first_filling(bushes, int(np.count_nonzero(homes.room)), router.graph.size)
         while True:

@@ -17,6 +17,10 @@ from transeq.network.graph import Arcs
 ABSENT = np.uint32(2**32 - 1)
 # In place of a vertex's place in the heap.
 NOT_QUEUED = -1
+# This many vertices take their turns together, before any repair.
+STRIDE = 32
+# Few vertices have more arcs out than this.
+USUAL_DEGREE = 6
 
 
 class Heap(NamedTuple):
@@ -34,16 +38,21 @@ class Tree(NamedTuple):
     via: Ints  # the last arc of the best route
     passed: Flags  # whether the vertex has had its turn
     log: Ints  # the vertices in the order of their scans
+    line: Ints  # (arcs,) the arcs out of the vertices whose turn it is
+    is_late: Flags  # (arcs,) whether each of those improved a vertex after its turn
     heap: Heap
 
 
-def new_tree(vertices: int) -> Tree:
+def new_tree(arcs: Arcs) -> Tree:
+    vertices = len(arcs.onward)
     heap = Heap(np.empty(vertices, np.uint32), np.empty(vertices), np.full(vertices, NOT_QUEUED, np.int32))
     return Tree(
         distance=np.empty(vertices),
         via=np.empty(vertices, np.uint32),
         passed=np.empty(vertices, bool),
         log=np.empty(4 * vertices + 2, np.uint32),
+        line=np.empty(len(arcs.head) + USUAL_DEGREE, np.uint32),
+        is_late=np.empty(len(arcs.head), bool),
         heap=heap,
     )
 
@@ -74,20 +83,72 @@ def search(arcs: Arcs, cost: Floats, source: int, sinks: Ints, order: Ints, tree
 def _scan_in_order(arcs: Arcs, cost: Floats, order: Ints, tree: Tree) -> int:
     """Returns the number of scans. An order that needs too many repairs is given up."""
     most_repairs = len(tree.distance) // 2
-    queued = 0
     turn = 0
     scans = 0
-    while queued > 0 or (turn < order[0] and scans - turn < most_repairs):
-        if queued > 0:
-            vertex = tree.heap.vertex[0]
-            queued = _pop(tree.heap, queued)
-        else:
-            turn += 1
-            vertex = np.uint32(order[turn])
-            tree.passed[vertex] = True
-        tree.log[scans] = vertex
+    while turn < order[0] and scans - turn < most_repairs:
+        vertices = order[turn + 1 : min(turn + STRIDE, np.int64(order[0])) + 1]
+        line = _line_up(arcs, vertices, tree.log[scans:], tree.line)
+        turn += len(vertices)
+        scans += len(vertices)
+        if _offer_along(arcs, cost, line, tree):
+            scans = _repair(arcs, cost, line, tree, scans)
+    return scans
+
+
+@inlined
+def _line_up(arcs: Arcs, vertices: Ints, log: Ints, line: Ints) -> Ints:
+    """Log these vertices, and list the arcs out of them.
+
+    A loop over each vertex's few arcs ends where the processor cannot predict. So the usual number is always written,
+    and the next vertex overwrites the surplus.
+    """
+    size = np.uint64(0)
+    for nth, vertex in enumerate(vertices):
+        log[nth] = vertex
+        first = arcs.first[vertex]
+        degree = arcs.first[vertex + np.uint32(1)] - first
+        for step in range(USUAL_DEGREE):
+            line[size + np.uint64(step)] = first + step
+        if degree > USUAL_DEGREE:
+            for step in range(USUAL_DEGREE, degree):
+                line[size + np.uint64(step)] = first + step
+        size += np.uint64(degree)
+    return line[:size]
+
+
+@inlined
+def _offer_along(arcs: Arcs, cost: Floats, line: Ints, tree: Tree) -> bool:
+    """Offer each arc's head a distance, with no branch. Returns whether any was improved after its turn."""
+    # Floats that are not negative compare as their bits do, and only integers are sure to be picked with no branch.
+    bits = tree.distance.view(np.int64)
+    any_late = False
+    for nth, arc in enumerate(line):
+        here = arcs.tail[arc]
+        there = arcs.head[arc]
+        tree.passed[here] = True
+        offer = np.float64(tree.distance[here] + cost[arc]).view(np.int64)
+        known = bits[there]
+        bits[there] = min(offer, known)
+        tree.via[there] = _pick(offer < known, arc, tree.via[there])
+        is_late = (offer < known) & tree.passed[there]
+        tree.is_late[nth] = is_late
+        any_late |= is_late
+    return any_late
+
+
+@inlined
+def _repair(arcs: Arcs, cost: Floats, line: Ints, tree: Tree, scans: int) -> int:
+    """Scan the vertices that improved after their turn, and any others that they improve. Returns all the scans."""
+    queued = 0
+    for nth, arc in enumerate(line):
+        if tree.is_late[nth]:
+            queued = _push(tree.heap, queued, arcs.head[arc], tree.distance[arcs.head[arc]])
+    while queued > 0:
+        nearest = tree.heap.vertex[0]
+        queued = _pop(tree.heap, queued)
+        tree.log[scans] = nearest
         scans += 1
-        queued = _scan(arcs, cost, tree, vertex, queued)
+        queued = _scan(arcs, cost, tree, nearest, queued)
     return scans
 
 

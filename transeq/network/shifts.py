@@ -66,12 +66,14 @@ class Thresholds(NamedTuple):
         margin: An arc with no flow is forgotten if it costs this much more.
         urgent: A shift that saves more than this has the first claim on its arcs' flow.
         spared: No cost, but the share of their own claims that it leaves to the other shifts.
+        slight: No cost, but a share of all that the origin could save. A new arc that saves less must wait.
     """
 
     worth: float = 0.0
     margin: float = 0.0
     urgent: float = np.inf
     spared: float = 0.0
+    slight: float = 0.0
 
 
 class Homes(NamedTuple):
@@ -146,9 +148,11 @@ def list_shifts(
             least[pair] = tree.distance[pairs.sink[pair]]
 
         bush = bush_of(bushes, origin)
-        _survey(arcs, cost, bush, source, sinks, of_origin(trips, pairs, origin), survey)
+        own_trips = of_origin(trips, pairs, origin)
+        _survey(arcs, cost, bush, source, sinks, own_trips, survey)
+        slight = thresholds.slight * _regret(sinks, own_trips, tree, survey) if thresholds.slight else 0.0
         filling.counts[SHIFTS] = shifts.first[origin]
-        has_room = _list_on_roads(arcs, cost, keys, bush, thresholds, tree, survey, filling)
+        has_room = _list_on_roads(arcs, cost, keys, bush, thresholds, slight, tree, survey, filling)
         if len(homes.room):
             has_room &= _list_to_homes(arcs, cost, keys, pairs, origin, trips, homes, tree, survey, filling)
         if not has_room:
@@ -173,10 +177,28 @@ def _survey(arcs: Arcs, cost: Floats, bush: Bush, source: int, sinks: Ints, trip
 
 
 @leaf
+def _regret(sinks: Ints, trips: Floats, tree: Tree, survey: _Survey) -> float:
+    """What the origin's trips would save by leaving their main routes for the least-cost ones."""
+    regret = 0.0
+    for pair, sink in enumerate(sinks):
+        if survey.place[sink] != NO_PLACE:
+            regret += trips[pair] * (survey.main_cost[sink] - tree.distance[sink])
+    return regret
+
+
+@leaf
 def _list_on_roads(
-    arcs: Arcs, cost: Floats, keys: Ints, bush: Bush, thresholds: Thresholds, tree: Tree, survey: _Survey, to: Filling
+    arcs: Arcs,
+    cost: Floats,
+    keys: Ints,
+    bush: Bush,
+    thresholds: Thresholds,
+    slight: float,
+    tree: Tree,
+    survey: _Survey,
+    to: Filling,
 ) -> bool:
-    """The shifts to side arcs and to new arcs. Returns whether there was room."""
+    """The shifts to side arcs, and to new arcs that save more than `slight` in all. Returns whether there was room."""
     for arc in bush.side_arc:
         if not _has_room(to, survey):
             return False
@@ -185,8 +207,11 @@ def _list_on_roads(
     for main in bush.main:
         vertex = arcs.head[main]
         arc = tree.via[vertex]
-        is_new = arc != main and arc != ABSENT and survey.flow[arc] == 0
-        if is_new and survey.flow[main] > 0 and survey.main_cost[vertex] - tree.distance[vertex] > thresholds.worth:
+        if arc == main:
+            continue
+        saving = survey.main_cost[vertex] - tree.distance[vertex]
+        is_new = arc != ABSENT and survey.flow[arc] == 0
+        if is_new and saving > thresholds.worth and saving * survey.flow[main] > slight:
             if not _has_room(to, survey):
                 return False
             _trace(arcs, arc, tree.via, survey, to)

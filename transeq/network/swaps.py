@@ -96,9 +96,7 @@ class Swaps:
             return _incidence_rows(shifts.detours, chosen, element, self._homes(block), of_elements, effects.shape[1])
 
         parts = router.map(rows_of, self.shifts, range(len(self.shifts)), doing="Balancing the routes")
-        firsts, *other_fields = zip(*parts, strict=True)
-        lengths = np.concatenate([np.zeros(1, np.uint32), *map(np.diff, firsts)])
-        return Rows(np.cumsum(lengths, dtype=np.uint32), *map(np.concatenate, other_fields))
+        return _joined(parts)
 
     def applied(self, moves: Floats, remember: bool = False) -> Assignment:
         """The assignment after these moves. With `remember`, its bushes keep the arcs of the swaps that get no flow."""
@@ -124,6 +122,24 @@ class Swaps:
         if not self._router.has_homes:
             return np.zeros(0, int)
         return np.asarray(block.first_home - 1 + np.cumsum(self._router.elastic[block.span]))
+
+
+def _joined(parts: list[Rows]) -> Rows:
+    """The rows end to end. Each part is let go once it is copied, since together they can be most of a run's memory."""
+    lengths = np.concatenate([np.zeros(1, np.uint32), *(np.diff(part.first) for part in parts)])
+    first = np.cumsum(lengths, dtype=np.uint32)
+    fixed = np.concatenate([part.fixed for part in parts])
+    size = int(first[-1])
+    has_pays = any(len(part.pays) for part in parts)
+    whole = Rows(first, np.empty(size, np.uint32), np.empty(size), np.empty(size if has_pays else 0), fixed)
+    while parts:
+        part = parts.pop()
+        entries = slice(size - len(part.column), size)
+        whole.column[entries] = part.column
+        whole.adds[entries] = part.adds
+        whole.pays[entries] = part.pays
+        size = entries.start
+    return whole
 
 
 def with_shifts(assignment: Assignment, shifts: list[Shifts], used: list[Floats], remember: bool) -> Assignment:

@@ -113,7 +113,7 @@ def restore(saved: Saved, router: Router, group_label: Ints, costs: Floats) -> R
 
     def of_block(block: Block) -> tuple[Bushes, int]:
         own = _of_origins(old, old_origin[block.origins], new_arc)
-        scratch = block.orders, new_tree(router.graph.size), new_draft(arcs)
+        scratch = block.orders, new_tree(router.graph.arcs), new_draft(arcs)
         bushes, count = _restore(arcs, arc_costs[block.group], block.pairs, trips[block.span], own, *scratch)
         return trimmed(bushes), count
 

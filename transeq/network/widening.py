@@ -17,7 +17,7 @@ def widened(arcs: Arcs, block: Block, bushes: Bushes, trips: Floats, cost: Float
     trips: (the block's pairs,).
     cost: (arcs,), none negative.
     """
-    tree = new_tree(len(arcs.onward))
+    tree = new_tree(arcs)
     return trimmed(_widen(arcs, cost, margin, block.pairs, trips, bushes, block.orders, tree, new_draft(arcs)))
 
 

@@ -47,9 +47,9 @@ VANISHING = 1e-2
 # Each time the split misses the tolerance, its steps are taken this much further, and its prior made twice as steep.
 REFINEMENT = 0.2
 ATTEMPTS = 3
-UNIT=1.0
-MENDS=1
-FORCE=0
+UNIT = 1.0
+MENDS = 1
+FORCE = 0
 # Nothing follows the last search, so it need look for no shifts.
 NO_SHIFTS = Thresholds(worth=np.inf)
 
@@ -80,7 +80,7 @@ def split_by_rule(problem: TrafficProblem, last: Round, findings: Findings, begi
             if attempt or not newton.is_exact:
                 rows, give = springs(problem, last, ties.travels, UNIT * margin)
                 for _ in range(MENDS):
-                    newton.mend(rows, give, -attempt * ties.extra_cost / (UNIT*margin) * (_ == 0))
+                    newton.mend(rows, give, -attempt * ties.extra_cost / (UNIT * margin) * (_ == 0))
             begin("Checking the split.")
             shares = newton.loading.shares
             is_real = shares > max(VANISHING * tolerance, 10 * ROUNDING)

@@ -39,6 +39,11 @@ URGENT_SAVING = 1.0
 # Not so under the high penalties of Newton's method, where a shift can move only with others that keep the limits. If
 # it took all their flow, the two would take turns for ever, so it leaves them this share.
 SPARED = 0.01
+# While a large model's error is above this, its many small flows wait: a new route must save this share of all that its
+# origin could. That spares the rounds with the most swaps half of theirs.
+ROUGH = 1e-3
+SLIGHT_SAVING = 1e-3
+LEAST_WORK_TO_SPARE = 5_000_000
 # An unused route stays while it is within this share of a trip's error of the best.
 KEEPING_MARGIN = 0.1
 # Under limits, unused routes are dropped only when the residuals are this share of what they were at the last drop.
@@ -86,7 +91,8 @@ class ColumnGeneration:
     def __init__(self, problem: TrafficProblem, start: Start, clock: Clock) -> None:
         self._problem = problem
         self._clock = clock
-        self.last = measure(problem, start.assignment, start.costs, start.prices)
+        self._slight = SLIGHT_SAVING if start.assignment.router.search_work >= LEAST_WORK_TO_SPARE else 0.0
+        self.last = measure(problem, start.assignment, start.costs, start.prices, Thresholds(slight=self._slight))
         inequalities = problem.inequalities
         is_linear = not len(start.costs.curves) and len(inequalities) > 0 and inequalities.symmetric
         self._workspace = Workspace(has_linear_form=is_linear)
@@ -153,12 +159,13 @@ class ColumnGeneration:
             margin=self._keeping_margin(now, trip_error),
             urgent=URGENT_SAVING * trip_error,
             spared=SPARED if len(now.prices) and self.master.is_by_newton else 0.0,
+            slight=self._slight if now.error > ROUGH and not now.own_terms else 0.0,
         )
         return self._after(now, self.master.step(now), thresholds)
 
     def _after(self, now: Round, step: Step, thresholds: Thresholds) -> Round:
         self._take_note(step.solution)
-        return measure(self._problem, step.assignment, now.costs, step.prices, thresholds)
+        return measure(self._problem, step.assignment, now.costs, step.prices, thresholds, was_far=bool(now.own_terms))
 
     def _take_note(self, solution: Solution) -> None:
         """What ended the core's solve ends the whole run too, which keeps its own best round."""

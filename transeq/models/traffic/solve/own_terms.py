@@ -34,6 +34,8 @@ LEEWAY = 10.0
 WIDEST_LEEWAY = 1e3
 # A far cost that varies with flow is known only to this share.
 FAR_COST_PRECISION = 1e-14
+# To rank more pairs than this in every round would slow the rounds, so far amounts of trips are sought only at the end.
+MOST_PAIRS_RANKED_EARLY = 1_000_000
 
 
 class Costed(NamedTuple):
@@ -78,15 +80,17 @@ class _Judged(NamedTuple):
 
 
 def own_terms(
-    problem: TrafficProblem, swaps: Swaps, now: Costed, thresholds: Thresholds, may_end: bool
+    problem: TrafficProblem, swaps: Swaps, now: Costed, thresholds: Thresholds, may_end: bool, was_far: bool
 ) -> tuple[Swaps, OwnTerms | None]:
     """None where no value is far, so that the usual gap sees everything. The swaps may be replaced by better ones.
 
-    `may_end` says whether the usual gap is within the tolerance.
+    `may_end` says whether the usual gap is within the tolerance, and `was_far` whether far values were seen before.
     """
     assignment = swaps.assignment
     split = _split(problem, now)
     has_far_costs = bool(split.far[now.flows > 0].any())
+    if len(problem.trips) > MOST_PAIRS_RANKED_EARLY and not (has_far_costs or was_far or may_end):
+        return swaps, None
     pair_terms = np.nan_to_num(assignment.means(np.abs(split.near))) if has_far_costs else np.abs(now.least)
 
     magnitudes = problem.magnitudes
@@ -174,7 +178,9 @@ def _to_best_near_routes(swaps: Swaps, split: _Split, thresholds: Thresholds) ->
     far_subsidies = split.far - far_charges
     # The near costs may have a negative cycle that the whole costs lack.
     with suppress(NegativeCycle):
-        return price(swaps.assignment, split.near + far_subsidies, thresholds._replace(worth=0.0), far_charges).swaps
+        return price(
+            swaps.assignment, split.near + far_subsidies, thresholds._replace(worth=0.0, slight=0.0), far_charges
+        ).swaps
     return swaps
 
 

@@ -98,9 +98,14 @@ class Step(NamedTuple):
 
 
 def measure(
-    problem: TrafficProblem, assignment: Assignment, costs: Costs, prices: Floats, thresholds: Thresholds = EVERY_SHIFT
+    problem: TrafficProblem,
+    assignment: Assignment,
+    costs: Costs,
+    prices: Floats,
+    thresholds: Thresholds = EVERY_SHIFT,
+    was_far: bool = True,
 ) -> Round:
-    """Search for better routes, and compute the residuals."""
+    """Search for better routes, and compute the residuals. `was_far` is whether far values were seen before."""
     inequalities = problem.inequalities
     tolerance = problem.spec.solver.tolerance
     flows = assignment.flows
@@ -127,7 +132,7 @@ def measure(
     terms = None
     if gap <= max(CLOSE, tolerance):
         costed = Costed(costs, flows, prices, varying, added, least, off_curve)
-        swaps, terms = own_terms(problem, swaps, costed, thresholds, may_end=gap <= tolerance)
+        swaps, terms = own_terms(problem, swaps, costed, thresholds, may_end=gap <= tolerance, was_far=was_far)
     floor = total
     if terms:
         gap = max(gap, terms.gap)
