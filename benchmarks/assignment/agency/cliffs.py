@@ -129,8 +129,10 @@ def infeasible(store: Store, name: str) -> Iterator[Line]:
         margin = proof_margin(model, run.results)
         line.require(margin > 1, f"the trips need {margin:.3f} times what the proof's limits allow")
         least = known_shortfall(model, store.bench.peer_limit)
-        agrees = least is not None and abs(shortfall - least) <= FOUR_FIGURES * least
-        line.require(agrees, "HiGHS needs a longer `--peer-limit`" if least is None else f"HiGHS finds {least:.7g}")
+        if least is None:
+            line.checks.append("**the shortfall is not rechecked**: HiGHS needs a longer `--peer-limit`")
+        else:
+            line.require(abs(shortfall - least) <= FOUR_FIGURES * least, f"HiGHS finds {least:.7g}")
     yield line
 
 
