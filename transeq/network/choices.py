@@ -20,6 +20,8 @@ from transeq.network.nesting import Nesting
 
 # In place of a choice, at a vertex that one arc enters.
 NO_CHOICE = -1
+# A first guess at the room that options need, which grows when it is too low.
+STEPS_PER_SIDE = 16
 
 
 class Choices(NamedTuple):
@@ -42,27 +44,10 @@ class _Dominators(NamedTuple):
     choice: Ints  # (ranks,)
 
 
-def choices_of(arcs: Arcs, pairs: Pairs, trips: Floats, bushes: Bushes) -> tuple[Choices, Ints]:
-    """The choices of a block, and the one to which each of its side arcs belongs."""
-    vertices = len(arcs.onward)
-    arc_keys = np.random.default_rng(0).integers(2**64, size=len(arcs.head), dtype=np.uint64)
-    rank, above, choice = np.zeros((3, vertices), np.int32)
-    tree = _Dominators(rank, above, np.zeros(vertices, np.uint64), choice)
-    of_side = np.empty(len(bushes.side_arc), np.int32)
-    listing = _Listing.with_room(len(of_side), STEPS_PER_SIDE * len(of_side))
-    while not _list_choices(arcs, arc_keys, pairs, trips, bushes, tree, listing, of_side):
-        listing = _Listing.with_room(len(of_side), 4 * len(listing.arc))
-    return listing.filled(len(arcs.head)), of_side
-
-
-# A first guess at the room that options need, which grows when it is too low. Unused room takes no memory.
-STEPS_PER_SIDE = 64
-
-
 class _Listing(NamedTuple):
-    """`Choices` as they are found. `table` finds a choice by its key, and `count` holds their number."""
+    """`Choices` as they are found. `table` finds a choice by its key, and `found` holds their number."""
 
-    count: Ints
+    found: Ints
     table: Ints
     key: Ints
     first: Ints
@@ -77,7 +62,7 @@ class _Listing(NamedTuple):
     def with_room(cls, sides: int, steps: int) -> "_Listing":
         options = 2 * sides
         return cls(
-            count=np.zeros(1, int),
+            found=np.zeros(1, int),
             # The table's size is a power of two, and it is at most half full.
             table=np.full(1 << (2 * sides).bit_length(), NO_CHOICE, np.int32),
             key=np.empty(sides, np.uint64),
@@ -91,7 +76,7 @@ class _Listing(NamedTuple):
         )
 
     def filled(self, arcs: int) -> Choices:
-        choices = self.count[0]
+        choices = self.found[0]
         options = self.first[choices]
 
         def matrix(first: Ints, column: Ints, width: int) -> sparse.csr_array:
@@ -106,6 +91,19 @@ class _Listing(NamedTuple):
             travels=matrix(self.first_arc, self.arc, arcs),
             holds=matrix(self.first_held, self.held, choices),
         )
+
+
+def choices_of(arcs: Arcs, pairs: Pairs, trips: Floats, bushes: Bushes) -> tuple[Choices, Ints]:
+    """The choices of a block, and the one to which each of its side arcs belongs."""
+    vertices = len(arcs.onward)
+    arc_keys = np.random.default_rng(0).integers(2**64, size=len(arcs.head), dtype=np.uint64)
+    rank, above, choice = np.zeros((3, vertices), np.int32)
+    tree = _Dominators(rank, above, np.zeros(vertices, np.uint64), choice)
+    of_side = np.empty(len(bushes.side_arc), np.int32)
+    listing = _Listing.with_room(len(of_side), STEPS_PER_SIDE * len(of_side))
+    while not _list_choices(arcs, arc_keys, pairs, trips, bushes, tree, listing, of_side):
+        listing = _Listing.with_room(len(of_side), 4 * len(listing.arc))
+    return listing.filled(len(arcs.head)), of_side
 
 
 @kernel
@@ -208,7 +206,7 @@ def _find_or_add(
             return int(listing.table[slot])
         slot = (slot + 1) & mask
 
-    choice = listing.count[0]
+    choice = listing.found[0]
     option = listing.first[choice]
     travelled = listing.first_arc[option]
     held = listing.first_held[option]
@@ -233,7 +231,7 @@ def _find_or_add(
     listing.table[slot] = choice
     listing.key[choice] = key
     listing.first[choice + 1] = option
-    listing.count[0] += 1
+    listing.found[0] += 1
     return int(choice)
 
 
@@ -244,7 +242,7 @@ def merged(blocks: list[Choices]) -> tuple[Choices, list[Ints]]:
     # In the order in which they first appear, a choice still comes after those that it holds.
     kept = np.sort(earliest)
     number = np.searchsorted(kept, earliest)[same].astype(np.int32)
-    numbers = np.split(number, np.cumsum([len(block.key) for block in blocks[:-1]], dtype=int))
+    numbers: list[Ints] = np.split(number, np.cumsum([len(block.key) for block in blocks[:-1]], dtype=int))
 
     sizes = np.concatenate([np.diff(block.first) for block in blocks])
     first = np.append(0, np.cumsum(sizes[kept]))
