@@ -144,7 +144,8 @@ def ladder(seed, far, kind):
         more.loc[len(links) :, "capacity"] = counts / 3
         more = with_rows(more, *(link(f"other{k}", "0", f"y{k}", capacity=q / 2) for k, q in enumerate(counts)))
     rungs = trips(*(("0", f"y{k}", count) for k, count in enumerate(counts)))
-    return Town(scenario_of(more, pd.concat([demand, rungs])), exactly(links, demand))
+    # With no tier to be found, the town is promised only 1,000 times the tolerance.
+    return Town(scenario_of(more, pd.concat([demand, rungs]), solver={"tolerance": 1e-10}), exactly(links, demand))
 
 
 CASES = [
