@@ -7,22 +7,11 @@ import numpy as np
 from transeq.arrays import Floats, Ints
 from transeq.network.assignment import Assignment
 from transeq.network.bushes import Bushes
+from transeq.network.listing import DETOURS, ORIGINS, SHIFTS, Filling, Homes, list_shifts
 from transeq.network.potentials import reduced_costs
 from transeq.network.router import Block
 from transeq.network.search import new_tree
-from transeq.network.shifts import (
-    DETOURS,
-    ORIGINS,
-    SHIFTS,
-    VACANT,
-    Detours,
-    Filling,
-    Homes,
-    Shifts,
-    Thresholds,
-    enter_keys,
-    list_shifts,
-)
+from transeq.network.shifts import VACANT, Detours, Shifts, Thresholds, enter_keys
 from transeq.network.swaps import Swaps, random_keys
 
 # First guesses at the room that a block needs, which grows when they are too low.

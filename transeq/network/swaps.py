@@ -16,8 +16,9 @@ from transeq.network.assignment import Assignment
 from transeq.network.bushes import Bushes
 from transeq.network.draft import new_draft, trimmed
 from transeq.network.graph import FREE
+from transeq.network.moving import shifted
 from transeq.network.router import Block
-from transeq.network.shifts import NO_PAIR, VACANT, Detours, Shifts, gained, lost, shifted, slot_of
+from transeq.network.shifts import NO_PAIR, VACANT, Detours, Shifts, gained, lost, slot_of
 
 
 class Rows(NamedTuple):
