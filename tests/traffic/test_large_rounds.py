@@ -61,4 +61,4 @@ def test_a_round_is_given_up_when_time_runs_out_and_the_start_is_not(city, large
     result = transeq.traffic(**city, solver={"time_limit": 1e6, "threads": threads}, progress=progress)
     assert (result.status, result.summary["iterations"]) == ("not-converged", 0)
     assert "time limit" in result.summary["reason"]
-    assert result.convergence["gap"].iloc[0] == result.summary["residuals"]["gap"]
+    assert result.convergence["gap"].iloc[0] == result.summary["gap"]
