@@ -14,7 +14,7 @@ BYTES_TO_START = 310e6
 # A pair's ends, trips and least cost, and a round's working copies of those.
 BYTES_A_PAIR = 70
 # The flows of one origin of one class and its shifts in the first rounds, for each vertex of the graph.
-BYTES_AN_ORIGIN_VERTEX = 30
+BYTES_AN_ORIGIN_VERTEX = 16
 # One class's costs and flows on an arc.
 BYTES_A_CLASS_ARC = 100
 # The same in the further copies that a hop limit makes, of which one origin's routes reach only a part.
