@@ -18,14 +18,16 @@ from scipy import sparse
 from transeq.arrays import Flags, Floats, Ints
 from transeq.jit import kernel
 from transeq.vi.descent import AugmentedLagrangian, Stepped, work_of_a_pass
-from transeq.vi.descent.kernel import tangents_at
+from transeq.vi.descent.kernel import Records, tangents_at
 from transeq.vi.lagrangian import relative_gap
 from transeq.vi.newton.system import scaled
 from transeq.vi.problem import Point
 from transeq.vi.structure import Columns, CompiledCurves, StructuredProblem
 
-# A variable is anchored if its own curves' cost changes by this share of itself across the variable's box.
+# A variable is anchored if its own curves' cost changes by this share of itself across the variable's box, and
+# they are this many times as steep as the curves that it shares.
 ANCHORING = 0.1
+DOMINANCE = 10.0
 # Blocks pay once a pass reads this many entries, and the coupled variables have no more than this share of them.
 LEAST_ENTRIES = 20_000
 MOST_COUPLED = 0.5
@@ -56,17 +58,14 @@ class Blocks:
             return None
         assert problem.curves.compiled is not None
         columns = problem.columns
-        entry, variable = own_entries(columns.first, columns.load, len(problem.v))
         tangents = tangents_at(problem.curves.compiled, problem.v)
-        load = columns.load[entry]
-        paid = problem.pays.data[entry]
-        own_costs = np.bincount(variable, paid * tangents["cost"][load], problem.size)
-        own_slopes = np.bincount(variable, paid * columns.adds[entry] * tangents["slope"][load], problem.size)
-        is_anchored = own_slopes * (problem.upper - problem.lower) > ANCHORING * np.abs(own_costs)
+        own_costs, own_slopes, shared_slopes = own_and_shared(columns, tangents)
+        is_steep = own_slopes * (problem.upper - problem.lower) > ANCHORING * np.abs(own_costs)
+        is_anchored = is_steep & (own_slopes > DOMINANCE * shared_slopes)
         coupled_entries = np.diff(columns.first)[~is_anchored].sum()
-        return (
-            cls(problem, is_anchored, own_slopes.astype(float)) if coupled_entries <= MOST_COUPLED * entries else None
-        )
+        if coupled_entries > MOST_COUPLED * entries:
+            return None
+        return cls(problem, is_anchored, own_slopes)
 
     @cached_property
     def coupled_variables(self) -> Ints:
@@ -225,15 +224,28 @@ class _SomeCurves:
 
 
 @kernel
-def own_entries(first: Ints, load: Ints, curves: int) -> tuple[Ints, Ints]:
-    """The entry and the variable of each curve that only one variable adds to."""
-    count = np.zeros(curves, np.int32)
-    entry = np.empty(curves, np.int64)
-    variable = np.empty(curves, np.int64)
-    for column in range(len(first) - 1):
-        for at in range(first[column], first[column + 1]):
-            if load[at] < curves:
-                count[load[at]] += 1
-                entry[load[at]] = at
-                variable[load[at]] = column
-    return entry[count == 1], variable[count == 1]
+def own_and_shared(columns: Columns, tangents: Records) -> tuple[Floats, Floats, Floats]:
+    """For each variable: its cost and its slope on the curves that no other adds to, and its slope on the rest."""
+    curves = len(tangents)
+    users = np.zeros(curves, np.int32)
+    for load in columns.load:
+        if load < curves:
+            users[load] += 1
+    pays = columns.pays if len(columns.pays) else columns.adds
+    own_costs = np.zeros(len(columns.fixed))
+    own_slopes = np.zeros(len(columns.fixed))
+    shared_slopes = np.zeros(len(columns.fixed))
+    for variable in range(len(columns.fixed)):
+        shared_slope = 0.0
+        for entry in range(columns.first[variable], columns.first[variable + 1]):
+            load = columns.load[entry]
+            if load >= curves:
+                continue
+            slope = pays[entry] * columns.adds[entry] * tangents[load]["slope"]
+            if users[load] == 1:
+                own_costs[variable] += pays[entry] * tangents[load]["cost"]
+                own_slopes[variable] += slope
+            else:
+                shared_slope += slope
+        shared_slopes[variable] = shared_slope
+    return own_costs, own_slopes, shared_slopes
