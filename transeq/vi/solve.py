@@ -154,9 +154,7 @@ def _step_by_descent(problem: StructuredProblem, start: Point, options: _Options
     stepped = block_steps(blocks, start, tolerance) if blocks else multiplier_steps(problem, start, tolerance)
     x, _, z = stepped.point
     gap = relative_gap(problem, x, problem.reduced_costs(x, z))
-    # With blocks, a further round costs as much as Newton's steps on the few coupled variables, so any miss counts.
-    near_enough = tolerance if blocks else NEAR_ENOUGH * tolerance
-    if may_turn and not gap <= near_enough:
+    if may_turn and not gap <= NEAR_ENOUGH * tolerance:
         workspace.note_miss(blocks.coupled if blocks else problem, stepped.allowed)
         if workspace.descent_has_stalled:
             finished = _step_by_newton(problem, blocks, stepped.point, stepped.last_multipliers, options)
