@@ -86,6 +86,9 @@ def list_shifts(
         search(arcs, cost, source, sinks, orders[origin], tree)
         for pair in range(pairs.first_pair[origin], pairs.first_pair[origin + 1]):
             least[pair] = tree.distance[pairs.sink[pair]]
+        if not thresholds.wanted:
+            filling.counts[ORIGINS] = origin + 1
+            continue
 
         bush = bush_of(bushes, origin)
         own_trips = of_origin(trips, pairs, origin)

@@ -47,7 +47,7 @@ def all_or_nothing(router: Router, costs: Floats) -> Shortest:
         least[block.span] += arc_costs.offsets(block)
         return flow
 
-    flows = router.map(load, doing="Searching for routes")
+    flows = router.map(load, advance=router.advance_of("Searching for routes"))
     return Shortest(Assignment.of(router, _as_bushes(router, trees), router.trips, flows), least)
 
 

@@ -61,7 +61,7 @@ def price(assignment: Assignment, costs: Floats, thresholds: Thresholds, far: Fl
                 return _filled(filling)
             filling = _enlarged(filling, router.graph.size)
 
-    shifts = router.map(shifts_of, assignment.blocks, doing="Searching for better routes")
+    shifts = router.map(shifts_of, assignment.blocks, advance=router.advance_of("Searching for better routes"))
     return Priced(Swaps(assignment, shifts), least)
 
 

@@ -108,14 +108,14 @@ class Router:
     def origin_of(self, pairs: Ints) -> Ints:
         return np.searchsorted(self.pairs.first_pair, pairs, "right") - 1
 
-    def map(self, function: Callable[..., T], *of_blocks: Iterable[Any], doing: str = "") -> list[T]:
+    def map(self, function: Callable[..., T], *of_blocks: Iterable[Any], advance: Advance = unwatched) -> list[T]:
         """Call the function with each block, and with that block's item of each further argument."""
         if self.search_work < BLOCK_WORK:
             return list(map(function, self.blocks, *of_blocks))
-        return self.workers.map(function, self.blocks, *of_blocks, advance=self.advance_of(doing))
+        return self.workers.map(function, self.blocks, *of_blocks, advance=advance)
 
     def advance_of(self, doing: str) -> Advance:
-        return partial(self.watcher, doing) if self.watcher and doing else unwatched
+        return partial(self.watcher, doing) if self.watcher else unwatched
 
     def on_arcs(self, values: np.ndarray) -> np.ndarray:
         """Values of elements, as (groups, arcs)."""

@@ -51,14 +51,15 @@ class Shifts(NamedTuple):
 
 
 class Thresholds(NamedTuple):
-    """Differences in cost between the two stretches of a shift.
+    """Which shifts are listed. The first three are differences in cost between a shift's two stretches.
 
     Attributes:
         worth: A new arc must save more than this.
         margin: An arc with no flow is forgotten if it costs this much more.
         urgent: A shift that saves more than this has the first claim on its arcs' flow.
-        spared: No cost, but the share of their own claims that it leaves to the other shifts.
-        slight: No cost, but a share of all that the origin could save. A new arc that saves less must wait.
+        spared: The share of their own claims that an urgent shift leaves to the other shifts.
+        slight: A share of all that the origin could save. A new arc that saves less must wait.
+        wanted: False if no shift is wanted, but only the least costs.
     """
 
     worth: float = 0.0
@@ -66,6 +67,7 @@ class Thresholds(NamedTuple):
     urgent: float = np.inf
     spared: float = 0.0
     slight: float = 0.0
+    wanted: bool = True
 
 
 @inlined

@@ -96,7 +96,9 @@ class Swaps:
             element = router.element[block.group]
             return _incidence_rows(shifts.detours, chosen, element, self._homes(block), of_elements, effects.shape[1])
 
-        parts = router.map(rows_of, self.shifts, range(len(self.shifts)), doing="Balancing the routes")
+        parts = router.map(
+            rows_of, self.shifts, range(len(self.shifts)), advance=router.advance_of("Balancing the routes")
+        )
         return _joined(parts)
 
     def applied(self, moves: Floats, remember: bool = False) -> Assignment:
@@ -156,7 +158,9 @@ def with_shifts(assignment: Assignment, shifts: list[Shifts], used: list[Floats]
         new, flow = shifted(arcs, block.pairs, old_trips, bushes, own, shares, remember, draft, trips[block.span])
         return trimmed(new), flow
 
-    blocks, flows = zip(*router.map(move, assignment.blocks, shifts, used, doing="Moving trips"), strict=True)
+    blocks, flows = zip(
+        *router.map(move, assignment.blocks, shifts, used, advance=router.advance_of("Moving trips")), strict=True
+    )
     return Assignment.of(router, list(blocks), trips, list(flows))
 
 

@@ -117,7 +117,7 @@ def restore(saved: Saved, router: Router, group_label: Ints, costs: Floats) -> R
         bushes, count = _restore(arcs, arc_costs[block.group], block.pairs, trips[block.span], own, *scratch)
         return trimmed(bushes), count
 
-    blocks, counts = zip(*router.map(of_block, doing="Restoring the saved flows"), strict=True)
+    blocks, counts = zip(*router.map(of_block, advance=router.advance_of("Restoring the saved flows")), strict=True)
     return Restored(Assignment.of(router, list(blocks), trips), sum(counts))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from transeq.arrays import Floats, Ints
 from transeq.jit import kernel, leaf
 from transeq.network.bushes import Bushes, Pairs, bush_of, of_origin
-from transeq.network.draft import Draft, admit, new_draft, room_for, settle, trimmed, unfold
+from transeq.network.draft import Draft, admit, new_draft, resettle, room_for, trimmed, unfold
 from transeq.network.graph import Arcs
 from transeq.network.router import Block
 from transeq.network.search import ABSENT, Tree, new_tree, search
@@ -41,11 +41,12 @@ def _widen(
         own_trips = of_origin(trips, pairs, origin)
         search(arcs, cost, source, sinks, orders[origin], tree)
         _search_further(arcs, cost, margin, sinks, tree)
-        unfold(arcs, bush_of(bushes, origin), sinks, own_trips, draft)
+        bush = bush_of(bushes, origin)
+        unfold(arcs, bush, sinks, own_trips, draft)
         _admit_ties(arcs, cost, margin, source, tree, draft)
         if wide.first_side[origin] + len(arcs.head) > len(wide.side_arc):
             wide = _with_more_sides(wide, len(wide.side_arc) + len(arcs.head))
-        settle(arcs, draft, source, sinks, own_trips, wide, origin)
+        resettle(arcs, draft, bush.main, source, sinks, own_trips, wide, origin)
     return wide
 
 
@@ -84,7 +85,7 @@ def _admit_ties(arcs: Arcs, cost: Floats, margin: float, source: int, tree: Tree
         tail = arcs.tail[arc]
         head = arcs.head[arc]
         is_tied = tree.distance[tail] + cost[arc] - tree.distance[head] <= margin
-        if is_tied & (draft.fallback[head] != arc):
-            if head != source and (arcs.onward[tail] or tail == source):
-                admit(arcs, draft, arc)
-                draft.remembered[arc] = True
+        is_another_tie = is_tied & (draft.fallback[head] != arc)
+        if is_another_tie and head != source and (arcs.onward[tail] or tail == source):
+            admit(arcs, draft, arc)
+            draft.remembered[arc] = True

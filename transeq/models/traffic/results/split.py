@@ -49,7 +49,8 @@ FINE = 1e-3
 # A model too large for them ends at this many tolerances. Its totals are then mended, this many times.
 COARSE = 100.0
 MENDS = 3
-ROUNDING = 1e-14
+# The steps can show no smaller move than this.
+FINEST_MOVE = 1e-14
 MOST_STEPS = 60
 # As shares of the precision: a share that is on its way to zero, and a change that leaves a flow the same.
 VANISHING = 1e-2
@@ -59,8 +60,8 @@ UNCHANGED = 0.1
 ATTEMPTS = 4
 TOO_DEAR = 0.1
 NARROWING = 0.1
-# No round follows the last search, so it need look for no new shifts.
-NO_NEW_SHIFTS = Thresholds(worth=np.inf)
+# No round follows the last search, so it need list no shifts.
+NO_SHIFTS = Thresholds(wanted=False)
 
 DOING = "Splitting the flows among classes and routes"
 
@@ -120,7 +121,7 @@ def _split(problem: TrafficProblem, last: Round, margin: float, advance: Advance
     advance(0.8)
     loading = newton.loading
     precision = _precision(tolerance) if newton.is_exact else tolerance
-    is_real = loading.shares > max(VANISHING * precision, 10 * ROUNDING)
+    is_real = loading.shares > max(VANISHING * precision, 10 * FINEST_MOVE)
     split = ties.assignment(ties.nesting.shares(loading.shares * is_real))
     return _measured(problem, last, split), float((loading.flow - ties.flow) @ ties.extra_cost)
 
@@ -132,7 +133,7 @@ def _precision(tolerance: float) -> float:
 def _converges(newton: GreatestEntropy, tolerance: float, advance: Advance) -> bool:
     for _ in range(MOST_STEPS):
         moved = np.abs(newton.step()).sum() / newton.loading.flow.sum()
-        goal = max(FINE * _precision(tolerance) if newton.is_exact else COARSE * tolerance, ROUNDING)
+        goal = max(FINE * _precision(tolerance) if newton.is_exact else COARSE * tolerance, FINEST_MOVE)
         if moved <= goal:
             return True
         # The digits come at a steady rate.
@@ -145,7 +146,7 @@ def _measured(problem: TrafficProblem, last: Round, split: Assignment) -> Round:
     change = np.abs(split.flows - last.flows)
     if (change <= UNCHANGED * _precision(problem.spec.solver.tolerance) * np.abs(last.flows)).all():
         return replace(last, assignment=replace(split, flows=last.flows))
-    return measure(problem, split, last.costs, last.prices, NO_NEW_SHIFTS)
+    return measure(problem, split, last.costs, last.prices, NO_SHIFTS)
 
 
 class _Ties:
@@ -158,7 +159,7 @@ class _Ties:
         self._solved = last.assignment
         router = last.assignment.router
         costs = _arc_costs(problem, last, held)
-        found = router.map(partial(self._in_block, costs, margin, advance), last.assignment.blocks)
+        found = router.map(partial(self._in_block, costs, margin), last.assignment.blocks, advance=advance)
         self._bushes = [bushes for bushes, _, _ in found]
         self._of_side: list[Ints] = []
         self._classes: dict[int, Choices] = {}
@@ -185,10 +186,7 @@ class _Ties:
         router = self._solved.router
         return Assignment.of(router, router.map(rewrite, self._bushes, self._of_side), self._solved.trips)
 
-    def _in_block(
-        self, costs: Floats, margin: float, advance: Advance, block: Block, bushes: Bushes
-    ) -> tuple[Bushes, Choices, Ints]:
-        advance(block.origins.start / self._solved.router.origins)
+    def _in_block(self, costs: Floats, margin: float, block: Block, bushes: Bushes) -> tuple[Bushes, Choices, Ints]:
         arcs = self._solved.router.graph.arcs
         trips = self._solved.trips[block.span]
         wide = widened(arcs, block, bushes, trips, costs[block.group], margin)

@@ -176,12 +176,11 @@ def _to_best_near_routes(swaps: Swaps, split: _Split, thresholds: Thresholds) ->
     """The usual search cannot see the near costs of a pair that must pay a far one, so this one sets those apart."""
     far_charges = np.maximum(split.far, 0.0)
     far_subsidies = split.far - far_charges
+    every_shift = thresholds._replace(worth=0.0, slight=0.0, wanted=True)
     # The near costs may have a negative cycle that the whole costs lack.
     with suppress(NegativeCycle):
-        return price(
-            swaps.assignment, split.near + far_subsidies, thresholds._replace(worth=0.0, slight=0.0), far_charges
-        ).swaps
-    return swaps
+        return price(swaps.assignment, split.near + far_subsidies, every_shift, far_charges).swaps
+    return price(swaps.assignment, split.near + split.far, every_shift).swaps
 
 
 def _judged_swaps(problem: TrafficProblem, swaps: Swaps, split: _Split) -> _Judged:
