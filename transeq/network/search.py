@@ -83,10 +83,11 @@ def search(arcs: Arcs, cost: Floats, source: int, sinks: Ints, order: Ints, tree
 def _scan_in_order(arcs: Arcs, cost: Floats, order: Ints, tree: Tree) -> int:
     """Returns the number of scans. An order that needs too many repairs is given up."""
     most_repairs = len(tree.distance) // 2
+    turns = order[1 : order[0] + 1]
     turn = 0
     scans = 0
-    while turn < order[0] and scans - turn < most_repairs:
-        vertices = order[turn + 1 : min(turn + STRIDE, np.int64(order[0])) + 1]
+    while turn < len(turns) and scans - turn < most_repairs:
+        vertices = turns[turn : turn + STRIDE]
         line = _line_up(arcs, vertices, tree.log[scans:], tree.line)
         turn += len(vertices)
         scans += len(vertices)

@@ -65,7 +65,7 @@ def _search_further(arcs: Arcs, cost: Floats, margin: float, sinks: Ints, tree: 
     reach = 0.0
     for sink in sinks:
         reach = max(reach, distance[sink])
-    waiting = [vertex for vertex in range(len(distance)) if reach <= distance[vertex] <= reach + margin]
+    waiting = [np.int64(vertex) for vertex in range(len(distance)) if reach <= distance[vertex] <= reach + margin]
     for vertex in waiting:
         for arc in range(arcs.first[vertex], arcs.first[vertex + 1]):
             offer = distance[vertex] + cost[arc]

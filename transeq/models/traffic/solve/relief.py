@@ -24,7 +24,9 @@ from transeq.vi.descent import AugmentedLagrangian, NoCurves, work_of_a_pass
 from transeq.vi.structure import Columns, StructuredProblem
 
 # Of a trip's error: what a new route must save, what an unused one may cost more and stay, and what saving is urgent.
-THRESHOLDS = Thresholds(worth=0.01, margin=0.1, urgent=1.0)
+WORTH = 0.01
+MARGIN = 0.1
+URGENT = 1.0
 # Among routes of equal price, searches prefer those of few steps. A mean trip's steps cost this share of its error.
 # More would keep the routes from their least prices, and less lets the flows spread over ever more of them.
 TIE_BREAK = 0.5
@@ -89,7 +91,7 @@ class Relief:
         effects = self.counted[near].T.tocsr()
         effects.resize(len(costs), len(prices))
         trip_error = error / now.router.total_trips
-        thresholds = Thresholds(*(share * trip_error for share in THRESHOLDS))
+        thresholds = Thresholds(WORTH * trip_error, MARGIN * trip_error, URGENT * trip_error)
         excess = self.loads[near] - bound
         first_prices = prices if prices.any() else np.clip(penalty * excess, 0.0, highest)
         swaps = self._within_demand(price(now, costs + effects @ first_prices, thresholds).swaps)
