@@ -47,15 +47,16 @@ def test_batches_start_nearer_and_end_at_the_same_answer_on_any_threads(city, as
 def test_every_step_of_a_round_says_how_far_it_has_come(city, large):
     said = []
     transeq.traffic(**city, solver={"max_iterations": 1}, progress=said.append)
-    steps = {text.split(":")[0] for text in said if isinstance(text, Update)}
+    steps = {text.split(":")[0].split(". ")[-1] for text in said if isinstance(text, Update)}
     assert steps >= {"Loading the trips", "Searching for better routes", "Balancing the routes", "Moving trips"}
+    assert any(text.startswith("Iteration 0, worst residual") for text in said if isinstance(text, Update))
 
 
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("step", ["Loading the trips", "Moving trips"])
 def test_a_round_is_given_up_when_time_runs_out_and_the_start_is_not(city, large, monkeypatch, step, threads):
     def progress(told):
-        if isinstance(told, Update) and told.startswith(step):
+        if isinstance(told, Update) and step in told:
             monkeypatch.setattr(Clock, "left", 0.0)
 
     result = transeq.traffic(**city, solver={"time_limit": 1e6, "threads": threads}, progress=progress)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -95,3 +96,12 @@ def test_the_time_limit_stops_a_run(city):
     result = transeq.traffic(*city[:2], solver={"time_limit": 1e-9})
     assert (result.status, result.summary["iterations"]) == ("not-converged", 0)
     assert "The time limit was reached" in result.summary["reason"]
+
+
+@pytest.mark.parametrize(("side", "spread", "count"), [(13, 0.01, 400), (16, 0.5, 1000)])
+def test_one_heavy_pair_that_spreads_over_a_mesh_is_solved(side, spread, count):
+    nodes = [(row, column) for row in range(side) for column in range(side)]
+    ends = [(str(a), str(b)) for a in nodes for b in nodes if abs(a[0] - b[0]) + abs(a[1] - b[1]) == 1]
+    times = 1 + spread * np.random.default_rng(0).random(len(ends))
+    links = pd.DataFrame(ends, columns=["from", "to"]).assign(capacity=100.0, free_flow_time=times)
+    assert transeq.traffic(links, trips((str(nodes[0]), str(nodes[-1]), count))).status == "solved"

@@ -156,3 +156,11 @@ def test_too_many_routes_are_refused_and_select_link_flows_need_none():
     assert result.summary["left_out"] == ["routes"]
     assert any(f"the {2**stages:,} routes in use would take" in notice for notice in result.notices)
     assert result.tables["select_links"]["flow"].tolist() == approx([50])
+
+
+@pytest.mark.parametrize("order", ["pqr", "rqp"])
+@pytest.mark.parametrize(("most", "wanted"), [(1000, [30, 30, 30]), (10, [10, 40, 40])])
+def test_roads_of_constant_cost_share_the_trips_as_far_as_a_limit_lets_them(order, most, wanted):
+    links = pd.DataFrame({"link_id": list(order), "from": "s", "to": "t", "free_flow_time": 1.0})
+    result = transeq.traffic(links, trips(("s", "t", 90)), constraints=[{"name": "k", "links": ["p"], "max": most}])
+    assert by_link(result).sort_index().tolist() == approx(wanted)

@@ -20,7 +20,6 @@ def held_links(problem: TrafficProblem, last: Round) -> Flags:
     links = len(problem.roads.links)
     matters = np.zeros(problem.size, bool)
     matters[last.costs.loading.indices] = True
-    matters[problem.inequalities.counted.indices] = True
     held = np.asarray(problem.on_links(matters).any(axis=0))
     if held.all():
         return held

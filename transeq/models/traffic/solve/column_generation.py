@@ -36,8 +36,8 @@ from transeq.vi.workspace import Workspace
 LEAST_SAVING = 1e-4
 # A shift that saves this share of a trip's error will probably be wanted in full.
 URGENT_SAVING = 1.0
-# Not so under the high penalties of Newton's method, where a shift can move only with others that keep the limits. If
-# it took all their flow, the two would take turns for ever, so it leaves them this share.
+# Not so under the high penalties of Newton's method, or on very steep curves, where a shift can move only together with
+# others. If it took all their flow, they would take turns for ever, so it leaves them this share.
 SPARED = 0.01
 # While a large model's error is above this, its many small flows wait: a new route must save this share of all that its
 # origin could. That spares the rounds with the most swaps half of theirs.
@@ -153,12 +153,13 @@ class ColumnGeneration:
             now = replace(now, costs=now.costs.with_less_headroom(overruns))
         if linear_master := self._linear_master_for(now):
             return self._after(now, linear_master.step(now), Thresholds())
+        must_move_together = self.master.is_by_newton or (self.master.is_slow and not len(now.prices))
         trip_error = now.error * now.trip_cost
         thresholds = Thresholds(
             worth=LEAST_SAVING * trip_error,
             margin=self._keeping_margin(now, trip_error),
             urgent=URGENT_SAVING * trip_error,
-            spared=SPARED if len(now.prices) and self.master.is_by_newton else 0.0,
+            spared=SPARED if must_move_together else 0.0,
             slight=self._slight if now.error > ROUGH and not now.own_terms else 0.0,
         )
         return self._after(now, self.master.step(now), thresholds)

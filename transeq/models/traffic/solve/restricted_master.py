@@ -28,6 +28,7 @@ from transeq.models.traffic.solve.penalties import Penalties
 from transeq.models.traffic.solve.round import Round, Step
 from transeq.network.curves import TANGENT_OF_CURVE
 from transeq.network.swaps import Swaps
+from transeq.vi.lagrangian import relative_gap
 from transeq.vi.structure import Columns, CompiledCurves, Relaxation, StructuredProblem
 from transeq.vi.workspace import Workspace
 
@@ -35,6 +36,10 @@ from transeq.vi.workspace import Workspace
 FORCING = 0.02
 # Nor is it solved beyond this share of the run's tolerance.
 FINEST_FORCING = 0.1
+# A gap that has not fallen to this share may be mostly beyond the swaps' reach. In most rounds they reach this much.
+SLOW_FALL = 0.5
+USUAL_REACH = 0.5
+LEAST_REACH = 1e-6
 # For each arc that a search scans, the core may read this many entries: about twice the search's time.
 WORK_FOR_AN_ARC = 6
 
@@ -42,7 +47,8 @@ WORK_FOR_AN_ARC = 6
 class RestrictedMaster:
     """Builds each round's problem over the swaps, and hands it to the core.
 
-    `is_sorting` once the prices are being stepped so as to sort the classes.
+    `is_sorting` once the prices are being stepped so as to sort the classes. `is_slow` if the gap fell little in the
+    round before the last step.
     """
 
     def __init__(
@@ -53,6 +59,8 @@ class RestrictedMaster:
         self._workspace = workspace
         self.penalties = Penalties(problem, first, penalty_growth)
         self.is_sorting = False
+        self.is_slow = False
+        self._last_gap = np.inf
 
     @property
     def is_by_newton(self) -> bool:
@@ -84,12 +92,19 @@ class RestrictedMaster:
 
         swaps = now.swaps
         is_adm = method == "adm"
+        master = _problem_of(swaps, now, costs, inequalities, self.penalties.values[near])
+        start = vi.Point(np.zeros(len(swaps.lower)), np.zeros(0), last_prices)
+        tolerance = max(FORCING * now.error, FINEST_FORCING * solver.tolerance)
+        self.is_slow = now.residuals.gap > max(SLOW_FALL * self._last_gap, solver.tolerance)
+        if self.is_slow:
+            tolerance *= _share_in_reach(master, start, now)
+        self._last_gap = now.residuals.gap
         solution = vi.solve(
-            _problem_of(swaps, now, costs, inequalities, self.penalties.values[near]),
+            master,
             method,
-            tolerance=max(FORCING * now.error, FINEST_FORCING * solver.tolerance),
+            tolerance=tolerance,
             time_limit=self._clock.left,
-            start=vi.Point(np.zeros(len(swaps.lower)), np.zeros(0), last_prices),
+            start=start,
             beta=solver.beta if is_adm else None,
             delta=solver.delta if is_adm else None,
             mu=solver.mu if is_adm else None,
@@ -99,6 +114,16 @@ class RestrictedMaster:
         prices[near] = solution.z
         # Prices can swing back to a route that has just been emptied.
         return Step(swaps.applied(solution.x, remember=len(prices) > 0), prices, solution)
+
+
+def _share_in_reach(master: StructuredProblem, start: vi.Point, now: Round) -> float:
+    """How much of the round's gap the swaps can close, beside the usual share.
+
+    Where an origin's trips spread over a mesh of routes, many shifts share each arc's flow, so each has a short range.
+    The master problem could then start within its tolerance, and no flow would ever move.
+    """
+    own_gap = relative_gap(master, start.x, master.reduced_costs(start.x, start.z))
+    return min(1.0, max(LEAST_REACH, own_gap / (USUAL_REACH * now.residuals.gap)))
 
 
 @dataclass(frozen=True)
@@ -122,7 +147,9 @@ class _CoreCurves:
         return self.costs.slopes(loads)
 
 
-def _problem_of(swaps: Swaps, now: Round, costs: Costs, inequalities: Inequalities, penalty: Floats) -> vi.Problem:
+def _problem_of(
+    swaps: Swaps, now: Round, costs: Costs, inequalities: Inequalities, penalty: Floats
+) -> StructuredProblem:
     """x is how far each swap moves from the round's flows."""
     return StructuredProblem(
         _columns(swaps, costs, inequalities),

@@ -22,7 +22,7 @@ class Watch:
     def __init__(self, clock: Clock, say: Say | None) -> None:
         self._clock = clock
         self._say = say
-        self._has_an_answer = False
+        self._last_round = ""
 
     @contextmanager
     def over(self, router: Router) -> Iterator[None]:
@@ -34,16 +34,17 @@ class Watch:
 
     def while_they_fit(self, rounds: Rounds) -> Rounds:
         """A round that runs out of time or memory ends the run, which keeps the rounds before it."""
-        self._has_an_answer = True
         with suppress(MemoryError):
             with suppress(OutOfTimeError):
-                yield from rounds
+                for iteration, (now, residuals) in enumerate(rounds):
+                    self._last_round = f"Iteration {iteration:,}, worst residual {residuals.worst:.1e}. "
+                    yield now, residuals
             return
         # It is raised apart from the error, whose traceback would hold the round's arrays.
         raise Failure("there was not enough memory for another round")
 
     def _see(self, doing: str, share: float) -> None:
-        if self._has_an_answer and self._clock.has_run_out:
+        if self._last_round and self._clock.has_run_out:
             raise OutOfTimeError
         if self._say:
-            self._say(Update(f"{doing}: {share:.0%}"))
+            self._say(Update(f"{self._last_round}{doing}: {share:.0%}"))
