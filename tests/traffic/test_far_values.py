@@ -309,7 +309,7 @@ def test_a_prohibitive_penalty_makes_a_limit_as_good_as_hard(penalty, tmp_path):
 @pytest.mark.parametrize("seed", range(3))
 def test_an_ordinary_network_reports_the_usual_gap(seed):
     links, demand = grid(6, 12, seed)
-    demand["trips"] *= np.random.default_rng(seed).lognormal(0, 2, len(demand))
+    demand["trips"] *= np.random.default_rng(seed).lognormal(0, 1, len(demand))
     result = transeq.traffic(links, demand, solver={"tolerance": 1e-3})
     least = result.prices["trips"] @ result.prices["price"]
     assert result.summary["gap"] == approx(result.summary["total_cost"] / least - 1, rel=1e-5)

@@ -147,8 +147,12 @@ def _step_by_descent(problem: StructuredProblem, start: Point, options: _Options
     blocks = Blocks.of(problem)
     workspace = options.workspace or Workspace()
     may_turn = may_turn and not workspace.has_linear_form
-    if may_turn and workspace.descent_has_stalled:
-        return _step_by_newton(problem, blocks, start, start.z, options)
+    if may_turn and workspace.descent_has_stalled and not workspace.newton_has_stood_still:
+        by_newton = _step_by_newton(problem, blocks, start, start.z, options)
+        if by_newton.ending not in ("stalled", "iterations") or (by_newton.x != start.x).any():
+            return by_newton
+        # Far values can defeat Newton's method where descent, which takes one variable at a time, gets on.
+        workspace.newton_has_stood_still = True
 
     tolerance = options.tolerance
     stepped = block_steps(blocks, start, tolerance) if blocks else multiplier_steps(problem, start, tolerance)

@@ -20,6 +20,8 @@ MOST_ROUNDS_BEFORE_LINEAR = 30
 class Workspace:
     """Give the same one to the solve of each round. `descent_has_stalled` once `auto` has turned to Newton's method.
 
+    Descent goes first again, in every round, once `newton_has_stood_still`.
+
     `has_linear_form` says that the model can also state a round as a linear program. `auto` then finishes with that,
     and never turns to Newton's method.
     """
@@ -27,6 +29,7 @@ class Workspace:
     def __init__(self, has_linear_form: bool = False) -> None:
         self.has_linear_form = has_linear_form
         self.descent_has_stalled = False
+        self.newton_has_stood_still = False
         self._wasted = 0.0
 
     @cached_property

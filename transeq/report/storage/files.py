@@ -263,10 +263,11 @@ def read_results(folder: Path, with_state: bool = True, with_pairs: bool = True)
                 read_csv(path, kinds, ids) if path.suffix == ".csv" else binary.read_arrow_table(path, ids)
             )
     with _reading(folder / SUMMARY):
-        absent = unread | names_lacking(fields["scenario"], summary) - tables.keys()
+        scenario = fields["scenario"] or {}
+        absent = unread | names_lacking(scenario, summary) - tables.keys()
         fields |= table_fields(summary.get("model"), tables, absent)
         # Unless the run was to write it, a file of that name is the user's own.
-        has_prices = fields["scenario"].get("output", {}).get("price_matrices")
+        has_prices = scenario.get("output", {}).get("price_matrices")
         matrix_files = [PRICE_MATRICES, SKIM_MATRICES] if has_prices else [SKIM_MATRICES]
 
     for name, file in ("links", LINKS), ("nodes", _NODES):
