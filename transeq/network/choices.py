@@ -44,7 +44,7 @@ class _Dominators(NamedTuple):
     choice: Ints  # (ranks,)
 
 
-class _Listing(NamedTuple):
+class _ChoiceList(NamedTuple):
     """`Choices` as they are found. `table` finds a choice by its key, and `found` holds their number."""
 
     found: Ints
@@ -59,7 +59,7 @@ class _Listing(NamedTuple):
     held: Ints
 
     @classmethod
-    def with_room(cls, sides: int, steps: int) -> "_Listing":
+    def with_room(cls, sides: int, steps: int) -> "_ChoiceList":
         options = 2 * sides
         return cls(
             found=np.zeros(1, int),
@@ -100,9 +100,9 @@ def choices_of(arcs: Arcs, pairs: Pairs, trips: Floats, bushes: Bushes) -> tuple
     rank, above, choice = np.zeros((3, vertices), np.int32)
     tree = _Dominators(rank, above, np.zeros(vertices, np.uint64), choice)
     of_side = np.empty(len(bushes.side_arc), np.int32)
-    listing = _Listing.with_room(len(of_side), STEPS_PER_SIDE * len(of_side))
+    listing = _ChoiceList.with_room(len(of_side), STEPS_PER_SIDE * len(of_side))
     while not _list_choices(arcs, arc_keys, pairs, trips, bushes, tree, listing, of_side):
-        listing = _Listing.with_room(len(of_side), 4 * len(listing.arc))
+        listing = _ChoiceList.with_room(len(of_side), 4 * len(listing.arc))
     return listing.filled(len(arcs.head)), of_side
 
 
@@ -114,7 +114,7 @@ def _list_choices(
     trips: Floats,
     bushes: Bushes,
     tree: _Dominators,
-    listing: _Listing,
+    listing: _ChoiceList,
     of_side: Ints,
 ) -> bool:
     """Returns whether there was room."""
@@ -196,7 +196,7 @@ def _key_of(arcs: Arcs, arc_keys: Ints, tree: _Dominators, ways: Ints, above: in
 
 @leaf
 def _find_or_add(
-    arcs: Arcs, bush: Bush, tree: _Dominators, ways: Ints, above: int, key: np.uint64, listing: _Listing
+    arcs: Arcs, bush: Bush, tree: _Dominators, ways: Ints, above: int, key: np.uint64, listing: _ChoiceList
 ) -> int:
     """The choice with this key, or NO_CHOICE if it is new and there is no room for it."""
     mask = len(listing.table) - 1

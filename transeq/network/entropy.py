@@ -28,7 +28,7 @@ DAMPING = 1e-3
 LEAST_DAMPING = 1e-14
 
 
-class Rows(NamedTuple):
+class KeptTotals(NamedTuple):
     """Each row's total must stay as it is, or for a `ceiling` rises by no more than its `room`."""
 
     counts: sparse.csr_array  # (options, rows)
@@ -43,7 +43,7 @@ class GreatestEntropy:
     `log_prior` is (options,), and none of it is above zero.
     """
 
-    def __init__(self, nesting: Nesting, given: Floats, log_prior: Floats, rows: Rows) -> None:
+    def __init__(self, nesting: Nesting, given: Floats, log_prior: Floats, rows: KeptTotals) -> None:
         self._nesting = nesting
         self._given = given
         self._rows = rows
@@ -80,7 +80,7 @@ class GreatestEntropy:
         self._log_weight += rows.counts @ change
         return self._move(self._log_weight - np.log(loading.shares), negligible=DAMPING * error)
 
-    def mend(self, rows: Rows, give: Floats) -> None:
+    def mend(self, rows: KeptTotals, give: Floats) -> None:
         """Pull the totals of other rows back, as by springs with this `give`, which leaves errors where it is large.
 
         The weights keep their form, so the entropy is still the greatest for the totals that result.
@@ -92,7 +92,7 @@ class GreatestEntropy:
         multipliers = self._mender.solve(self.loading, counts, damping[binds], shortfall[binds])
         self._move(counts @ multipliers, negligible=0.0)
 
-    def _shortfall(self, rows: Rows) -> Floats:
+    def _shortfall(self, rows: KeptTotals) -> Floats:
         return np.asarray(rows.counts.T @ (self._given - self.loading.flow) + rows.room)
 
     def _move(self, log_factors: Floats, negligible: float) -> Floats:

@@ -26,6 +26,8 @@ RUNAWAY_GROWTH = 1e8
 RECENT_GROWTH = 2
 # A fall in f by less than this share of its largest value may be the noise of a simulator in single precision.
 EXCUSED_FALL = 1e-6
+# Terms that cancel, as those of a rotation do, leave this share of themselves.
+CANCELLED = 1e-12
 # A step shorter than this share of x, or of its range, is lost in that precision.
 SHORTEST_COMPARED = 1e-7
 
@@ -120,6 +122,7 @@ class CostMonitor:
         change = new.fx - self._compared.fx
         self._largest_f = max(self._largest_f, _size(new.fx[change != 0]))
         noise = EXCUSED_FALL * self._largest_f * np.abs(step).sum()
+        noise += CANCELLED * (np.abs(step) @ np.abs(change))
         self._monotone = bool(step @ change >= -noise)
         self._compared = new
 

@@ -38,7 +38,7 @@ class Direction(NamedTuple):
 Towards = Callable[[Floats], Direction]
 
 
-class Pairs(NamedTuple):
+class ComplementaryPairs(NamedTuple):
     """The slack and the dual of each bound or inequality, and the `unit` of their product."""
 
     slack: Floats
@@ -49,10 +49,10 @@ class Pairs(NamedTuple):
         products = self.slack * self.dual / self.unit
         return float(products.mean()) if products.size else 0.0
 
-    def moved(self, direction: Direction, length: float) -> "Pairs":
+    def moved(self, direction: Direction, length: float) -> "ComplementaryPairs":
         slack = self.slack + length * direction.slack
         dual = self.dual + length * direction.dual
-        return Pairs(slack, dual, self.unit)
+        return ComplementaryPairs(slack, dual, self.unit)
 
     def step_length(self, direction: Direction) -> float:
         """A full step, or one that stops just before the first slack or dual reaches zero."""
@@ -62,7 +62,7 @@ class Pairs(NamedTuple):
         return float(1 / max(1.0, fastest_fall / TO_BOUNDARY))
 
 
-def predictor_corrector(pairs: Pairs, towards: Towards, least_mu: float = 0.0) -> Direction:
+def predictor_corrector(pairs: ComplementaryPairs, towards: Towards, least_mu: float = 0.0) -> Direction:
     """Mehrotra's direction, with Gondzio's corrections. It aims no lower than `least_mu`."""
     mu = pairs.mu()
     affine = towards(np.zeros_like(pairs.slack))
@@ -73,7 +73,7 @@ def predictor_corrector(pairs: Pairs, towards: Towards, least_mu: float = 0.0) -
     return _centrality_corrected(pairs, towards, target, wanted=target - second_order)
 
 
-def _centrality_corrected(pairs: Pairs, towards: Towards, target: Floats, wanted: Floats) -> Direction:
+def _centrality_corrected(pairs: ComplementaryPairs, towards: Towards, target: Floats, wanted: Floats) -> Direction:
     """The direction towards `wanted`, bent for as long as that lengthens a short step."""
     direction = towards(wanted)
     for _ in range(MOST_CORRECTIONS):

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transeq.arrays import Floats
-from transeq.vi.newton.centring import Direction, Pairs, Towards, predictor_corrector
+from transeq.vi.newton.centring import ComplementaryPairs, Direction, Towards, predictor_corrector
 from transeq.vi.newton.kkt import ActiveSet, KKTConditions, KKTState
 from transeq.vi.newton.scales import inside
 from transeq.vi.newton.system import factor_system
@@ -72,7 +72,7 @@ class InteriorPoint(NamedTuple):
 
 class _Iterate(NamedTuple):
     state: KKTState
-    pairs: Pairs
+    pairs: ComplementaryPairs
 
 
 class _Accepted(NamedTuple):
@@ -145,7 +145,7 @@ class _Barrier:
         dual = mu * unit / slack
         multipliers = start.multipliers.copy()
         multipliers[self._inequalities] = dual[self._row_pairs]
-        return _Iterate(kkt.at(x, multipliers), Pairs(slack, dual, unit))
+        return _Iterate(kkt.at(x, multipliers), ComplementaryPairs(slack, dual, unit))
 
     @np.errstate(all="ignore")
     def step(self, iterate: _Iterate, error_to_beat: float) -> _Accepted | None:

@@ -26,7 +26,7 @@ from scipy import sparse
 from transeq.arrays import Floats
 from transeq.vi.anchored import Blocks, Followers
 from transeq.vi.lagrangian import relative_gap, without_traces
-from transeq.vi.newton.centring import Direction, Pairs, predictor_corrector
+from transeq.vi.newton.centring import ComplementaryPairs, Direction, predictor_corrector
 from transeq.vi.newton.load_space import LoadSpace, self_slopes
 from transeq.vi.newton.product import DENSE_UP_TO
 from transeq.vi.newton.variable_space import VariableSpace
@@ -145,7 +145,7 @@ class _BoxedStep:
         loads[self._rows] -= self._response @ dw[self._z]
         return self._state(w, loads)
 
-    def inside(self, state: _State, tolerance: float) -> tuple[_State, Pairs]:
+    def inside(self, state: _State, tolerance: float) -> tuple[_State, ComplementaryPairs]:
         """A point just inside the box, and pairs whose products are in proportion to the start's error."""
         relaxation = self._relaxation
         costs = state.costs
@@ -165,9 +165,9 @@ class _BoxedStep:
         slack = np.maximum(self._side * (w[self._owner] - self._bound), depth[self._owner])
         dual = product / slack + np.maximum(self._side * costs[self._owner], 0.0)
         unit = np.full(len(slack), relaxation.total_cost) / len(slack)
-        return self.foreseen(state, w), Pairs(slack, dual, unit)
+        return self.foreseen(state, w), ComplementaryPairs(slack, dual, unit)
 
-    def factor(self, state: _State, pairs: Pairs) -> _System:
+    def factor(self, state: _State, pairs: ComplementaryPairs) -> _System:
         """The Jacobian of the costs, with each pair's dual over its slack added to the diagonal."""
         barrier = self._summed(pairs.dual / pairs.slack)
         row_slopes = 1 / (1 / self._relaxation.penalty + barrier[self._z])
@@ -181,7 +181,7 @@ class _BoxedStep:
 
         return _System(solve, barrier / self._own_slopes(slopes))
 
-    def direction(self, state: _State, pairs: Pairs, system: _System, wanted: Floats) -> Direction:
+    def direction(self, state: _State, pairs: ComplementaryPairs, system: _System, wanted: Floats) -> Direction:
         """Newton's direction towards the `wanted` products."""
         wanted_dual = wanted / pairs.slack
         dw = system.solve(self._summed(self._side * wanted_dual) - state.costs)

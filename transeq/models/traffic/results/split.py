@@ -101,13 +101,16 @@ def _split(problem: TrafficProblem, last: Round, margin: float, advance: Advance
     tolerance = problem.spec.solver.tolerance
     held = held_links(problem, last)
     ties = _Ties(problem, last, held, margin, lambda share: advance(share / 2))
-    if not len(ties.flow):
+    if not ties.flow.any():
         return last, 0.0
     reach = margin
     dearest = ties.extra_cost[ties.flow > 0].max(initial=0.0)
     if dearest > margin and last.assignment.router.search_work <= QUICK_SEARCH:
-        reach = min(2 * dearest, WIDEST * margin)
-        ties = _Ties(problem, last, held, reach, unwatched)
+        further = min(2 * dearest, WIDEST * margin)
+        wider = _Ties(problem, last, held, further, unwatched)
+        # A very wide margin can close so many cycles that no choice is left.
+        if wider.flow.any():
+            ties, reach = wider, further
     log_prior = -SCALES * np.minimum(ties.extra_cost, reach) / margin
     newton = GreatestEntropy(ties.nesting, ties.flow, log_prior, rows_to_keep(problem, last, ties.travels, held))
     if not _converges(newton, tolerance, lambda share: advance(0.5 + share / 4)):

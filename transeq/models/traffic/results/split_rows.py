@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from transeq.arrays import Flags, Floats, Ints
 from transeq.models.traffic.build.problem import TrafficProblem
 from transeq.models.traffic.solve.round import Round
-from transeq.network.entropy import Rows
+from transeq.network.entropy import KeptTotals
 
 # The slopes of the costs are found by raising all flows by this share.
 NUDGE = 1e-4
@@ -56,14 +56,14 @@ def _adjacency(tails: Ints, heads: Ints, ends: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(tails)), (tails.astype(np.int32), heads.astype(np.int32))), (ends, ends))
 
 
-def rows_to_keep(problem: TrafficProblem, last: Round, travels: sparse.csr_array, held: Flags) -> Rows:
+def rows_to_keep(problem: TrafficProblem, last: Round, travels: sparse.csr_array, held: Flags) -> KeptTotals:
     """`travels` is (options, the classes' links and turns). `held` marks the links whose flow must stay."""
     on_links = _on_links(problem, travels)
     links, _ = _one_of_each_series(on_links, _independent(problem, on_links, held))
     return _joined(problem, last, on_links, links, _limit_rows(problem, last, travels, held))
 
 
-def springs(problem: TrafficProblem, last: Round, travels: sparse.csr_array, unit: float) -> tuple[Rows, Floats]:
+def springs(problem: TrafficProblem, last: Round, travels: sparse.csr_array, unit: float) -> tuple[KeptTotals, Floats]:
     """The rows whose errors upset the residuals, and their give: for a link, the flow that costs a `unit` more."""
     flow = problem.on_links(last.flows).sum(axis=0)
     nudged = last.flows.copy()
@@ -84,9 +84,11 @@ def _on_links(problem: TrafficProblem, travels: sparse.csr_array) -> sparse.csr_
     return travels @ sparse.vstack([of_one_class] * len(problem.classes), "csr")
 
 
-def _joined(problem: TrafficProblem, last: Round, on_links: sparse.csr_array, links: Ints, limits: Rows) -> Rows:
+def _joined(
+    problem: TrafficProblem, last: Round, on_links: sparse.csr_array, links: Ints, limits: KeptTotals
+) -> KeptTotals:
     """A row for each of these links, and then the limits'."""
-    return Rows(
+    return KeptTotals(
         counts=sparse.hstack([on_links[:, links], limits.counts], "csr"),
         size=np.append(problem.on_links(last.flows).sum(axis=0)[links], limits.size),
         ceiling=np.append(np.zeros(len(links), bool), limits.ceiling),
@@ -124,7 +126,7 @@ def _spanning_tree(tails: Ints, heads: Ints, nodes: int) -> Flags:
     return np.isin(ranks[count:], in_tree)
 
 
-def _limit_rows(problem: TrafficProblem, last: Round, travels: sparse.csr_array, held: Flags) -> Rows:
+def _limit_rows(problem: TrafficProblem, last: Round, travels: sparse.csr_array, held: Flags) -> KeptTotals:
     """A limit with a price stays where it is, and any other within its bound. An exceeded soft one stays exceeded."""
     inequalities = problem.inequalities
     chosen = _movable(problem, held)
@@ -138,7 +140,7 @@ def _limit_rows(problem: TrafficProblem, last: Round, travels: sparse.csr_array,
     ceiling = is_paid_for | ~has_price
     counted = sparse.diags_array(scale) @ inequalities.counted[chosen][:, : travels.shape[1]]
     room: Floats = np.where(ceiling, np.maximum(-excess * scale, 0.0), 0.0)
-    return Rows(travels @ counted.T, size * np.abs(scale), ceiling, room)
+    return KeptTotals(travels @ counted.T, size * np.abs(scale), ceiling, room)
 
 
 def _movable(problem: TrafficProblem, held: Flags) -> Ints:
