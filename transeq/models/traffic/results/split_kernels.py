@@ -6,7 +6,7 @@ import numpy as np
 
 from transeq.jit import Workers
 from transeq.network.choices import choices_of, merged, nesting_of, with_shares
-from transeq.network.entropy import GreatestEntropy, Rows
+from transeq.network.entropy import GreatestEntropy, KeptTotals
 from transeq.network.graph import Turns, build_graph, label
 from transeq.network.loading import all_or_nothing
 from transeq.network.nesting import beyond_least
@@ -29,7 +29,7 @@ def load_split_kernels() -> None:
     listed, of_side = choices_of(graph.arcs, block.pairs, router.trips, wide)
     choices, _ = merged([listed])
     nesting = nesting_of([choices])
-    rows = Rows(choices.travels, np.ones(2), np.zeros(2, bool), np.zeros(2))
+    rows = KeptTotals(choices.travels, np.ones(2), np.zeros(2, bool), np.zeros(2))
     newton = GreatestEntropy(nesting, choices.flow, -beyond_least(nesting, costs), rows)
     newton.step()
     with_shares(wide, of_side, choices, newton.loading.shares)
