@@ -25,6 +25,8 @@ MOST_GROWTH = 1.5
 # The factors may have this many entries for each of the counts', so that a solve takes about as long as a product.
 FILL = 4
 LEAST_FILL = 300_000
+# Factoring takes far longer than in proportion to the entries, so beyond this many it costs more than it saves.
+MOST_FILL = 1_000_000
 # That allowance grows by this factor whenever a solve runs out of products.
 MORE_FILL = 1.2
 # The other swaps stay on the diagonal at this share, since the directions that converge last feel little of them.
@@ -82,7 +84,7 @@ class MultiplierSolver:
     def _preconditioner(self, loading: Loading, counts: sparse.csr_array, damping: Floats) -> SuperLU:
         options, matrix = swaps(loading.nesting, loading.shares, counts)
         matrix, curvature = _busiest_first(matrix, (loading.flow * (1 - loading.shares))[options])
-        most_entries = self._allowance * max(FILL * counts.nnz, LEAST_FILL)
+        most_entries = self._allowance * min(max(FILL * counts.nnz, LEAST_FILL), MOST_FILL)
         while True:
             factors = _factored(matrix, curvature, self._swaps, damping)
             self.is_exact = self._swaps >= len(curvature)
