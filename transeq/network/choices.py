@@ -97,8 +97,12 @@ def choices_of(arcs: Arcs, pairs: Pairs, trips: Floats, bushes: Bushes) -> tuple
     """The choices of a block, and the one to which each of its side arcs belongs."""
     vertices = len(arcs.onward)
     arc_keys = np.random.default_rng(0).integers(2**64, size=len(arcs.head), dtype=np.uint64)
-    rank, above, choice = np.zeros((3, vertices), np.int32)
-    tree = _Dominators(rank, above, np.zeros(vertices, np.uint64), choice)
+    tree = _Dominators(
+        rank=np.zeros(vertices, np.int32),
+        above=np.zeros(vertices, np.int32),
+        key=np.zeros(vertices, np.uint64),
+        choice=np.zeros(vertices, np.int32),
+    )
     of_side = np.empty(len(bushes.side_arc), np.int32)
     listing = _ChoiceList.with_room(len(of_side), STEPS_PER_SIDE * len(of_side))
     while not _list_choices(arcs, arc_keys, pairs, trips, bushes, tree, listing, of_side):

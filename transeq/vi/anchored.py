@@ -161,7 +161,7 @@ def block_steps(blocks: Blocks, start: Point, tolerance: float) -> Stepped:
         sweeps = lagrangian.take_turns(sweeps_left, target)
         sweeps_left -= sweeps
         multipliers = lagrangian.next_multipliers()
-        step = float((lagrangian.excess_behind(multipliers) / relaxation.sizes).max(initial=0.0))
+        step = lagrangian.longest_step(multipliers, relaxation.sizes)
         if sweeps_left < sweeps or not tolerance < step < PAYING * last_step:
             break
         last_step = step

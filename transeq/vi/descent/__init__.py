@@ -107,6 +107,10 @@ class AugmentedLagrangian:
         """The excess, or the slack under a price, that the step to these multipliers stands for."""
         return np.asarray(np.abs(multipliers - self.rows["multiplier"]) / self.rows["penalty"])
 
+    def longest_step(self, multipliers: Floats, sizes: Floats) -> float:
+        """The greatest `excess_behind` these multipliers, as a share of its row's size."""
+        return float((self.excess_behind(multipliers) / sizes).max(initial=0.0))
+
     def point(self, multipliers: Floats) -> Point:
         negated_y, z = np.split(multipliers, [len(self._problem.b)])
         return Point(self.x.copy(), -negated_y, z)
@@ -163,7 +167,7 @@ def multiplier_steps(problem: StructuredProblem, start: Point, tolerance: float)
         _, work = lagrangian.minimise(problem.lower, problem.upper, relaxation.dilution, budget, target)
         budget -= work
         multipliers = lagrangian.next_multipliers()
-        step = float((lagrangian.excess_behind(multipliers) / relaxation.sizes).max(initial=0.0))
+        step = lagrangian.longest_step(multipliers, relaxation.sizes)
         if budget < work or not aim < step < PAYING * last_step:
             break
         last_step = step

@@ -142,7 +142,8 @@ def _by_square(pieces: Iterator[_Cells], zones: int, trips: Floats) -> _Order | 
 def _by_sorting(pieces: Iterator[_Cells], trips: Floats, table: Table, elasticity: float, findings: Findings) -> _Order:
     rows_of_pieces, cells_of_pieces, intrazonal = zip(*pieces, strict=True)
     rows = np.concatenate(rows_of_pieces)
-    _, first, pair = np.unique(np.concatenate(cells_of_pieces), return_index=True, return_inverse=True)
+    cells = np.concatenate(cells_of_pieces)
+    _, first, pair = np.unique(cells, return_index=True, return_inverse=True)
     first_rows = rows[first][pair]
     _check_repeats(table, rows, first_rows, elasticity, findings)
     sums = np.asarray(np.bincount(first_rows, trips[rows], len(trips)), float)

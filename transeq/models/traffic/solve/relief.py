@@ -87,7 +87,10 @@ class Relief:
         on_roads = np.full(now.router.roads, TIE_BREAK * error / (self.road_flows.sum() or 1.0))
         costs = np.append(on_roads, self._home_costs)
         near = np.flatnonzero((prices > 0) | (self.loads > NEAR * bound))
-        prices, penalty, bound, highest = (values[near] for values in (prices, penalty, bound, highest))
+        prices = prices[near]
+        penalty = penalty[near]
+        bound = bound[near]
+        highest = highest[near]
         effects = self.counted[near].T.tocsr()
         effects.resize(len(costs), len(prices))
         trip_error = error / now.router.total_trips
